@@ -1,0 +1,52 @@
+"""The paper's CNN, trained once on sharp CIFAR-10 images and cached in the data home."""
+
+import functools
+
+import numpy as np
+import torch
+from torch import nn
+from tqdm import trange
+
+from skndr.datasets import fetch_cifar10, get_data_home
+
+
+def accuracy(images: np.ndarray, labels: np.ndarray) -> float:
+    """Return the accuracy in percent on (n, 32, 32, 3) images on the scale 0..255."""
+    network = trained_network()
+    with torch.no_grad():
+        guesses = torch.cat([network(batch).argmax(1) for batch in as_tensor(images).split(500)])
+    return 100 * float(np.mean(guesses.numpy() == labels))
+
+
+def as_tensor(images: np.ndarray) -> torch.Tensor:
+    return torch.from_numpy(np.asarray(images, np.float32) / 255).permute(0, 3, 1, 2)
+
+
+@functools.cache
+def trained_network() -> nn.Module:
+    torch.manual_seed(0)
+    network = nn.Sequential(
+        *(nn.Conv2d(3, 32, 3), nn.ReLU(), nn.MaxPool2d(2)),
+        *(nn.Conv2d(32, 64, 3), nn.ReLU(), nn.MaxPool2d(2)),
+        *(nn.Conv2d(64, 64, 3), nn.ReLU(), nn.Flatten()),
+        *(nn.Linear(1024, 64), nn.ReLU(), nn.Linear(64, 10)),
+    )
+    path = get_data_home() / "cifar10-cnn.pt"
+    if not path.exists():
+        train(network)
+        partial = path.with_suffix(".partial")
+        torch.save(network.state_dict(), partial)
+        partial.replace(path)
+    network.load_state_dict(torch.load(path, weights_only=True))
+    return network.eval()
+
+
+def train(network: nn.Module) -> None:
+    cifar = fetch_cifar10(subset="train")
+    images, labels = as_tensor(cifar.images), torch.from_numpy(cifar.target)
+    optimizer = torch.optim.Adam(network.parameters())
+    for _ in trange(10, desc="Training the CNN, once", unit="epoch"):
+        for batch in torch.randperm(len(images)).split(32):
+            optimizer.zero_grad()
+            nn.functional.cross_entropy(network(images[batch]), labels[batch]).backward()
+            optimizer.step()
