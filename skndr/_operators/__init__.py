@@ -1,0 +1,35 @@
+"""The blur as a linear operator: forward, adjoint and an approximate inverse."""
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from .._camera import Camera
+from ._base import Operator, Penalty, PlaneMap
+from ._basis import BasisOperator
+from ._rows import ColumnOperator, RowOperator, row_matrices
+from ._span import BOUNDARIES, Span, seen_range
+
+__all__ = [
+    "BOUNDARIES",
+    "Operator",
+    "Penalty",
+    "PlaneMap",
+    "Span",
+    "make_operator",
+    "row_matrices",
+    "seen_range",
+]
+
+
+def make_operator(
+    camera: Camera, boundary: str, dtype: DTypeLike, tile: tuple[range, range] | None = None
+) -> Operator:
+    """Return the fastest operator that fits the camera, for the whole image or one tile of it."""
+    rows, cols = (
+        Span(length, camera.size // 2, boundary, seen)
+        for length, seen in zip(camera.shape, tile or (None, None), strict=True)
+    )
+    axis = camera.axis()
+    if axis is None:
+        return BasisOperator(camera, rows, cols, np.dtype(dtype))
+    return (ColumnOperator if axis else RowOperator)(camera, rows, cols, np.dtype(dtype))

@@ -1,0 +1,125 @@
+"""The exact, fast operator for symmetric PSFs that change only from row to row.
+
+A cosine transform along the rows splits such a blur into one banded matrix per frequency.
+"""
+
+import functools
+
+import numpy as np
+from scipy import fft
+
+from .._camera import Camera
+from .._optics import psf_quadrants
+from ._banded import Factors, Pattern, multiply, widened
+from ._base import Operator, Penalty, PlaneMap
+from ._span import Span
+
+#: Up to this width a matrix product beats the FFT.
+DENSE_WIDTH = 160
+
+
+class RowOperator(Operator):
+    def __init__(self, camera: Camera, rows: Span, cols: Span, dtype: np.dtype) -> None:
+        super().__init__(rows, cols, dtype)
+        length = len(cols.canvas)
+        length = -(-length // 8) * 8 if length <= DENSE_WIDTH else fft.next_fast_len(length, True)
+        self.frequencies = np.pi * np.arange(length) / length
+        taps, (seen, scene, entries) = row_matrices(camera, rows, self.frequencies, dtype)
+        self._table = widened(taps)
+        self._scatter = Pattern.of(seen, scene, entries, len(rows.seen))
+        self._gather = Pattern.of(scene, seen, entries, len(rows.scene))
+        self._scene = _Cosines(cols, length, dtype)
+        self._image = _Cosines(Span(len(cols.seen), cols.margin, "zero"), length, dtype)
+
+    def forward(self, scene: np.ndarray) -> np.ndarray:
+        spectra = multiply(self._scatter, self._table, self._scene.analyse(scene))
+        return self._image.synthesise(spectra, scene.shape[:-2])
+
+    def adjoint(self, image: np.ndarray) -> np.ndarray:
+        spectra = multiply(self._gather, self._table, self._image.analyse(image))
+        return self._scene.synthesise(spectra, image.shape[:-2])
+
+    def preconditioner(self, penalty: Penalty) -> PlaneMap:
+        # Down the rows the penalty becomes the nearest of the form a + b * D'D, to stay banded.
+        down = np.geomspace(0.2, np.pi, 8)[:, None]
+        diagonal = penalty(np.zeros(1), self.frequencies)
+        excess = np.maximum(penalty(down, self.frequencies) - diagonal, 1e-12)
+        smoothing = np.exp(np.log(excess / (2 - 2 * np.cos(down))).mean(axis=0))
+        factors = Factors(self._scatter, self._table, self.scene_shape[0], diagonal, smoothing)
+        return functools.partial(_solve, self._scene, factors)
+
+
+class ColumnOperator(Operator):
+    """The same for PSFs that change from column to column."""
+
+    def __init__(self, camera: Camera, rows: Span, cols: Span, dtype: np.dtype) -> None:
+        super().__init__(rows, cols, dtype)
+        self._turned = RowOperator(camera.transposed(), cols, rows, dtype)
+
+    def forward(self, scene: np.ndarray) -> np.ndarray:
+        return _transposed(self._turned.forward, scene)
+
+    def adjoint(self, image: np.ndarray) -> np.ndarray:
+        return _transposed(self._turned.adjoint, image)
+
+    def preconditioner(self, penalty: Penalty) -> PlaneMap:
+        solve = self._turned.preconditioner(lambda down, across: penalty(across, down))
+        return functools.partial(_transposed, solve)
+
+
+def row_matrices(
+    camera: Camera, rows: Span, frequencies: np.ndarray, dtype: np.dtype
+) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """Return the PSF rows' responses, and the (image row, scene row, table row) of each entry."""
+    half = rows.margin
+    defocus = np.abs(camera.defocus(rows.canvas, np.zeros(1, int)))
+    levels, level = np.unique(defocus, return_inverse=True)
+    waves = 2 * np.cos(np.outer(np.arange(half + 1), frequencies))
+    waves[0] = 1
+    quadrants = psf_quadrants(levels, 2 * half + 1).astype(dtype)
+    table = quadrants.reshape(-1, half + 1) @ waves.astype(dtype)
+    seen, tap = np.indices((len(rows.seen), 2 * half + 1)).reshape(2, -1)
+    lit = rows.source[seen + tap] >= 0
+    seen, tap = seen[lit], tap[lit]
+    entries = level[seen + tap] * (half + 1) + np.abs(tap - half)
+    return table, (seen, rows.source[seen + tap], entries)
+
+
+class _Cosines:
+    """Planes to spectra of shape (rows, planes, frequencies), boundary included, and back."""
+
+    def __init__(self, span: Span, length: int, dtype: np.dtype) -> None:
+        self.span, self.length, self.dtype = span, length, dtype
+        self.matrices: tuple[np.ndarray, np.ndarray] | None = None
+        if length <= DENSE_WIDTH:
+            matrix = self.analyse(np.eye(len(span.scene), dtype=dtype))[:, 0]
+            self.matrices = matrix, matrix.T.copy()
+
+    def analyse(self, planes: np.ndarray) -> np.ndarray:
+        by_row = planes.reshape(-1, *planes.shape[-2:]).swapaxes(0, 1)
+        shape = (*by_row.shape[:2], self.length)
+        if self.matrices:
+            return np.matmul(by_row, self.matrices[0], out=np.empty(shape, self.dtype))
+        canvas = np.zeros(shape, self.dtype)
+        self.span.extend(by_row, canvas)
+        return fft.dct(canvas, norm="ortho", overwrite_x=True)
+
+    def synthesise(self, spectra: np.ndarray, batch: tuple[int, ...]) -> np.ndarray:
+        planes = np.empty((spectra.shape[1], len(spectra), len(self.span.scene)), self.dtype)
+        if self.matrices:
+            np.matmul(spectra, self.matrices[1], out=planes.swapaxes(0, 1))
+        else:
+            canvas = fft.idct(spectra, norm="ortho", overwrite_x=True)
+            planes[...] = self.span.fold(canvas).swapaxes(0, 1)
+        return planes.reshape(*batch, *planes.shape[1:])
+
+
+def _solve(cosines: _Cosines, factors: Factors, scene: np.ndarray) -> np.ndarray:
+    spectra = cosines.analyse(scene)
+    factors.solve(spectra)
+    return cosines.synthesise(spectra, scene.shape[:-2])
+
+
+def _transposed(function: PlaneMap, planes: np.ndarray) -> np.ndarray:
+    turned = function(np.ascontiguousarray(planes.swapaxes(-1, -2)))
+    return np.ascontiguousarray(turned.swapaxes(-1, -2))
