@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ._optics import MAX_DEFOCUS, MAX_PSF_SIZE, RADIUS_PER_RADIAN, Aberrations, enclosing_size
+from ._optics import MAX_DEFOCUS, MAX_PSF_SIZE, RADIUS_PER_RADIAN, Aberrations, enclosing_size, psfs
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +20,8 @@ class Camera:
     angle: float = 0.0
     depth_map: np.ndarray | None = None
     aberrations: Aberrations = ()
+    #: None for the model's diffraction PSF; else an everyday camera's soft disc.
+    softness: float | None = None
 
     def zones(self, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
         """Return the zone numbers at broadcast positions, which may lie outside the frame."""
@@ -35,7 +37,9 @@ class Camera:
         """Return the lowest and highest zone number in the frame."""
         zones = self.depth_map
         if zones is None:
-            zones = self.zones(np.array([[0], [self.shape[0] - 1]]), np.array([0, self.shape[1] - 1]))
+            zones = self.zones(
+                np.array([[0], [self.shape[0] - 1]]), np.array([0, self.shape[1] - 1])
+            )
         return float(zones.min()), float(zones.max())
 
     @property
@@ -51,7 +55,12 @@ class Camera:
     @property
     def size(self) -> int:
         """The side of the PSFs."""
-        return self.psf_size or enclosing_size(self.largest_defocus(), self.aberrations)
+        return self.psf_size or enclosing_size(
+            self.largest_defocus(), self.aberrations, self.softness
+        )
+
+    def psfs(self, defocus: np.ndarray) -> np.ndarray:
+        return psfs(defocus, self.size, self.aberrations, self.softness)
 
     def axis(self) -> int | None:
         """Return the one axis along which symmetric PSFs change, or None if there is none."""

@@ -61,17 +61,22 @@ def check_psf_size(size: object, name: str) -> None:
         raise ValueError(f"{name} must be odd, from 1 to the limit of {MAX_PSF_SIZE}, got {size}.")
 
 
-def enclosing_size(defocus: float, aberrations: Aberrations = ()) -> int:
+def enclosing_size(
+    defocus: float, aberrations: Aberrations = (), softness: float | None = None
+) -> int:
     """Return the odd side that holds the blur and its diffraction fringe."""
     radius = RADIUS_PER_RADIAN * abs(defocus) + _steepest_slope(aberrations) / math.pi
+    radius *= 1 + 0.3 * math.sqrt(softness or 0)
     return 2 * (math.ceil(radius + math.sqrt(radius) / 2) + 4) + 1
 
 
-def psfs(defocus: np.ndarray, size: int, aberrations: Aberrations = ()) -> np.ndarray:
+def psfs(
+    defocus: np.ndarray, size: int, aberrations: Aberrations = (), softness: float | None = None
+) -> np.ndarray:
     """Return (n, size, size) PSFs of sum 1 for n defocus values."""
     if not aberrations:
         fold = np.abs(np.arange(size) - size // 2)
-        return psf_quadrants(defocus, size)[:, fold[:, None], fold]
+        return psf_quadrants(defocus, size, softness)[:, fold[:, None], fold]
     offsets = np.arange(size) - size // 2
     slope = math.pi * size / math.sqrt(2) + _steepest_slope(aberrations)
     radii, rings = _pupil_rings(defocus, slope)
@@ -86,13 +91,32 @@ def psfs(defocus: np.ndarray, size: int, aberrations: Aberrations = ()) -> np.nd
     return intensity / intensity.sum(axis=(1, 2), keepdims=True)
 
 
-def psf_quadrants(defocus: np.ndarray, size: int) -> np.ndarray:
+def psf_quadrants(defocus: np.ndarray, size: int, softness: float | None = None) -> np.ndarray:
     """Return the aberration-free PSFs at offsets 0 to size // 2, which determine the rest."""
+    copies = np.where(np.arange(size // 2 + 1) == 0, 1.0, 2.0)
+    if softness is not None:
+        steps = np.arange(size // 2 + 1)
+        waves = np.cos(2 * np.pi / size * np.outer(steps, steps)) * copies / size
+        frequency = 2 * np.pi / size * np.hypot(steps[:, None], steps)
+        return (
+            waves
+            @ _soft_disc(RADIUS_PER_RADIAN * defocus[:, None, None] * frequency, softness)
+            @ waves.T
+        )
     radii, rings = _pupil_rings(defocus, math.pi * size / math.sqrt(2))
     bessel, index = _bessel_table(size, len(radii))
     intensity = ((rings.real @ bessel) ** 2 + (rings.imag @ bessel) ** 2)[:, index]
-    copies = np.where(np.arange(size // 2 + 1) == 0, 1.0, 2.0)
     return intensity / (intensity @ copies @ copies)[:, None, None]
+
+
+def _soft_disc(x: np.ndarray, softness: float) -> np.ndarray:
+    """Return the transfer function of an everyday camera, at radius times frequency.
+
+    Its pixels are too coarse to show diffraction, so its PSF is a disc, smoothed by a Gaussian
+    that takes the share ``softness`` of the second moment: 0 is a hard disc, 1 a pure Gaussian.
+    """
+    hard = np.abs(x) * math.sqrt(1 - softness) + 1e-9
+    return 2 * special.j1(hard) / hard * np.exp(-softness * x**2 / 8)
 
 
 def _pupil_rings(defocus: np.ndarray, slope: float) -> tuple[np.ndarray, np.ndarray]:

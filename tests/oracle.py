@@ -50,7 +50,9 @@ def aberrated_psf(a, size, aberrations):
     return p / p.sum()
 
 
-def blur(image, d, n0, psf_size, *, dof=1, angle=0, boundary="edge", depth_map=None, aberrations=None):
+def blur(
+    image, d, n0, psf_size, *, dof=1, angle=0, boundary="edge", depth_map=None, aberrations=None
+):
     """Equation 2 on the last two axes: every zone's masked copy, convolved with its own PSF.
 
     With boundary "unknown" the input includes the margin.
@@ -78,7 +80,9 @@ def blur(image, d, n0, psf_size, *, dof=1, angle=0, boundary="edge", depth_map=N
         r, c = np.flatnonzero(mask.any(1)), np.flatnonzero(mask.any(0))
         box = np.s_[..., r[0] : r[-1] + 1, c[0] : c[-1] + 1]
         part = mask[box] * scene[box]
-        spread = signal.fftconvolve(part, p.reshape((1,) * (scene.ndim - 2) + p.shape), axes=(-2, -1))
+        spread = signal.fftconvolve(
+            part, p.reshape((1,) * (scene.ndim - 2) + p.shape), axes=(-2, -1)
+        )
         total[..., r[0] : r[-1] + 1 + 2 * m, c[0] : c[-1] + 1 + 2 * m] += spread
     cut = m if boundary == "full" else 2 * m
     return total[..., cut : total.shape[-2] - cut, cut : total.shape[-1] - cut]

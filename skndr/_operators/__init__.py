@@ -15,14 +15,19 @@ __all__ = [
     "Penalty",
     "PlaneMap",
     "Span",
+    "Tile",
     "make_operator",
     "row_matrices",
     "seen_range",
 ]
 
 
+#: The rows and columns of the image that an operator covers.
+Tile = tuple[range, range]
+
+
 def make_operator(
-    camera: Camera, boundary: str, dtype: DTypeLike, tile: tuple[range, range] | None = None
+    camera: Camera, boundary: str, dtype: DTypeLike, tile: Tile | None = None
 ) -> Operator:
     """Return the fastest operator that fits the camera, for the whole image or one tile of it."""
     rows, cols = (

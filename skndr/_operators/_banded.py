@@ -26,12 +26,16 @@ class Pattern(NamedTuple):
     def of(cls, rows: np.ndarray, cols: np.ndarray, entries: np.ndarray, n: int) -> "Pattern":
         order = np.argsort(rows, kind="stable")
         starts = np.searchsorted(rows[order], np.arange(n + 1))
-        return cls(np.arange(n), starts, cols[order].astype(np.int32), entries[order].astype(np.int32))
+        return cls(
+            np.arange(n), starts, cols[order].astype(np.int32), entries[order].astype(np.int32)
+        )
 
     def backwards(self) -> "Pattern":
         """Return the same matrix, with its rows visited last to first."""
         starts = self.starts[-1] - self.starts[::-1]
-        return Pattern(self.targets[::-1].copy(), starts, self.sources[::-1].copy(), self.entries[::-1].copy())
+        return Pattern(
+            self.targets[::-1].copy(), starts, self.sources[::-1].copy(), self.entries[::-1].copy()
+        )
 
 
 def widened(table: np.ndarray) -> np.ndarray:
@@ -50,7 +54,12 @@ class Factors:
     """LDL' factors of ``A'A + diagonal + smoothing * D'D``, with D the difference of rows."""
 
     def __init__(
-        self, pattern: Pattern, table: np.ndarray, n: int, diagonal: np.ndarray, smoothing: np.ndarray
+        self,
+        pattern: Pattern,
+        table: np.ndarray,
+        n: int,
+        diagonal: np.ndarray,
+        smoothing: np.ndarray,
     ) -> None:
         width = min(max(int(np.diff(pattern.starts).max()), 2), n)
         factors = np.empty((n, width, len(diagonal)), table.dtype)

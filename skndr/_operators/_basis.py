@@ -7,7 +7,6 @@ import numpy as np
 from scipy import fft, interpolate, ndimage
 
 from .._camera import Camera
-from .._optics import psfs
 from ._base import Operator, Penalty, PlaneMap
 from ._span import Span
 
@@ -28,12 +27,14 @@ class BasisOperator(Operator):
         defocus = self._defocus(rows.canvas, cols.canvas)
         count = math.ceil(np.ptp(defocus) / SPACING) + 4
         grid = defocus.min() + SPACING * (np.arange(count) - 1)
-        kernels, weights = _expand(psfs(grid, camera.size, camera.aberrations))
+        kernels, weights = _expand(camera.psfs(grid))
         self._spectra = self._transfer(kernels).astype(np.result_type(dtype, np.complex64))
         levels, level = np.unique(defocus, return_inverse=True)
         weights = interpolate.CubicSpline(grid, weights)(levels).T.astype(dtype)
         self._weights = np.zeros((len(kernels), *self._shape), dtype)
-        self._weights[:, : len(defocus), : defocus.shape[1]] = weights[:, level.reshape(defocus.shape)]
+        self._weights[:, : len(defocus), : defocus.shape[1]] = weights[
+            :, level.reshape(defocus.shape)
+        ]
 
     def forward(self, scene: np.ndarray) -> np.ndarray:
         canvas = self._extend(scene)
@@ -74,7 +75,7 @@ class BasisOperator(Operator):
             for _ in range(2):
                 hat = ndimage.uniform_filter(hat, 2 * (self._camera.size // 3) + 1)
             windows.append(hat[self.rows.own, self.cols.own])
-            near = psfs(knot + spacing * np.array([-0.3, 0.3]), self._camera.size, self._camera.aberrations)
+            near = self._camera.psfs(knot + spacing * np.array([-0.3, 0.3]))
             power = np.mean(np.abs(self._transfer(near)) ** 2, axis=0)
             gains.append((1 / (power + response)).astype(self.dtype))
         blend = np.array(windows)

@@ -76,7 +76,7 @@ def row_matrices(
     levels, level = np.unique(defocus, return_inverse=True)
     waves = 2 * np.cos(np.outer(np.arange(half + 1), frequencies))
     waves[0] = 1
-    quadrants = psf_quadrants(levels, 2 * half + 1).astype(dtype)
+    quadrants = psf_quadrants(levels, 2 * half + 1, camera.softness).astype(dtype)
     table = quadrants.reshape(-1, half + 1) @ waves.astype(dtype)
     seen, tap = np.indices((len(rows.seen), 2 * half + 1)).reshape(2, -1)
     lit = rows.source[seen + tap] >= 0

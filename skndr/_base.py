@@ -1,0 +1,147 @@
+"""What the two transformers share: scikit-learn's protocol, around a job."""
+
+import math
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from sklearn import get_config
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from . import _checks
+from ._batch import Job, run
+from ._camera import Camera
+from ._images import Layout, Scale, as_batch, float_type
+
+
+class DefocusTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
+    image_shape: tuple[int, ...] | None
+    channel_axis: int
+    data_range: float | str
+    srgb: bool
+    flatten: bool
+    n_jobs: int | None
+    verbose: int
+
+    def transform(self, X: Any) -> np.ndarray:
+        """Process each image, independently of the others.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, h, w), (n, h, w, c) or (n, h * w * c)
+            Images of the size and scale seen in ``fit``.
+
+        Returns
+        -------
+        ndarray
+            Images in ``X``'s layout (flat with ``flatten=True``) and on its scale: float32 for
+            float32, uint8 and uint16, else float64.
+        """
+        batch = self._checked(X)
+        out = np.zeros((len(batch), *self._result.shape), float_type(batch.dtype))
+        run(self._job, self._layout.view(batch), self._result.view(out), self.n_jobs, self.verbose)
+        container = getattr(self, "_container", None) or get_config()["transform_output"]
+        return (
+            out.reshape(len(out), -1)
+            if batch.ndim == 2 or self.flatten or container != "default"
+            else out
+        )
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """Return the names of the flat output's columns.
+
+        Parameters
+        ----------
+        input_features : array-like of str, default=None
+            The input's names. They must match those seen in ``fit``, if any.
+
+        Returns
+        -------
+        ndarray of str
+            The input's names, or new ones if ``boundary="full"`` changes the size.
+        """
+        names = super().get_feature_names_out(input_features)
+        if self._result == self._layout:
+            return names
+        prefix = type(self).__name__.lower()
+        return np.array([f"{prefix}{k}" for k in range(math.prod(self._result.shape))], object)
+
+    def set_output(self, *, transform: str | None = None) -> "DefocusTransformer":
+        """Choose the output's container. A data frame gets one flat row per image.
+
+        Parameters
+        ----------
+        transform : {"default", "pandas", "polars"}, default=None
+            The container. None leaves it as it is.
+
+        Returns
+        -------
+        self
+        """
+        # scikit-learn keeps its own record of this private, and transform needs to know.
+        if transform is not None:
+            self._container = transform
+        return super().set_output(transform=transform)
+
+    def __sklearn_clone__(self) -> "DefocusTransformer":
+        return super().__sklearn_clone__().set_output(transform=getattr(self, "_container", None))
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "_job")
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.three_d_array = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+    def _begin_fit(self, X: Any) -> tuple[np.ndarray, Scale]:
+        """Settle the layout and scale. Until `_end_fit` the estimator counts as unfitted."""
+        vars(self).pop("_job", None)
+        _checks.flag("srgb", self.srgb)
+        _checks.flag("flatten", self.flatten)
+        _checks.integer(
+            "verbose", int(self.verbose) if isinstance(self.verbose, bool) else self.verbose, 0
+        )
+        if self.n_jobs is not None and (not isinstance(self.n_jobs, Integral) or self.n_jobs == 0):
+            raise ValueError(
+                f"n_jobs must be None or an integer other than 0, got {self.n_jobs!r}."
+            )
+        batch = as_batch(X)
+        self._layout = Layout.of(batch, self.image_shape, self.channel_axis)
+        self._check_features(X, batch, reset=True)
+        return batch, Scale.of(batch, self.data_range)
+
+    def _end_fit(self, job: Job, camera: Camera, frame: tuple[int, int]) -> None:
+        self.d_, self.n0_, self.angle_, self.psf_size_ = (
+            camera.d,
+            camera.focus,
+            camera.angle,
+            camera.size,
+        )
+        self.data_range_, self.image_shape_ = job.scale.white, self._layout.shape
+        self._result, self._job = self._layout.resized(frame), job
+
+    def _checked(self, X: Any) -> np.ndarray:
+        check_is_fitted(self)
+        batch = as_batch(X)
+        if (
+            batch.ndim > 2
+            and batch.shape[1:] != self.image_shape_
+            or batch.shape == self.image_shape_
+            and batch.shape[1] != self.n_features_in_
+        ):
+            hint = "For one image, pass X[None], or use remove_defocus or apply_defocus."
+            raise ValueError(
+                f"X has shape {batch.shape}, but {type(self).__name__} was fitted on a batch of images "
+                f"of shape {self.image_shape_}. {hint if batch.shape == self.image_shape_ else 'Fit again for this size.'}"
+            )
+        self._check_features(X, batch, reset=False)
+        self._job.scale.check(batch)
+        return batch
+
+    def _check_features(self, X: Any, batch: np.ndarray, reset: bool) -> None:
+        flat = X if hasattr(X, "columns") else np.empty((0, batch[0].size))
+        validate_data(self, flat, reset=reset, skip_check_array=True)

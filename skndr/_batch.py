@@ -1,0 +1,122 @@
+"""Running a job over a batch: chunks, joblib and progress."""
+
+import contextlib
+import functools
+import math
+import pickle
+import threading
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from joblib import Parallel, delayed, effective_n_jobs
+from threadpoolctl import ThreadpoolController
+from tqdm import tqdm
+
+from ._images import Scale
+from ._operators import PlaneMap, Tile
+from ._tiles import Piece
+
+#: Values in a chunk that stays in the cache, and in a task that is worth sending to a worker.
+CHUNK_VALUES, TASK_VALUES = 2**16, 2**21
+
+
+@dataclass(eq=False)
+class Job:
+    """A function of (n, channels, rows, cols) planes, made once per group of tiles."""
+
+    make: Callable[[np.dtype, Tile], PlaneMap]
+    groups: list[list[Piece]]
+    scale: Scale
+    dtype: np.dtype
+    chunk_values: int = CHUNK_VALUES
+
+    def __post_init__(self) -> None:
+        # A whole image's function is kept. Those of all the tiles of a large one would not fit.
+        whole = len(self.groups) == 1 and len(self.groups[0]) == 1
+        self.prepared = self.make(self.dtype, self.groups[0][0].tile) if whole else None
+
+    def __sizeof__(self) -> int:
+        """Dask sends an argument once, rather than with every task, only if it looks large."""
+        buffers: list[pickle.PickleBuffer] = []
+        return len(pickle.dumps(self, 5, buffer_callback=buffers.append)) + sum(
+            memoryview(b).nbytes for b in buffers
+        )
+
+
+def run(job: Job, images: np.ndarray, out: np.ndarray, n_jobs: int | None, verbose: int) -> None:
+    """Fill ``out``, which starts at zero. Both arrays are (n, channels, rows, cols) views."""
+    # Chunks never depend on n_jobs, so neither does the rounding of the result.
+    chunk = max(1, job.chunk_values // images[0].size)
+    workers = effective_n_jobs(n_jobs)
+    size = chunk * max(
+        1,
+        min(TASK_VALUES // (chunk * images[0].size), math.ceil(len(images) / chunk / workers / 4)),
+    )
+    tasks = [
+        (slice(i, i + size), k) for i in range(0, len(images), size) for k in range(len(job.groups))
+    ]
+    calls = (
+        delayed(_task)(
+            job,
+            k,
+            chunk,
+            *(images[part, :, piece.source[0], piece.source[1]] for piece in job.groups[k]),
+        )
+        for part, k in tasks
+    )
+    parallel = _parallel(n_jobs if len(tasks) > 1 or n_jobs is None else 1)
+    total, unit = len(images) * sum(map(len, job.groups)), "image" if job.prepared else "tile"
+    with (
+        one_blas_thread() if workers > 1 else contextlib.nullcontext(),
+        tqdm(total=total, unit=unit, disable=not verbose, leave=False) as progress,
+    ):
+        for results, (part, k) in zip(parallel(calls), tasks, strict=True):
+            for piece, result in zip(job.groups[k], results, strict=True):
+                target = out[part, :, piece.target[0], piece.target[1]]
+                if piece.fade is None:
+                    target[...] = result
+                else:
+                    target += result * np.outer(*piece.fade)
+                progress.update(len(result))
+
+
+def _parallel(n_jobs: int | None) -> Parallel:
+    # The heavy loops release the GIL, and threads share the job instead of copying it.
+    try:
+        return Parallel(n_jobs, prefer="threads", batch_size=1, return_as="generator")
+    except ValueError:  # a backend that cannot stream results
+        return Parallel(n_jobs, prefer="threads", batch_size=1)
+
+
+def _task(job: Job, group: int, chunk: int, *tiles: np.ndarray) -> list[np.ndarray]:
+    function = job.prepared or job.make(job.dtype, job.groups[group][0].tile)
+    return [
+        np.concatenate(
+            [
+                function(job.scale.planes(tile[i : i + chunk], job.dtype)) * job.scale.white
+                for i in range(0, len(tile), chunk)
+            ]
+        )
+        for tile in tiles
+    ]
+
+
+_lock = threading.Lock()
+_holders: list[Any] = []
+_controller = functools.cache(ThreadpoolController)
+
+
+@contextlib.contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Limit BLAS. The limit is process-wide, so overlapping callers share it: the last one lifts it."""
+    with _lock:
+        _holders.append(_holders[0] if _holders else _controller().limit(limits=1, user_api="blas"))
+    try:
+        yield
+    finally:
+        with _lock:
+            limiter = _holders.pop()
+            if not _holders:
+                limiter.restore_original_limits()

@@ -1,0 +1,169 @@
+"""The transformer that simulates the blur."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils import check_random_state
+
+from . import _checks, _tiles
+from ._base import DefocusTransformer
+from ._batch import Job
+from ._images import float_type
+from ._operators import BOUNDARIES, seen_range
+from ._stages import Exposure
+
+
+class TiltedDefocus(DefocusTransformer):
+    r"""Blur images as a camera does that looks at a flat object at a slant.
+
+    Row :math:`r` lies in zone :math:`n = \lfloor r / \mathrm{dof} \rfloor + 1`, whose defocus is
+    :math:`d (n_0 - n)` radians. Each pixel of the object spreads its zone's PSF:
+    :math:`i = \sum_n (\mu_n \odot o) * p_n`, equation 2 of Thao et al. The result is not clipped.
+
+    Parameters
+    ----------
+    d : float, default=0.1
+        Defocus per zone, in radians. The blur radius grows by ``2.205 * d`` pixels a zone.
+    n0 : float, default=None
+        The zone in focus, which may lie outside the frame. None is the middle.
+    dof : int, default=1
+        Rows per zone.
+    psf_size : int, default=None
+        The odd side of the PSFs, at most 301. None holds the largest blur with a margin.
+    angle : float, default=0.0
+        The direction in which zones count up, in degrees: 0 is down, 90 is left to right.
+    depth_map : array-like of shape (h, w), default=None
+        A real zone number for each pixel, in place of ``angle`` and ``dof``.
+    aberrations : dict of {int: float}, default=None
+        Fixed terms of the pupil's phase, as ``{Noll index: radians}``.
+    srgb : bool, default=False
+        Whether values are sRGB-encoded. If so, the blur acts on linear light.
+    image_shape : tuple of int, default=None
+        The shape of one image. Flat rows need it.
+    channel_axis : int, default=-1
+        The axis of a 4-D batch that holds the channels.
+    data_range : float or "auto", default="auto"
+        The value of white. "auto" goes by the dtype for uint8 and uint16, else by the values.
+    flatten : bool, default=False
+        Whether to return one flat row per image, as most classifiers need.
+    n_jobs : int, default=None
+        The number of joblib workers. None is 1, unless ``joblib.parallel_config`` says otherwise.
+    verbose : int, default=0
+        If positive, show a progress bar.
+    boundary : {"edge", "reflect", "zero", "full"}, default="edge"
+        How the scene goes on outside the frame. "full" is the paper's: black, and the result is
+        ``psf_size - 1`` larger.
+    photons : float, default=None
+        The photon count at white, for Poisson noise. None adds none.
+    noise_std : float, default=0.0
+        The standard deviation of Gaussian noise, as a fraction of ``data_range``.
+    random_state : int, RandomState or None, default=None
+        Seeds the noise. Once fitted, the same image always gets the same noise.
+
+    Attributes
+    ----------
+    d_, n0_, angle_ : float
+        The geometry in use.
+    psf_size_ : int
+        The side of the PSFs in use.
+    data_range_ : float
+        The value of white.
+    image_shape_ : tuple of int
+        The shape of one input image.
+    n_features_in_ : int
+        The number of values in one image.
+    feature_names_in_ : ndarray of str
+        The column names seen in ``fit``, if there were any.
+
+    See Also
+    --------
+    DefocusRemover : Removes this blur.
+    apply_defocus : The same for one image.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skndr import TiltedDefocus
+    >>> stripes = np.tile([0.0, 1.0], (1, 32, 16))
+    >>> blurred = TiltedDefocus(d=0.2, n0=1).fit_transform(stripes)
+    >>> blurred[0, [0, 20], 8:24].std(axis=1).round(1)  # sharp at the top only
+    array([0.4, 0. ])
+    """
+
+    def __init__(
+        self,
+        d: float = 0.1,
+        n0: float | None = None,
+        *,
+        dof: int = 1,
+        psf_size: int | None = None,
+        angle: float = 0.0,
+        depth_map: ArrayLike | None = None,
+        aberrations: Mapping[int, float] | None = None,
+        srgb: bool = False,
+        image_shape: tuple[int, ...] | None = None,
+        channel_axis: int = -1,
+        data_range: float | str = "auto",
+        flatten: bool = False,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+        boundary: str = "edge",
+        photons: float | None = None,
+        noise_std: float = 0.0,
+        random_state: int | np.random.RandomState | None = None,
+    ) -> None:
+        self.d = d
+        self.n0 = n0
+        self.dof = dof
+        self.psf_size = psf_size
+        self.angle = angle
+        self.depth_map = depth_map
+        self.aberrations = aberrations
+        self.srgb = srgb
+        self.image_shape = image_shape
+        self.channel_axis = channel_axis
+        self.data_range = data_range
+        self.flatten = flatten
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+        self.boundary = boundary
+        self.photons = photons
+        self.noise_std = noise_std
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: Any = None) -> "TiltedDefocus":
+        """Settle the images' shape and scale, and build the blur.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, h, w), (n, h, w, c) or (n, h * w * c)
+            Sharp images.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self
+        """
+        batch, scale = self._begin_fit(X)
+        boundary = _checks.option(
+            "boundary", self.boundary, [b for b in BOUNDARIES if b != "unknown"]
+        )
+        camera = _checks.camera(self._layout.frame, vars(self)).settled()
+        photons = _checks.number("photons", self.photons, above=0, also=(None,))
+        noise_std = _checks.fraction("noise_std", self.noise_std) or 0.0
+        if photons and scale.signed:
+            warnings.warn(
+                f"photons={photons:g} counts light, so the negative values in X become 0. Blur "
+                "before standardising, or use noise_std.",
+                stacklevel=2,
+            )
+        seed = int(check_random_state(self.random_state).randint(2**31 - 1))
+        tiles = (_tiles.for_blurring if _tiles.is_large(camera) else _tiles.whole)(camera, boundary)
+        exposure = Exposure(camera, boundary, self.srgb, photons, noise_std, seed)
+        height, width = (len(seen_range(side, camera.size // 2, boundary)) for side in camera.shape)
+        self._end_fit(Job(exposure, tiles, scale, float_type(batch.dtype)), camera, (height, width))
+        return self

@@ -1,0 +1,129 @@
+"""Validation of parameters. Each error names the argument, what it got and what it takes."""
+
+import math
+from collections.abc import Collection, Mapping
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from ._camera import Camera
+from ._optics import Aberrations, check_psf_size
+
+MAX_NOLL_INDEX = 231
+
+
+def is_auto(value: object) -> bool:
+    return isinstance(value, str) and value == "auto"
+
+
+def number(
+    name: str,
+    value: Any,
+    *,
+    least: float = -math.inf,
+    above: float = -math.inf,
+    also: tuple[str | None, ...] = (),
+) -> float | None:
+    """Return a finite number, or None for one of the values in ``also``."""
+    if (value is None or isinstance(value, str)) and value in also:
+        return None
+    bound = (
+        f" of at least {least:g}"
+        if least > -math.inf
+        else f" above {above:g}"
+        if above > -math.inf
+        else ""
+    )
+    message = f"{name} must be a finite number{bound}{''.join(f' or {v!r}' for v in also)}, got {value!r}."
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise (ValueError if isinstance(value, str) else TypeError)(message)
+    if not (math.isfinite(value) and float(value) >= least and float(value) > above):
+        raise ValueError(message)
+    return float(value)
+
+
+def fraction(name: str, value: Any, also: tuple[str | None, ...] = ()) -> float | None:
+    checked = number(name, value, least=0, also=also)
+    if checked is not None and checked > 1:
+        raise ValueError(
+            f"{name} is a fraction of data_range, from 0 to 1, got {value!r}. Divide it by the value of white."
+        )
+    return checked
+
+
+def integer(name: str, value: Any, least: int) -> int:
+    message = f"{name} must be an integer of at least {least}, got {value!r}."
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(message)
+    if int(value) < least:
+        raise ValueError(message)
+    return int(value)
+
+
+def option(name: str, value: Any, options: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in options:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, got {value!r}.")
+    return value
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, got {value!r}.")
+    return bool(value)
+
+
+def camera(shape: tuple[int, int], params: Mapping[str, Any], auto: tuple[str, ...] = ()) -> Camera:
+    """Build a camera from the optical parameters. Those that are "auto" get placeholders."""
+    if params["psf_size"] is not None:
+        check_psf_size(params["psf_size"], "psf_size")
+    angle = number("angle", params["angle"], also=auto) or 0.0
+    dof = integer("dof", params["dof"], 1)
+    if params["depth_map"] is not None and (angle or dof != 1):
+        raise ValueError(
+            f"depth_map replaces the zones that angle={angle:g} and dof={dof} would set. "
+            "Leave those two at their defaults, or drop depth_map."
+        )
+    return Camera(
+        shape,
+        number("d", params["d"], also=auto) or 0.0,
+        number("n0", params["n0"], also=(None, *auto)),
+        dof,
+        params["psf_size"] and int(params["psf_size"]),
+        angle,
+        _depth_map(params["depth_map"], shape),
+        _aberrations(params["aberrations"]),
+    )
+
+
+def _depth_map(value: Any, shape: tuple[int, int]) -> np.ndarray | None:
+    if value is None:
+        return None
+    wanted = (
+        f"depth_map must be an array of finite zone numbers, of the sharp image's shape {shape}"
+    )
+    try:
+        depths = np.array(value, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise TypeError(f"{wanted}, got {type(value).__name__}: {error}") from error
+    if depths.shape != shape:
+        raise ValueError(f"{wanted}, got shape {depths.shape}.")
+    if not np.isfinite(depths).all():
+        raise ValueError(f"{wanted}, but it holds NaN or infinity. Fill the gaps first.")
+    return depths
+
+
+def _aberrations(value: Any) -> Aberrations:
+    if value is None:
+        return ()
+    if not isinstance(value, Mapping):
+        raise TypeError(f"aberrations must be a dict of {{Noll index: radians}}, got {value!r}.")
+    terms = []
+    for index, radians in value.items():
+        if integer("A Noll index in aberrations", index, 1) > MAX_NOLL_INDEX:
+            raise ValueError(
+                f"Noll indices in aberrations must be at most {MAX_NOLL_INDEX}, got {index}."
+            )
+        if amount := number(f"aberrations[{index}]", radians):
+            terms.append((int(index), amount))
+    return tuple(sorted(terms))

@@ -1,0 +1,6 @@
+"""Finding the blur, the noise and the scene's spectrum from blurred images."""
+
+from ._calibration import Calibration, calibrate
+from ._problem import Problem, Unknowns
+
+__all__ = ["Calibration", "Problem", "Unknowns", "calibrate"]

@@ -1,0 +1,143 @@
+"""The search for d, n0 and the angle, under either likelihood."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from .._camera import Camera
+from ._patches import EXACT, LENIENT, Patches
+from ._problem import Finding, Problem, Unknowns, zone_extent
+from ._rings import Rings
+from ._scoring import ANGLE, FOCUS, LOG_D, Belief, Fit, Likelihood
+from ._thumbnails import Thumbnails
+
+#: A right angle, with its exact and fast operator, is kept if it loses less of the evidence than
+#: this. A real lens is no more like the model than its scene is flat, so it gets more slack.
+SNAP, SOFT_SNAP = 0.008, 0.05
+
+
+def search_thumbnails(planes: np.ndarray, problem: Problem, gain: float) -> Finding:
+    """Choose between rows and columns, and find the blur."""
+    camera, unknowns = problem.camera, replace(problem.unknowns, angle=False)
+    angles = [0.0, 90.0] if unknowns.n0 else [0.0, 90.0, 180.0, 270.0]
+    findings = []
+    for angle in angles if problem.unknowns.angle else [camera.angle]:
+        turned = replace(camera, angle=angle)
+        model = Thumbnails(planes, turned.axis() == 1, problem.boundary, problem.prior, gain)
+        finding = _find(model, problem, turned, unknowns, model.start())
+        if unknowns.d and camera.psf_size is None:
+            finding = _cut_off(finding, problem, unknowns)
+        if problem.unknowns.geometry:
+            # Images share their departures from the model, so many of them are no surer than a few.
+            finding = replace(finding, evidence=_gain(finding, problem) / (30 * model.count + 200))
+        findings.append(finding)
+    return max(findings, key=lambda finding: finding.evidence)
+
+
+def search_patches(rings: Rings, problem: Problem) -> Finding:
+    """Find the blur leniently; where the diffraction PSF explains it best, then refine it."""
+    camera, unknowns = problem.camera, problem.unknowns
+    lenient, exact = (Patches(rings, doubt, problem.prior) for doubt in (LENIENT, EXACT))
+    if not (unknowns.geometry or unknowns.softness):
+        return _find(exact, problem, camera, unknowns, exact.start())
+    lenses = [camera, replace(camera, softness=0.0)] if unknowns.softness else [camera]
+    found = [_find(lenient, problem, lens, unknowns, lenient.start()) for lens in lenses]
+    # Real cameras are the likelier source of sRGB images, so they win near ties.
+    best = min(
+        found, key=lambda f: f.fit.cost - 0.1 * lenient.count * (f.fit.camera.softness is not None)
+    )
+    gain = _gain(best, problem)
+    if unknowns.angle:
+        square = replace(best.fit.camera, angle=90.0 * round(best.fit.camera.angle / 90))
+        fit = lenient.fit(square, best.fit.theta, best.belief.bounded(ANGLE, 0, 0))
+        if fit.cost - best.fit.cost < gain * (SNAP if square.softness is None else SOFT_SNAP):
+            best, unknowns = (
+                Finding(lenient, best.belief.bounded(ANGLE, 0, 0), fit),
+                replace(unknowns, angle=False),
+            )
+    if best.fit.camera.softness is None:
+        belief = problem.belief(exact, best.fit.camera, unknowns)
+        best = Finding(exact, belief, exact.fit(best.fit.camera, best.fit.theta, belief))
+    return replace(best, evidence=gain / lenient.count)
+
+
+def _gain(finding: Finding, problem: Problem) -> float:
+    """Return by how much the fit's log-likelihood beats that of no blur."""
+    model, sharp = finding.model, replace(finding.fit.camera, d=0.0)
+    return (
+        model.fit(sharp, model.start(), problem.belief(model, sharp, Unknowns())).cost
+        - finding.fit.cost
+    )
+
+
+def _cut_off(finding: Finding, problem: Problem, unknowns: Unknowns) -> Finding:
+    """Try PSFs cut to a small square, as the paper's are; keep one only if it is clearly better."""
+    model, whole = finding.model, finding.fit.camera
+    best, sizes = finding, range(5, min(whole.size, 24), 2)
+
+    def attempt(size: int, rounds: int) -> Finding:
+        return _find(
+            model, problem, replace(whole, psf_size=size), unknowns, best.fit.theta, rounds
+        )
+
+    if 9 in sizes:
+        best = attempt(9, 1)
+        for step in (2, -2):
+            while (size := best.fit.camera.size + step) in sizes and (
+                trial := attempt(size, 0)
+            ).fit.cost < best.fit.cost:
+                best = trial
+    return best if best.fit.cost < finding.fit.cost - 5 * model.count - 20 else finding
+
+
+def _find(
+    model: Likelihood,
+    problem: Problem,
+    camera: Camera,
+    unknowns: Unknowns,
+    theta: np.ndarray,
+    rounds: int = 2,
+) -> Finding:
+    """Scan a grid, refine its best faint, moderate and strong blur, and scan again from the best."""
+    belief = problem.belief(model, camera, unknowns)
+    best = Fit(camera, theta.clip(belief.lower, belief.upper), math.inf)
+    for _ in range(rounds if unknowns.geometry else 0):
+        geometry, strength = _grid(model, camera, belief)
+        thetas = np.tile(best.theta, (len(geometry), 1))
+        thetas[:, [LOG_D, FOCUS, ANGLE]] = geometry
+        costs = model.rank(camera, thetas, belief)
+        starts = [
+            thetas[np.where(strength == k, costs, np.inf).argmin()] for k in np.unique(strength)
+        ]
+        best = min(
+            best,
+            *(model.fit(camera, start, belief, 4) for start in starts),
+            key=lambda fit: fit.cost,
+        )
+    return Finding(model, belief, model.fit(camera, best.theta, belief))
+
+
+def _grid(model: Likelihood, camera: Camera, belief: Belief) -> tuple[np.ndarray, np.ndarray]:
+    """Return candidates as rows of (log d, focus, angle), and each one's class of strength."""
+    free, fine = belief.free, isinstance(model, Patches)
+    # Turning by 180 degrees and mirroring the focus gives the same blur, if its PSFs are symmetric.
+    turn = 180 if free[FOCUS] and not camera.aberrations else 360
+    places = np.r_[-1, np.linspace(-0.6, 0.6, 17 if fine else 7), 1]
+    largest = np.geomspace(0.8, 0.8 * model.reach, 15 if fine else 6)
+    rows = []
+    for angle in np.arange(0, turn, 15) if free[ANGLE] else [camera.angle]:
+        turned = replace(camera, angle=angle)
+        extent, middle = zone_extent(turned), sum(turned.zone_range()) / 2
+        for focus in extent * places if free[FOCUS] else [turned.focus - middle]:
+            for k, defocus in enumerate(largest if free[LOG_D] else largest[:1]):
+                rows.append(
+                    (
+                        math.log(defocus / (abs(focus) + extent / 2)),
+                        focus,
+                        angle,
+                        3 * k // len(largest),
+                    )
+                )
+    grid = np.array(rows)
+    return grid[:, :3], grid[:, 3]

@@ -1,0 +1,139 @@
+"""Plain functions on arrays."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _checks, _srgb
+from ._base import DefocusTransformer
+from ._blur import TiltedDefocus
+from ._images import Layout, Scale, as_batch, sample
+from ._remover import DefocusRemover
+from ._solvers import Prior, measure_prior
+
+
+def apply_defocus(image: ArrayLike, d: float, n0: float | None = None, **params: Any) -> np.ndarray:
+    """Blur one image as a tilted plane is blurred.
+
+    Parameters
+    ----------
+    image : array-like of shape (h, w) or (h, w, c)
+        The sharp image.
+    d : float
+        Defocus per zone, in radians.
+    n0 : float, default=None
+        The zone in focus. None is the middle.
+    **params
+        As for :class:`TiltedDefocus`; ``channel_axis`` counts the axes of ``image``.
+
+    Returns
+    -------
+    ndarray
+        The blurred image, as floats on the input's scale.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skndr import apply_defocus
+    >>> apply_defocus(np.eye(20), 0.1, psf_size=9, boundary="full").shape
+    (28, 28)
+    """
+    return _one_image(TiltedDefocus(d, n0, **params), image)
+
+
+def remove_defocus(
+    image: ArrayLike, d: float | str = "auto", n0: float | str | None = "auto", **params: Any
+) -> np.ndarray:
+    """Restore one image of a tilted plane.
+
+    Parameters
+    ----------
+    image : array-like of shape (h, w) or (h, w, c)
+        The blurred image.
+    d : float or "auto", default="auto"
+        Defocus per zone, in radians.
+    n0 : float, None or "auto", default="auto"
+        The zone in focus. None is the middle.
+    **params
+        As for :class:`DefocusRemover`; ``channel_axis`` counts the axes of ``image``.
+
+    Returns
+    -------
+    ndarray
+        The restored image, as floats on the input's scale.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skndr import apply_defocus, remove_defocus
+    >>> blurred = apply_defocus(np.eye(20), 0.3)
+    >>> restored = remove_defocus(blurred, 0.3, None, method="fista", n_iter=500)
+    >>> bool(blurred[3, 3] < 0.2 and restored[3, 3] > 0.8)
+    True
+    """
+    return _one_image(DefocusRemover(d, n0, **params), image)
+
+
+def _one_image(estimator: DefocusTransformer, image: ArrayLike) -> np.ndarray:
+    if np.ndim(image) not in (2, 3):
+        raise ValueError(
+            f"image must be (height, width) or (height, width, channels), got shape "
+            f"{np.shape(image)}. For a batch, use {type(estimator).__name__}."
+        )
+    batch = as_batch(image, "image")[None]
+    axis = estimator.channel_axis
+    estimator.set_params(
+        image_shape=estimator.image_shape or batch.shape[1:],
+        channel_axis=axis + 1 if axis in (0, 1, 2) else axis,
+    )
+    return estimator.set_output(transform="default").fit(batch).transform(batch)[0]
+
+
+def learn_prior(
+    X_sharp: ArrayLike,
+    *,
+    image_shape: tuple[int, ...] | None = None,
+    channel_axis: int = -1,
+    data_range: float | str = "auto",
+    srgb: bool = False,
+) -> Prior:
+    """Learn the statistics of sharp images, for ``DefocusRemover(prior=...)``.
+
+    Thumbnails (up to 1600 pixels), given at least a quarter as many images as pixels, yield their
+    mean and covariance. Anything else yields a smooth power spectrum. Either way the colours are
+    decorrelated, and a bounded sample is read.
+
+    Parameters
+    ----------
+    X_sharp : array-like of shape (n, h, w), (n, h, w, c) or (n, h * w * c)
+        Sharp images of the size that the remover will return. Their scale may differ.
+    image_shape : tuple of int, default=None
+        The shape of one image. Flat rows need it.
+    channel_axis : int, default=-1
+        The axis of a 4-D batch that holds the channels.
+    data_range : float or "auto", default="auto"
+        The value of white.
+    srgb : bool, default=False
+        Whether to learn in linear light. It must match the remover's.
+
+    Returns
+    -------
+    object
+        An immutable value that survives ``clone`` and ``pickle``.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_digits
+    >>> from skndr import learn_prior
+    >>> learn_prior(load_digits().images, data_range=16)
+    <Prior: covariance of 8 x 8 x 1 images>
+    """
+    batch = as_batch(X_sharp, "X_sharp")
+    images = sample(Layout.of(batch, image_shape, channel_axis).view(batch), 20_000, 2**26)
+    planes = Scale.of(batch, data_range).planes(images, np.dtype(np.float32))
+    if not np.ptp(planes, axis=(2, 3)).any():
+        raise ValueError(
+            "X_sharp is blank, so it has no statistics. Give sharp images with detail."
+        )
+    return measure_prior(_srgb.decode(planes) if _checks.flag("srgb", srgb) else planes, bool(srgb))

@@ -1,0 +1,333 @@
+"""The transformer that removes the blur."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _checks, _tiles
+from ._base import DefocusTransformer
+from ._batch import CHUNK_VALUES, TASK_VALUES, Job, one_blas_thread
+from ._camera import Camera
+from ._estimation import Problem, Unknowns, calibrate
+from ._images import float_type, sample
+from ._operators import BOUNDARIES
+from ._solvers import METHODS, Prior, Recipe, default_method
+from ._stages import Restoration
+
+
+class DefocusRemover(DefocusTransformer):
+    """Remove the blur of a tilted plane, finding its parameters if they are not given.
+
+    ``fit`` estimates whatever is "auto" from a bounded sample of the blurred images, and prepares
+    the solver. If it looks for a blur and finds none, ``d_`` is 0 and images pass unchanged.
+
+    Parameters
+    ----------
+    d : float or "auto", default="auto"
+        Defocus per zone, in radians. The blur radius grows by ``2.205 * d`` pixels a zone.
+    n0 : float, None or "auto", default="auto"
+        The zone in focus, which may lie outside the frame. None is the middle.
+    dof : int, default=1
+        Rows per zone.
+    psf_size : int, default=None
+        The odd side of the PSFs, at most 301. None holds the largest blur with a margin, unless
+        ``d`` is estimated on thumbnails that plainly show a smaller window.
+    angle : float or "auto", default=0.0
+        The direction in which zones count up, in degrees: 0 is down, 90 is left to right. For
+        images up to 64 pixels a side, "auto" chooses between rows and columns.
+    depth_map : array-like of shape (h, w), default=None
+        A real zone number for each pixel, in place of ``angle`` and ``dof``.
+    aberrations : dict of {int: float}, default=None
+        Fixed terms of the pupil's phase, as ``{Noll index: radians}``.
+    srgb : bool, default=False
+        Whether the images are ordinary, sRGB-encoded photographs. If so, they are restored in
+        linear light, and an everyday camera's PSF is used where it fits them better.
+    image_shape : tuple of int, default=None
+        The shape of one image. Flat rows need it.
+    channel_axis : int, default=-1
+        The axis of a 4-D batch that holds the channels.
+    data_range : float or "auto", default="auto"
+        The value of white. "auto" goes by the dtype for uint8 and uint16, else by the values.
+    flatten : bool, default=False
+        Whether to return one flat row per image, as most classifiers need.
+    n_jobs : int, default=None
+        The number of joblib workers. None is 1, unless ``joblib.parallel_config`` says otherwise.
+    verbose : int, default=0
+        If positive, show a progress bar.
+    boundary : {"unknown", "edge", "reflect", "zero", "full"}, default="unknown"
+        How the scene went on outside the frame. "unknown" assumes nothing, as in a photograph.
+        "full" is the paper's: it needs ``psf_size``, and the result is ``psf_size - 1`` smaller.
+    method : {"auto", "wiener", "tv", "fista", "pg"}, default="auto"
+        "wiener" is the best linear estimate, "tv" uses total variation, "fista" is the paper's
+        algorithm and "pg" is projected gradient. "auto" is "wiener" up to 1600 pixels, else "tv".
+    n_iter : int, default=None
+        The number of iterations. None is 20; for "wiener", 12, and none at all on thumbnails.
+    step : float or "auto", default="auto"
+        The step of "fista" and "pg". "auto" is the largest that is proven to converge.
+    threshold : float, default=None
+        Set input values below this fraction of ``data_range`` to 0, as the paper does for text.
+    noise_std : float or "auto", default="auto"
+        The noise, as a fraction of ``data_range``. It sets the regularisation of "wiener" and "tv".
+    alpha : float, default=1.0
+        Multiplies that regularisation: more is smoother.
+    prior : object, default=None
+        Statistics of sharp images, from :func:`learn_prior`. None estimates a spectrum in ``fit``.
+
+    Attributes
+    ----------
+    d_, n0_, angle_, noise_std_ : float
+        The values in use, given or estimated.
+    softness_ : float or None
+        None for the model's diffraction PSF. With ``srgb=True`` it may be an everyday camera's,
+        from 0 (a hard disc) to 1 (a Gaussian).
+    method_ : str
+        The method in use.
+    psf_size_ : int
+        The side of the PSFs in use.
+    data_range_ : float
+        The value of white.
+    image_shape_ : tuple of int
+        The shape of one input image.
+    n_features_in_ : int
+        The number of values in one image.
+    feature_names_in_ : ndarray of str
+        The column names seen in ``fit``, if there were any.
+
+    See Also
+    --------
+    TiltedDefocus : Simulates the blur.
+    remove_defocus : The same for one image.
+
+    References
+    ----------
+    N. H. Thao, O. Soloviev, J. Noom and M. Verhaegen, "Nonuniform Defocus Removal for Image
+    Classification".
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_sample_image
+    >>> from skndr import DefocusRemover, TiltedDefocus
+    >>> sharp = load_sample_image("china.jpg")[None, 150:400, :300]
+    >>> blurred = TiltedDefocus(d=0.02, n0=60).fit_transform(sharp)
+    >>> remover = DefocusRemover().fit(blurred)
+    >>> round(remover.d_, 3), round(remover.n0_, -1)
+    (0.02, 60.0)
+    >>> bool(abs(remover.transform(blurred) - sharp).mean() < abs(blurred - sharp).mean() / 2)
+    True
+    """
+
+    def __init__(
+        self,
+        d: float | str = "auto",
+        n0: float | str | None = "auto",
+        *,
+        dof: int = 1,
+        psf_size: int | None = None,
+        angle: float | str = 0.0,
+        depth_map: ArrayLike | None = None,
+        aberrations: Mapping[int, float] | None = None,
+        srgb: bool = False,
+        image_shape: tuple[int, ...] | None = None,
+        channel_axis: int = -1,
+        data_range: float | str = "auto",
+        flatten: bool = False,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+        boundary: str = "unknown",
+        method: str = "auto",
+        n_iter: int | None = None,
+        step: float | str = "auto",
+        threshold: float | None = None,
+        noise_std: float | str = "auto",
+        alpha: float = 1.0,
+        prior: Prior | None = None,
+    ) -> None:
+        self.d = d
+        self.n0 = n0
+        self.dof = dof
+        self.psf_size = psf_size
+        self.angle = angle
+        self.depth_map = depth_map
+        self.aberrations = aberrations
+        self.srgb = srgb
+        self.image_shape = image_shape
+        self.channel_axis = channel_axis
+        self.data_range = data_range
+        self.flatten = flatten
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+        self.boundary = boundary
+        self.method = method
+        self.n_iter = n_iter
+        self.step = step
+        self.threshold = threshold
+        self.noise_std = noise_std
+        self.alpha = alpha
+        self.prior = prior
+
+    def fit(self, X: Any, y: Any = None) -> "DefocusRemover":
+        """Estimate what is "auto", and prepare the solver.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, h, w), (n, h, w, c) or (n, h * w * c)
+            Blurred images from one camera.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self
+        """
+        batch, scale = self._begin_fit(X)
+        boundary = _checks.option("boundary", self.boundary, BOUNDARIES)
+        camera = self._camera()
+        method = _checks.option("method", self.method, ("auto", *METHODS))
+        method = default_method(camera.shape) if method == "auto" else method
+        n_iter = None if self.n_iter is None else _checks.integer("n_iter", self.n_iter, 1)
+        step = _checks.number("step", self.step, above=0, also=("auto",))
+        alpha = _checks.number("alpha", self.alpha, above=0) or 1.0
+        threshold = _checks.fraction("threshold", self.threshold, also=(None,))
+        noise = _checks.fraction("noise_std", self.noise_std, also=("auto",))
+        self._check_prior(camera)
+        if scale.signed:
+            warnings.warn(
+                "X has negative values, like standardised data, so it is restored without the box "
+                "0..data_range. For the best result, restore before standardising.",
+                stacklevel=2,
+            )
+
+        planes = scale.planes(sample(self._layout.view(batch)), float_type(batch.dtype))
+        floor = scale.quantisation_noise(planes)
+        bounds = (floor, 1.0) if noise is None else (max(noise, floor),) * 2
+        problem = Problem(
+            camera, self._unknowns(camera, method), boundary, self.srgb, self.prior, bounds
+        )
+        # Its matrices are small, so more threads would only wait for each other.
+        with one_blas_thread():
+            found = calibrate(planes, problem)
+        del planes
+        for doubt in found.doubts:
+            warnings.warn(doubt, stacklevel=2)
+
+        camera = found.camera.settled()
+        recipe = Recipe(
+            method,
+            camera,
+            boundary,
+            found.prior,
+            found.noise,
+            alpha,
+            n_iter,
+            step,
+            not scale.signed,
+            found.blurred,
+        )
+        self._restoration = Restoration(recipe, threshold)
+        # The paper's iteration couples the whole image, so tiles would change it.
+        tiled = _tiles.is_large(camera) and method in ("wiener", "tv")
+        job = Job(
+            self._restoration,
+            (_tiles.for_restoring if tiled else _tiles.whole)(camera, boundary),
+            scale,
+            np.dtype(np.float32) if tiled else float_type(batch.dtype),
+            TASK_VALUES // 2 if recipe.is_one_product else CHUNK_VALUES,
+        )
+        self._calibration, self.method_, self.softness_ = found, method, camera.softness
+        self.noise_std_ = found.noise if noise is None else noise
+        self._end_fit(job, camera, camera.shape)
+        return self
+
+    def score(self, X: Any, y: Any = None) -> float:
+        """Return the mean log-likelihood of blurred images under the fitted model.
+
+        Higher is better, and values are comparable across ``d``, ``n0`` and ``psf_size``, so a
+        grid search needs no labels. It is a composite likelihood on a bounded sample: per image
+        up to 64 pixels a side, else per patch spectrum and up to a constant.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, h, w), (n, h, w, c) or (n, h * w * c)
+            Blurred images.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        float
+        """
+        batch = self._checked(X)
+        planes = self._job.scale.planes(sample(self._layout.view(batch)), float_type(batch.dtype))
+        with one_blas_thread():
+            return self._calibration.log_likelihood(planes)
+
+    def staged_transform(self, X: Any) -> Iterator[np.ndarray]:
+        """Yield the restored images after each iteration.
+
+        It is meant for studying convergence: all of ``X`` is held at once, without tiles.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, h, w), (n, h, w, c) or (n, h * w * c)
+            Blurred images.
+
+        Yields
+        ------
+        ndarray
+            A new array, laid out as by ``transform``.
+        """
+        batch, job = self._checked(X), self._job
+        recipe = self._restoration.recipe
+        stage = self._restoration(
+            job.dtype, _tiles.whole(recipe.camera, recipe.boundary)[0][0].tile
+        )
+        for planes in stage.stages(job.scale.planes(self._layout.view(batch), job.dtype)):
+            out = np.empty((len(batch), *self._result.shape), float_type(batch.dtype))
+            self._result.view(out)[...] = planes * job.scale.white
+            yield out.reshape(len(out), -1) if batch.ndim == 2 or self.flatten else out
+
+    def _camera(self) -> Camera:
+        height, width = self._layout.frame
+        if self.boundary == "full":
+            if self.psf_size is None:
+                raise ValueError(
+                    "boundary='full' needs psf_size, to tell the object's size from the image's. "
+                    "Pass the psf_size_ of the blur."
+                )
+            margin = _checks.integer("psf_size", self.psf_size, 1) - 1
+            if margin >= min(height, width):
+                raise ValueError(
+                    f"With boundary='full' the images are psf_size - 1 = {margin} larger than the "
+                    f"object, but they are only {height} x {width}. Check psf_size and boundary."
+                )
+            height, width = height - margin, width - margin
+        camera = _checks.camera((height, width), vars(self), auto=("auto",))
+        camera.settled()  # refuses a blur beyond the limits before any work
+        return camera
+
+    def _unknowns(self, camera: Camera, method: str) -> Unknowns:
+        # The paper's methods, a given size and given aberrations all pin down the model's own PSF.
+        pinned = (
+            method in ("fista", "pg") or camera.psf_size is not None or bool(camera.aberrations)
+        )
+        d, n0, angle = map(_checks.is_auto, (self.d, self.n0, self.angle))
+        return Unknowns(d, n0, angle and camera.depth_map is None, self.srgb and not pinned)
+
+    def _check_prior(self, camera: Camera) -> None:
+        prior = self.prior
+        if prior is None:
+            return
+        if not isinstance(prior, Prior):
+            raise TypeError(
+                f"prior must come from learn_prior, or be None, got {type(prior).__name__}."
+            )
+        learned, given = (*prior.shape, len(prior.colours)), (*camera.shape, self._layout.channels)
+        if learned != given or prior.srgb != self.srgb:
+            raise ValueError(
+                f"prior was learned on images of (height, width, channels) = {learned} with "
+                f"srgb={prior.srgb}, but these are {given} with srgb={self.srgb}. Call learn_prior "
+                "on sharp images like them."
+            )

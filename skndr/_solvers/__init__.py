@@ -1,0 +1,68 @@
+"""The restoration methods."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._camera import Camera
+from .._operators import Tile, make_operator
+from .._srgb import decoding_slope
+from ._base import Solver, Unchanged
+from ._fista import Fista
+from ._prior import THUMBNAIL_PIXELS, Prior, measure_prior
+from ._tv import TotalVariation
+from ._wiener import DenseWiener, FactoredWiener
+
+__all__ = ["METHODS", "Prior", "Recipe", "Solver", "default_method", "measure_prior"]
+
+#: Each method's default number of iterations.
+METHODS = {"fista": 20, "pg": 20, "wiener": 12, "tv": 20}
+
+
+def default_method(shape: tuple[int, int]) -> str:
+    return "wiener" if shape[0] * shape[1] <= THUMBNAIL_PIXELS else "tv"
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """All that it takes to build a solver, which for large images happens tile by tile."""
+
+    method: str
+    camera: Camera
+    boundary: str
+    prior: Prior
+    noise: float
+    alpha: float
+    n_iter: int | None
+    step: float | None
+    boxed: bool
+    #: False if calibration looked for a blur and found none.
+    blurred: bool
+
+    @property
+    def is_one_product(self) -> bool:
+        return self.method == "wiener" == default_method(self.camera.shape)
+
+    def solver(self, dtype: np.dtype, tile: Tile) -> Solver:
+        if not self.blurred:
+            return Unchanged(self.camera.shape, tile)
+        n_iter = self.n_iter or METHODS[self.method]
+        if self.method in ("fista", "pg"):
+            operator = make_operator(self.camera, self.boundary, dtype, tile)
+            return Fista(operator, n_iter, self.step, self.method == "fista", self.boxed)
+        brightness = np.mean(self.prior.colours.T @ self.prior.mean.mean(axis=(1, 2)))
+        variance = (
+            self.alpha
+            * (self.noise * (float(decoding_slope(brightness)) if self.prior.srgb else 1)) ** 2
+        )
+        if self.is_one_product:
+            return DenseWiener(
+                make_operator(self.camera, self.boundary, float), self.prior, variance, dtype
+            )
+        # A repeated border makes the system stiff. Solving for that margin instead settles many
+        # times sooner, at the same quality.
+        boundary = self.boundary if self.boundary in ("zero", "full") else "unknown"
+        operator = make_operator(self.camera, boundary, dtype, tile)
+        if self.method == "wiener":
+            return FactoredWiener(operator, self.prior, variance, n_iter)
+        return TotalVariation(operator, self.prior, self.noise, self.alpha, n_iter, self.boxed)

@@ -1,0 +1,81 @@
+"""Test pictures: sample photographs, printed pages, and a camera unlike skndr's ideal one."""
+
+import io
+
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
+from scipy import ndimage, signal
+from skimage import data
+from sklearn.datasets import load_sample_image
+
+PHOTOGRAPHS = [
+    *("camera", "astronaut", "brick", "coffee", "china", "gravel", "chelsea", "motorcycle"),
+    *("grass", "rocket", "immunohistochemistry", "flower", "hubble_deep_field", "coins"),
+]
+
+
+def photograph(name):
+    """Return a photograph that ships with scikit-image or scikit-learn: (h, w, c) in 0..1."""
+    if name in ("china", "flower"):
+        image = load_sample_image(f"{name}.jpg")
+    else:
+        image = data.stereo_motorcycle()[0] if name == "motorcycle" else getattr(data, name)()
+    return np.atleast_3d(image) / 255
+
+
+def page(shape, font_size, seed=0):
+    """Return a page of random words, (h, w, 1), with ink 0 and paper 1."""
+    rng = np.random.default_rng(seed)
+    sheet = Image.new("L", shape[::-1], 255)
+    draw, font = ImageDraw.Draw(sheet), ImageFont.load_default(font_size)
+    letters = list("eeeettaaooiinnsshhrrdlcumwfgypbvkT4")
+    for top in np.arange(0, shape[0], font_size * rng.uniform(1.2, 1.7)):
+        if rng.random() < 0.85:
+            count = int(shape[1] / font_size * rng.uniform(0.25, 0.5)) + 1
+            words = ["".join(rng.choice(letters, rng.integers(2, 9))) for _ in range(count)]
+            draw.text((rng.uniform(0, font_size), top), " ".join(words), fill=0, font=font)
+    return np.asarray(sheet)[..., None] / 255
+
+
+def eight_bit(image):
+    return np.rint(np.clip(image, 0, 1) * 255).astype(np.uint8)
+
+
+def jpeg(image, quality):
+    """Return an (h, w, c) uint8 image after a round trip through JPEG."""
+    file = io.BytesIO()
+    Image.fromarray(image.squeeze()).save(file, "JPEG", quality=quality)
+    return np.atleast_3d(Image.open(file))
+
+
+def psnr(image, truth):
+    return -10 * np.log10(np.mean((image - truth) ** 2))
+
+
+def consumer_camera(
+    scene, slope, focus, angle=0, *, soft=0.15, sharpen=0.5, noise=0.006, quality=90
+):
+    """Photograph an sRGB scene at half its resolution. Return the shot and an all-sharp one.
+
+    The blur is a soft-edged disc whose radius grows by `slope` per pixel from the line `focus`,
+    in linear light. Noise, gamma, sharpening and JPEG follow.
+    """
+    rows, cols = np.indices(scene.shape[:2]) / 2
+    t = rows * np.cos(np.radians(angle)) + cols * np.sin(np.radians(angle))
+    radii = 2 * slope * np.abs(t - t.min() - focus)
+    light, blurred = scene**2.2, np.zeros_like(scene)
+    for radius in np.arange(0, radii.max() + 1):
+        half = int(radius * (1 + 3 * soft)) + 2
+        disc = np.clip(radius + 0.5 - np.hypot(*np.mgrid[-half : half + 1, -half : half + 1]), 0, 1)
+        disc = ndimage.gaussian_filter(disc, soft * radius)[..., None]
+        share = np.maximum(0, 1 - np.abs(radii - radius))[..., None]
+        padded = np.pad(light * share, [(half, half), (half, half), (0, 0)], "symmetric")
+        blurred += signal.fftconvolve(padded, disc / disc.sum(), "valid", axes=(0, 1))
+
+    def develop(light, noise):
+        light = ndimage.gaussian_filter(light, (0.9, 0.9, 0))[::2, ::2].clip(0)
+        light += noise * np.sqrt(light + 0.01) * np.random.default_rng(0).normal(size=light.shape)
+        stored = light.clip(0, 1) ** (1 / 2.2)
+        return eight_bit(stored + sharpen * (stored - ndimage.gaussian_filter(stored, (1, 1, 0))))
+
+    return jpeg(develop(blurred, noise), quality), develop(light, 0)
