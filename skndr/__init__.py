@@ -2,7 +2,7 @@
 
 from . import datasets
 from ._blur import TiltedDefocus
-from ._functions import apply_defocus, learn_prior, remove_defocus
+from ._functions import apply_defocus, estimate_from_edge, learn_prior, remove_defocus
 from ._linear_operator import DefocusOperator
 from ._optics import defocus_psf
 from ._remover import DefocusRemover
@@ -16,6 +16,7 @@ __all__ = [
     "apply_defocus",
     "datasets",
     "defocus_psf",
+    "estimate_from_edge",
     "learn_prior",
     "remove_defocus",
 ]

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from . import _checks, _srgb
 from ._base import DefocusTransformer
 from ._blur import TiltedDefocus
+from ._estimation import match_edge
 from ._images import Layout, Scale, as_batch, sample
 from ._remover import DefocusRemover
 from ._solvers import Prior, measure_prior
@@ -137,3 +138,52 @@ def learn_prior(
             "X_sharp is blank, so it has no statistics. Give sharp images with detail."
         )
     return measure_prior(_srgb.decode(planes) if _checks.flag("srgb", srgb) else planes, bool(srgb))
+
+
+def estimate_from_edge(
+    strip: ArrayLike, *, dof: int = 1, psf_size: int | None = None, angle: float = 0.0
+) -> tuple[float, float]:
+    """Find ``d`` and ``n0`` from the image of a straight edge: the paper's guide star.
+
+    The focus starts at the peak of the sharpness along the edge, and ``d`` at the simulated edge
+    whose sharpness falls with the same slope. A fit of the whole curve then refines both.
+
+    Parameters
+    ----------
+    strip : array-like of shape (h, w) or (h, w, c)
+        One edge that crosses the zones from end to end, with room for its blur on both sides.
+        Values should be linear in light.
+    dof : int, default=1
+        Rows per zone.
+    psf_size : int, default=None
+        The odd side of the PSFs. None holds the largest blur with a margin.
+    angle : {0, 90, 180, 270}, default=0
+        The direction in which the edge runs and zones count up: 0 is down, 90 is left to right.
+
+    Returns
+    -------
+    d, n0 : float
+        ``n0`` counts from the start of the strip.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skndr import apply_defocus, estimate_from_edge
+    >>> edge = np.repeat([[0.1], [0.9]], 15, axis=0).repeat(580, axis=1)
+    >>> strip = apply_defocus(edge, 0.03, 8, dof=5, angle=90)
+    >>> d, n0 = estimate_from_edge(strip, dof=5, angle=90)
+    >>> round(d, 3), round(n0)
+    (0.03, 8)
+    """
+    if np.ndim(strip) not in (2, 3) or min(np.shape(strip)[:2]) < 8:
+        raise ValueError(
+            f"strip must be one image of at least 8 x 8 pixels, got shape {np.shape(strip)}."
+        )
+    grey = np.atleast_3d(as_batch(strip, "strip")).mean(axis=2, dtype=float)
+    if not np.isfinite(grey).all():
+        raise ValueError("strip contains NaN or infinity. Fill in those pixels first.")
+    optics = {"d": 0, "n0": 0, "dof": dof, "psf_size": psf_size, "angle": angle}
+    camera = _checks.camera(grey.shape, optics | {"depth_map": None, "aberrations": None})
+    if camera.axis() is None:
+        raise ValueError(f"angle must be 0, 90, 180 or 270, got {angle!r}. Rotate the strip first.")
+    return match_edge(grey.T, camera.transposed()) if camera.axis() else match_edge(grey, camera)

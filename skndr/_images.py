@@ -148,7 +148,9 @@ class Scale:
             return scale
         # Noise may overshoot white: a few values by much, or many by a little.
         bright = float(np.quantile(sample(batch, values=2**20).astype(float), 0.99))
-        white = next((w for w in (1.0, 255.0, 65535.0) if high <= 2 * w and bright <= 1.2 * w), 2 * high)
+        white = next(
+            (w for w in (1.0, 255.0, 65535.0) if high <= 2 * w and bright <= 1.2 * w), 2 * high
+        )
         if _well_below_zero(batch, low, min(white, max(high, 1.0))) or -low > max(high / 2, 0.05):
             return cls(max(high - low, -low), True)
         return cls(white, False)

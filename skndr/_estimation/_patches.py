@@ -55,7 +55,6 @@ class Doubt:
 EXACT = Doubt(roughness=0.1, growth=0, own=(1.0, 10.0), stiffness=0.001, tails=6.0)
 #: Leans on the broad fall of the spectrum, which survives JPEG, aliasing and imperfect lenses.
 LENIENT = Doubt(roughness=0.6, growth=1, own=(4.0, 1.0), stiffness=0.2, tails=10.0)
-VAR = 0.0
 
 
 class Patches(Likelihood):
@@ -82,10 +81,7 @@ class Patches(Likelihood):
         precision[SIGNAL, SIGNAL] = 0.1 * bends.T @ bends + self.doubt.stiffness * (
             np.eye(len(SIGNAL_KNOTS)) - 0.99 / len(SIGNAL_KNOTS)
         )
-        precision[LOG_VARIANCE, LOG_VARIANCE] = VAR
-        mean = np.zeros(SIGNAL.stop)
-        mean[LOG_VARIANCE] = -13
-        return Belief.unbounded(mean, self.count * precision)
+        return Belief.unbounded(np.zeros(SIGNAL.stop), self.count * precision)
 
     def start(self) -> np.ndarray:
         """Put the noise at the quietest patches' level."""

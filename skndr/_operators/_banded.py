@@ -1,20 +1,22 @@
-"""Stacks of banded matrices, one per frequency, that share a sparsity pattern."""
+"""Stacks of banded matrices, one per frequency, that share a sparsity pattern.
 
+Spectra are (rows, planes, frequencies). Matrix entries live in a table of shape (blocks, entries,
+LANES), so that one block of frequencies at a time stays in the cache.
+"""
+
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from .._jit import kernel
-
-#: Frequencies handled at a time, so that a band's rows stay in the cache.
-BLOCK = 256
-FACTOR_BLOCK = 32
+from ._lanes import AHEAD, LANES, sum_products
 
 
 class Pattern(NamedTuple):
     """Compressed rows: ``out[targets[i]] = sum(table[entries[p]] * x[sources[p]])``.
 
-    ``p`` runs from ``starts[i]`` to ``starts[i + 1]``; a table row holds one value per frequency.
+    ``p`` runs from ``starts[i]`` to ``starts[i + 1]``.
     """
 
     targets: np.ndarray
@@ -23,35 +25,35 @@ class Pattern(NamedTuple):
     entries: np.ndarray
 
     @classmethod
-    def of(cls, rows: np.ndarray, cols: np.ndarray, entries: np.ndarray, n: int) -> "Pattern":
-        order = np.argsort(rows, kind="stable")
-        starts = np.searchsorted(rows[order], np.arange(n + 1))
-        return cls(
-            np.arange(n), starts, cols[order].astype(np.int32), entries[order].astype(np.int32)
-        )
-
-    def backwards(self) -> "Pattern":
-        """Return the same matrix, with its rows visited last to first."""
-        starts = self.starts[-1] - self.starts[::-1]
-        return Pattern(
-            self.targets[::-1].copy(), starts, self.sources[::-1].copy(), self.entries[::-1].copy()
-        )
+    def of(
+        cls, rows: np.ndarray, cols: np.ndarray, entries: np.ndarray, targets: np.ndarray
+    ) -> "Pattern":
+        """Compress (row, col, table entry) triples; ``targets`` orders all the rows."""
+        turns = np.argsort(targets)[rows]
+        order = np.argsort(turns, kind="stable")
+        starts = np.searchsorted(turns[order], np.arange(len(targets) + 1))
+        padded = np.pad(entries[order], (0, AHEAD)).astype(np.int32)
+        return cls(targets.copy(), starts, cols[order].astype(np.int32), padded)
 
 
-def widened(table: np.ndarray) -> np.ndarray:
-    """Repeat a table of few frequencies, so that one vector loop covers several planes."""
-    return np.tile(table, BLOCK // table.shape[1]) if 2 * table.shape[1] <= BLOCK else table
+def blocked(values: np.ndarray) -> np.ndarray:
+    """Lay out (entries, frequencies) as a table, repeated until the frequencies fill whole blocks."""
+    copies = LANES // math.gcd(LANES, values.shape[1])
+    tiled = np.tile(values, copies) if copies > 1 else values
+    table = _aligned(tiled.size, values[0]).reshape(-1, len(values), LANES)
+    table[...] = tiled.reshape(len(values), -1, LANES).swapaxes(0, 1)
+    return table
 
 
 def multiply(pattern: Pattern, table: np.ndarray, x: np.ndarray) -> np.ndarray:
-    """Multiply spectra of shape (rows, planes, frequencies) by the matrices."""
+    """Return the matrices times the spectra."""
     out = np.empty((len(pattern.targets), *x.shape[1:]), x.dtype)
-    _accumulate(*pattern, table, x.reshape(len(x), -1), out.reshape(len(out), -1))
+    _accumulate(*pattern, table, x.reshape(len(x), -1), out.reshape(len(out), -1), False)
     return out
 
 
 class Factors:
-    """LDL' factors of ``A'A + diagonal + smoothing * D'D``, with D the difference of rows."""
+    """Cholesky factors of ``A'A + diagonal + smoothing * D'D``, with D the difference of rows."""
 
     def __init__(
         self,
@@ -62,22 +64,21 @@ class Factors:
         smoothing: np.ndarray,
     ) -> None:
         width = min(max(int(np.diff(pattern.starts).max()), 2), n)
-        factors = np.empty((n, width, len(diagonal)), table.dtype)
-        _factor(*pattern[1:], table, diagonal, smoothing, factors)
-        self.scale = 1 / factors[:, :1]
-        factors[:, 0] = 1
-        self.table = widened(factors.reshape(n * width, -1))
+        factors = _aligned(len(table) * n * width * LANES, table[0, 0]).reshape(-1, n, width, LANES)
+        _factor(*pattern[1:], table, blocked(np.stack([diagonal, smoothing])), factors)
+        self.scale = 1 / factors[:, :, 0].swapaxes(0, 1).reshape(n, 1, -1)[..., : len(diagonal)]
+        factors[:, :, 0] = 1
+        self.table = factors.reshape(len(table), -1, LANES)
         rows, lags = np.nonzero(np.arange(n)[:, None] >= np.arange(width))
-        self.lower = Pattern.of(rows, rows - lags, rows * width + lags, n)
-        self.upper = Pattern.of(rows - lags, rows, rows * width + lags, n).backwards()
+        self.lower = Pattern.of(rows, rows - lags, rows * width + lags, np.arange(n))
+        self.upper = Pattern.of(rows - lags, rows, rows * width + lags, np.arange(n)[::-1])
 
     def solve(self, x: np.ndarray) -> None:
-        """Overwrite spectra of shape (rows, planes, frequencies) with the solution."""
-        # A triangular solve is a product whose output feeds back into its input.
+        """Overwrite the spectra with the solution."""
         flat = x.reshape(len(x), -1)
-        _accumulate(*self.lower, self.table, flat, flat)
+        _accumulate(*self.lower, self.table, flat, flat, True)
         x *= self.scale
-        _accumulate(*self.upper, self.table, flat, flat)
+        _accumulate(*self.upper, self.table, flat, flat, True)
 
 
 @kernel
@@ -89,30 +90,69 @@ def _accumulate(
     table: np.ndarray,
     x: np.ndarray,
     out: np.ndarray,
+    feedback: bool,
 ) -> None:
-    period, total = table.shape[1], x.shape[1]
-    total_block = np.empty(period, x.dtype)
-    for i in range(len(targets)):
-        for low in range(0, total, period):
-            n = min(period, total - low)
-            total_block[:] = 0
-            p = starts[i]
-            # Four terms a pass: fewer stores to the running sum.
-            while p + 4 <= starts[i + 1]:
-                k0, x0 = table[entries[p]], x[sources[p], low:]
-                k1, x1 = table[entries[p + 1]], x[sources[p + 1], low:]
-                k2, x2 = table[entries[p + 2]], x[sources[p + 2], low:]
-                k3, x3 = table[entries[p + 3]], x[sources[p + 3], low:]
-                for f in range(n):
-                    total_block[f] += k0[f] * x0[f] + k1[f] * x1[f] + k2[f] * x2[f] + k3[f] * x3[f]
-                p += 4
-            for q in range(p, starts[i + 1]):
-                k0, x0 = table[entries[q]], x[sources[q], low:]
-                for f in range(n):
-                    total_block[f] += k0[f] * x0[f]
-            row = out[targets[i], low:]
-            for f in range(n):
-                row[f] = total_block[f]
+    """Multiply. With feedback each result replaces its input, which makes it a triangular solve."""
+    period, total = len(table) * LANES, x.shape[1]
+    given = _aligned(len(x) * 3 * LANES, table[0, 0])
+    result = given if feedback else _aligned(len(out) * 3 * LANES, table[0, 0])
+    for block in range(len(table)):
+        weights, column = table[block], block * LANES
+        while column < total:
+            # Three planes, where there are as many, share each load from the table.
+            planes = 3 if column + 2 * period < total else 1
+            for g in range(planes):
+                low = column + g * period
+                _copy(x.ravel(), low, total, given, g * LANES, planes * LANES, len(x), total - low)
+            for i in range(len(targets)):
+                first, last, row = starts[i], starts[i + 1], targets[i]
+                if planes == 3:
+                    sum_products(weights, entries, given, sources, first, last, result, row, 3)
+                else:
+                    sum_products(weights, entries, given, sources, first, last, result, row, 1)
+            for g in range(planes):
+                low = column + g * period
+                _copy(
+                    result,
+                    g * LANES,
+                    planes * LANES,
+                    out.ravel(),
+                    low,
+                    total,
+                    len(out),
+                    total - low,
+                )
+            column += planes * period
+
+
+@kernel
+def _aligned(size: int, like: np.ndarray) -> np.ndarray:
+    """Return zeros that start on a cache line, so that no vector load straddles two."""
+    spare = np.zeros(size + 64, like.dtype)
+    start = (64 - np.int64(spare.ctypes.data) % 64) // spare.itemsize
+    return spare[start : start + size]
+
+
+@kernel
+def _copy(
+    source: np.ndarray,
+    start: int,
+    stride: int,
+    target: np.ndarray,
+    at: int,
+    pitch: int,
+    rows: int,
+    most: int,
+) -> None:
+    # Unsigned indices spare the checks for negative ones, which would prevent vectorising.
+    for row in range(rows):
+        a, b = np.uint64(start + row * stride), np.uint64(at + row * pitch)
+        if most >= LANES:
+            for f in range(LANES):
+                target[b + np.uint64(f)] = source[a + np.uint64(f)]
+        else:
+            for f in range(most):
+                target[b + np.uint64(f)] = source[a + np.uint64(f)]
 
 
 @kernel
@@ -121,43 +161,55 @@ def _factor(
     sources: np.ndarray,
     entries: np.ndarray,
     table: np.ndarray,
-    diagonal: np.ndarray,
-    smoothing: np.ndarray,
+    penalty: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Write D to ``out[i, 0]`` and ``-L[i, i - lag]`` to ``out[i, lag]``, working in float64."""
-    n, width, count = out.shape
-    band = np.empty((n, width, FACTOR_BLOCK))
-    terms = np.zeros((np.diff(starts).max() + 1, FACTOR_BLOCK))
-    for low in range(0, count, FACTOR_BLOCK):
-        m = min(FACTOR_BLOCK, count - low)
-        band[:] = 0
+    """Write LDL' as D to ``out[:, i, 0]`` and ``-L[i, i - lag]`` to ``out[:, i, lag]``, in float64."""
+    blocks, n, width, _ = out.shape
+    # A's columns, each from its first image row on: the dot product of two is an entry of A'A.
+    first, last = np.full(n, len(starts)), np.zeros(n, np.int64)
+    for row in range(len(starts) - 1):
+        for p in range(starts[row], starts[row + 1]):
+            first[sources[p]], last[sources[p]] = min(first[sources[p]], row), row + 1
+    depth = (last - first).max()
+    counting = np.arange(n * max(depth, width) + 1).astype(np.int32)
+    sums, pivots = np.empty((2, LANES)), np.empty((n, LANES))
+    columns = _aligned(n * depth * LANES, sums[0]).reshape(-1, LANES)
+    lower = _aligned(n * width * LANES, sums[0]).reshape(-1, LANES)
+    scaled = _aligned(width * LANES, sums[0]).reshape(-1, LANES)
+    for block in range(blocks):
+        columns[:] = 0
         for row in range(len(starts) - 1):
-            first, size = starts[row], starts[row + 1] - starts[row]
-            for p in range(size):
-                for f in range(m):
-                    terms[p, f] = table[entries[first + p], low + f]
-            for p in range(size):
-                i = sources[first + p]
-                for q in range(size):
-                    lag = i - sources[first + q]
-                    if lag >= 0:
-                        for f in range(m):
-                            band[i, lag, f] += terms[p, f] * terms[q, f]
+            for p in range(starts[row], starts[row + 1]):
+                for f in range(LANES):
+                    columns[sources[p] * depth + row - first[sources[p]], f] += table[
+                        block, entries[p], f
+                    ]
         for i in range(n):
-            for f in range(m):
-                band[i, 0, f] += diagonal[low + f] + smoothing[low + f] * ((i > 0) + (i < n - 1))
-                if i > 0:
-                    band[i, 1, f] -= smoothing[low + f]
-        for j in range(n):
-            reach = min(width, n - j)
-            for p in range(1, reach):
-                for f in range(m):
-                    terms[p, f] = band[j + p, p, f] / band[j, 0, f]
-                    out[j + p, p, low + f] = -terms[p, f]
-                for q in range(1, p + 1):
-                    target, column, term = band[j + p, p - q], band[j + p, p], terms[q]
-                    for f in range(m):
-                        target[f] -= column[f] * term[f]
-            for f in range(m):
-                out[j, 0, low + f] = band[j, 0, f]
+            # Row i of L is stored from column i - width + 1 on; `scaled` is that row times D.
+            begin = max(0, i - width + 1)
+            for j in range(begin, i + 1):
+                low, lag = max(first[i], first[j]), i - j
+                own, other = (
+                    counting[i * depth + low - first[i] :],
+                    counting[j * depth + low - first[j] :],
+                )
+                sum_products(
+                    columns, own, columns, other, 0, min(last[i], last[j]) - low, sums, 0, 1
+                )
+                own, other = (
+                    counting[begin - i + width - 1 :],
+                    counting[j * width + begin - j + width - 1 :],
+                )
+                sum_products(scaled, own, lower, other, 0, j - begin, sums, 1, 1)
+                links = (i > 0) + (i < n - 1) if lag == 0 else -1 * (lag == 1)
+                place = width - 1 - lag
+                for f in range(LANES):
+                    scaled[place, f] = sums[0, f] - sums[1, f] + links * penalty[block, 1, f]
+                if lag:
+                    for f in range(LANES):
+                        lower[i * width + place, f] = scaled[place, f] * pivots[j, f]
+                        out[block, i, lag, f] = -lower[i * width + place, f]
+            for f in range(LANES):
+                pivot = scaled[width - 1, f] + penalty[block, 0, f]
+                pivots[i, f], out[block, i, 0, f] = 1 / pivot, pivot

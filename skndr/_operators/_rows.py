@@ -9,9 +9,10 @@ import numpy as np
 from scipy import fft
 
 from .._camera import Camera
-from .._optics import psf_quadrants
-from ._banded import Factors, Pattern, multiply, widened
+from .._optics import enclosing_size, psf_quadrants
+from ._banded import Factors, Pattern, blocked, multiply
 from ._base import Operator, Penalty, PlaneMap
+from ._lanes import LANES
 from ._span import Span
 
 #: Up to this width a matrix product beats the FFT.
@@ -21,13 +22,17 @@ DENSE_WIDTH = 160
 class RowOperator(Operator):
     def __init__(self, camera: Camera, rows: Span, cols: Span, dtype: np.dtype) -> None:
         super().__init__(rows, cols, dtype)
-        length = len(cols.canvas)
-        length = -(-length // 8) * 8 if length <= DENSE_WIDTH else fft.next_fast_len(length, True)
+        # Whole vectors of frequencies, or for small images whole quarters of one.
+        length = -(-len(cols.canvas) // (LANES // 4)) * (LANES // 4)
+        if length > DENSE_WIDTH:
+            length = LANES * fft.next_fast_len(-(-length // LANES))
         self.frequencies = np.pi * np.arange(length) / length
         taps, (seen, scene, entries) = row_matrices(camera, rows, self.frequencies, dtype)
-        self._table = widened(taps)
-        self._scatter = Pattern.of(seen, scene, entries, len(rows.seen))
-        self._gather = Pattern.of(scene, seen, entries, len(rows.scene))
+        self._table = blocked(taps)
+        self._scatter = Pattern.of(seen, scene, entries, np.arange(len(rows.seen)))
+        self._gather = Pattern.of(scene, seen, entries, np.arange(len(rows.scene)))
+        largest = np.abs(camera.defocus(rows.canvas, np.zeros(1, int))).max()
+        self._local_half = enclosing_size(largest, (), camera.softness) // 2
         self._scene = _Cosines(cols, length, dtype)
         self._image = _Cosines(Span(len(cols.seen), cols.margin, "zero"), length, dtype)
 
@@ -45,7 +50,12 @@ class RowOperator(Operator):
         diagonal = penalty(np.zeros(1), self.frequencies)
         excess = np.maximum(penalty(down, self.frequencies) - diagonal, 1e-12)
         smoothing = np.exp(np.log(excess / (2 - 2 * np.cos(down))).mean(axis=0))
-        factors = Factors(self._scatter, self._table, self.scene_shape[0], diagonal, smoothing)
+        # A tile near the focus can do without its PSFs' faint outer rows, for a narrower band.
+        targets, starts, scene, entries = self._scatter
+        seen, entries = targets.repeat(np.diff(starts)), entries[: len(scene)]
+        near = entries % (self.rows.margin + 1) <= self._local_half
+        pattern = Pattern.of(seen[near], scene[near], entries[near], targets)
+        factors = Factors(pattern, self._table, self.scene_shape[0], diagonal, smoothing)
         return functools.partial(_solve, self._scene, factors)
 
 

@@ -34,7 +34,7 @@ class TotalVariation(Solver):
         chroma = np.sqrt(np.mean(contrasts[1:] ** 2)) if len(contrasts) > 1 else contrasts[0]
         self.chroma = float(np.clip(contrasts[0] / chroma, 1, 3))
         contrast = max(float(contrasts[0]), noise)
-        weight = alpha * 0.3 * noise * (noise / contrast) ** 0.5
+        weight = alpha * noise * (noise / contrast) ** 0.75 / 3
         # The floor keeps float32 solves well conditioned.
         self.penalty = float(np.clip(weight / (SHRINK * contrast), 1e-5, 10))
         self.shrink = weight / self.penalty

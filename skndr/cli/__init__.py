@@ -1,0 +1,24 @@
+"""The ``skndr`` command. Its flags are the interface; nothing here is meant for import."""
+
+import os
+import sys
+from collections.abc import Sequence
+
+from ._parser import parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = parser().parse_args(arguments)
+    try:
+        return int(options.run(options))
+    except (OSError, ValueError) as error:
+        print(f"skndr: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print(
+            "\nskndr: interrupted. Finished files are whole; no other was written.", file=sys.stderr
+        )
+        sys.stdout.flush()
+        sys.stderr.flush()
+        # Worker threads may be deep in compiled code, which a normal exit would wait for or break.
+        os._exit(130)

@@ -1,0 +1,35 @@
+"""A labelled side-by-side picture."""
+
+import io
+
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
+
+from ._picture import as_type
+
+MAX_SIDE = 2000
+
+
+def side_by_side(panels: dict[str, np.ndarray], data_range: float, credit: str = "") -> bytes:
+    """Return a PNG of (height, width, 1 or 3) images, each under its label."""
+    images = []
+    for values in panels.values():
+        eight_bit = as_type(values, np.dtype(np.uint8), 255 / data_range)
+        images.append(Image.fromarray(eight_bit[..., 0] if eight_bit.shape[2] == 1 else eight_bit))
+        images[-1].thumbnail((MAX_SIDE, MAX_SIDE))
+    width, height = images[0].size
+    size = max(14, width // 32)
+    pitch = max(width, 5 * size) + size // 2
+    sheet = Image.new(
+        "RGB", (len(images) * pitch - size // 2, height + 2 * size * (2 if credit else 1)), "white"
+    )
+    draw = ImageDraw.Draw(sheet)
+    for k, (label, image) in enumerate(zip(panels, images, strict=True)):
+        sheet.paste(image, (k * pitch, 2 * size))
+        draw.text((k * pitch + size // 4, size // 3), label, "black", ImageFont.load_default(size))
+    draw.text(
+        (size // 4, height + 5 * size // 2), credit, "gray", ImageFont.load_default(0.75 * size)
+    )
+    file = io.BytesIO()
+    sheet.save(file, "PNG")
+    return file.getvalue()
