@@ -13,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from . import _checks
 from ._batch import Job, run
 from ._camera import Camera
-from ._images import Layout, Scale, as_batch, float_type
+from ._images import NARROW, Layout, Scale, as_batch, float_type
 
 
 class DefocusTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
@@ -24,6 +24,7 @@ class DefocusTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     flatten: bool
     n_jobs: int | None
     verbose: int
+    _job: Job
 
     def transform(self, X: Any) -> np.ndarray:
         """Process each image, independently of the others.
@@ -99,7 +100,8 @@ class DefocusTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     def _begin_fit(self, X: Any) -> tuple[np.ndarray, Scale]:
         """Settle the layout and scale. Until `_end_fit` the estimator counts as unfitted."""
-        vars(self).pop("_job", None)
+        if self.__sklearn_is_fitted__():
+            del self._job
         _checks.flag("srgb", self.srgb)
         _checks.flag("flatten", self.flatten)
         _checks.integer(
@@ -127,17 +129,14 @@ class DefocusTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     def _checked(self, X: Any) -> np.ndarray:
         check_is_fitted(self)
         batch = as_batch(X)
-        if (
-            batch.ndim > 2
-            and batch.shape[1:] != self.image_shape_
-            or batch.shape == self.image_shape_
-            and batch.shape[1] != self.n_features_in_
-        ):
-            hint = "For one image, pass X[None], or use remove_defocus or apply_defocus."
+        fitted = f"{type(self).__name__} was fitted on images of shape {self.image_shape_}"
+        if batch.shape == self.image_shape_ and batch[0].size != self.n_features_in_ >= NARROW:
             raise ValueError(
-                f"X has shape {batch.shape}, but {type(self).__name__} was fitted on a batch of images "
-                f"of shape {self.image_shape_}. {hint if batch.shape == self.image_shape_ else 'Fit again for this size.'}"
+                f"{fitted}, and X is one such image, not a batch. Pass X[None], or use "
+                "remove_defocus or apply_defocus."
             )
+        if batch.ndim > 2 and batch.shape[1:] != self.image_shape_:
+            raise ValueError(f"{fitted}, but X has shape {batch.shape}. Fit again for this size.")
         self._check_features(X, batch, reset=False)
         self._job.scale.check(batch)
         return batch

@@ -110,7 +110,7 @@ _controller = functools.cache(ThreadpoolController)
 
 @contextlib.contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """Limit BLAS. The limit is process-wide, so overlapping callers share it: the last one lifts it."""
+    """Limit BLAS. That is process-wide, so overlapping callers share it: the last lifts it."""
     with _lock:
         _holders.append(_holders[0] if _holders else _controller().limit(limits=1, user_api="blas"))
     try:

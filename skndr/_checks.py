@@ -35,7 +35,8 @@ def number(
         if above > -math.inf
         else ""
     )
-    message = f"{name} must be a finite number{bound}{''.join(f' or {v!r}' for v in also)}, got {value!r}."
+    others = "".join(f" or {other!r}" for other in also)
+    message = f"{name} must be a finite number{bound}{others}, got {value!r}."
     if isinstance(value, bool) or not isinstance(value, Real):
         raise (ValueError if isinstance(value, str) else TypeError)(message)
     if not (math.isfinite(value) and float(value) >= least and float(value) > above):
@@ -47,7 +48,8 @@ def fraction(name: str, value: Any, also: tuple[str | None, ...] = ()) -> float 
     checked = number(name, value, least=0, also=also)
     if checked is not None and checked > 1:
         raise ValueError(
-            f"{name} is a fraction of data_range, from 0 to 1, got {value!r}. Divide it by the value of white."
+            f"{name} is a fraction of data_range, from 0 to 1, got {value!r}. Divide it by the "
+            "value of white."
         )
     return checked
 

@@ -61,7 +61,8 @@ class Layout:
             return cls(_evident_shape(batch.shape, axis), axis)
         if not isinstance(image_shape, tuple | list | np.ndarray) or len(image_shape) not in (2, 3):
             raise ValueError(
-                f"image_shape must be (height, width) or (height, width, channels), got {image_shape!r}."
+                "image_shape must be (height, width) or (height, width, channels), got "
+                f"{image_shape!r}."
             )
         shape = tuple(_checks.integer("Each side in image_shape", side, 1) for side in image_shape)
         if batch.shape[1:] not in (shape, (math.prod(shape),)):
@@ -160,12 +161,12 @@ class Scale:
         if batch.dtype.kind == "u" and np.iinfo(batch.dtype).max == self.white:
             return
         low, high = _extremes(batch)
-        seen = f"X runs from {low:g} to {high:g}, but the scale (data_range) has white at {self.white:g}"
+        seen = f"X runs from {low:g} to {high:g}, on a scale with data_range={self.white:g}"
         way_out = "Rescale X, set data_range, or fit on data of this scale."
         if high > (4 if self.signed else 2) * self.white or (
             not self.signed and _well_below_zero(batch, low, self.white)
         ):
-            raise ValueError(f"{seen} and black at 0. {way_out}")
+            raise ValueError(f"{seen}, so much of it lies beyond black or white. {way_out}")
         narrower = batch.dtype == np.uint8 and self.white > 16 * 255
         if narrower or (0 < high <= 1.5 and self.white > 100 and np.any(sample(batch) % 1)):
             warnings.warn(f"{seen}, so the images count as nearly black. {way_out}", stacklevel=2)

@@ -110,12 +110,12 @@ class DefocusRemover(DefocusTransformer):
     --------
     >>> from sklearn.datasets import load_sample_image
     >>> from skndr import DefocusRemover, TiltedDefocus
-    >>> sharp = load_sample_image("china.jpg")[None, 150:400, :300]
-    >>> blurred = TiltedDefocus(d=0.02, n0=60).fit_transform(sharp)
+    >>> sharp = load_sample_image("china.jpg")[None]
+    >>> blurred = TiltedDefocus(d=0.02, n0=250).fit_transform(sharp)
     >>> remover = DefocusRemover().fit(blurred)
     >>> round(remover.d_, 3), round(remover.n0_, -1)
-    (0.02, 60.0)
-    >>> bool(abs(remover.transform(blurred) - sharp).mean() < abs(blurred - sharp).mean() / 2)
+    (0.02, 250.0)
+    >>> bool((remover.transform(blurred) - sharp).std() < (blurred - sharp).std() / 2)
     True
     """
 
@@ -219,7 +219,7 @@ class DefocusRemover(DefocusTransformer):
             camera,
             boundary,
             found.prior,
-            found.noise,
+            found.mismatch,
             alpha,
             n_iter,
             step,

@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -34,7 +35,7 @@ def is_large(camera: Camera) -> bool:
 
 def for_blurring(camera: Camera, boundary: str) -> list[list[Piece]]:
     """Return tiles that abut and each read the margin they need, so the result is exact."""
-    axes = []
+    axes: list[list[tuple[Any, ...]]] = []
     for length in camera.shape:
         seen = seen_range(length, camera.size // 2, boundary)
         spans = [Span(length, camera.size // 2, boundary, run) for run in _runs(seen, TILE_SIDE, 0)]
@@ -44,7 +45,8 @@ def for_blurring(camera: Camera, boundary: str) -> list[list[Piece]]:
 
 def for_restoring(camera: Camera, boundary: str) -> list[list[Piece]]:
     """Return overlapping tiles that fade into each other, grouped where they share a solver."""
-    overlap, axes = max(camera.size, 48), []
+    overlap = max(camera.size, 48)
+    axes: list[list[tuple[Any, ...]]] = []
     for length in camera.shape:
         seen = seen_range(length, camera.size // 2, boundary)
         runs = _runs(seen, max(TILE_SIDE, 3 * overlap), overlap)

@@ -5,8 +5,10 @@ import io
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage, signal
-from skimage import data
+from skimage import color, data
 from sklearn.datasets import load_sample_image
+
+import oracle
 
 PHOTOGRAPHS = [
     *("camera", "astronaut", "brick", "coffee", "china", "gravel", "chelsea", "motorcycle"),
@@ -79,3 +81,32 @@ def consumer_camera(
         return eight_bit(stored + sharpen * (stored - ndimage.gaussian_filter(stored, (1, 1, 0))))
 
     return jpeg(develop(blurred, noise), quality), develop(light, 0)
+
+
+def thumbnails(count, side, seed=0):
+    """Return random colour crops of halved photographs, as uint8."""
+    rng = np.random.default_rng(seed)
+    sources = [photograph(name) for name in ("astronaut", "coffee", "china", "motorcycle")]
+    sources = [ndimage.uniform_filter(image, (2, 2, 0))[::2, ::2] for image in sources]
+    crops = []
+    for k in range(count):
+        image = sources[k % len(sources)]
+        top, left = (rng.integers(length - side) for length in image.shape[:2])
+        crops.append(image[top : top + side, left : left + side])
+    return eight_bit(np.array(crops))
+
+
+def shoot(images, *args, noise=0.0, seed=0, **kwargs):
+    """Blur (..., h, w, c) images in 0..1 with the oracle, add noise and round to 8 bits."""
+    blurred = np.moveaxis(oracle.blur(np.moveaxis(images, -1, -3), *args, **kwargs), -3, -1)
+    return eight_bit(blurred + np.random.default_rng(seed).normal(0, noise, blurred.shape))
+
+
+def crop_of_scene(scene, d, n0, psf_size, **kwargs):
+    """Return a shot whose blur reaches in from outside the frame, and the sharp frame."""
+    m = psf_size // 2
+    return shoot(scene, d, n0, psf_size, boundary="unknown", **kwargs), scene[m:-m, m:-m]
+
+
+def grey(image):
+    return image if image.shape[-1] == 1 else color.rgb2gray(image)[..., None]

@@ -20,6 +20,8 @@ from ._thumbnails import Thumbnails
 THUMBNAIL_SIDE = 64
 #: Less than this shows too little to calibrate on.
 MIN_SIDE, MIN_PIXELS = 12, 1000
+#: A blur that is off by a percent or two misses noise-free data by about this much.
+ESTIMATION_ERROR = 0.002
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,11 @@ class Calibration:
     blurred: bool = True
     doubts: tuple[str, ...] = ()
     fit: Fit | None = None
+
+    @property
+    def mismatch(self) -> float:
+        """The misfit for a restoration to allow: the noise, and any error of estimation."""
+        return max(self.noise, ESTIMATION_ERROR * self.problem.unknowns.geometry)
 
     def log_likelihood(self, images: np.ndarray) -> float:
         """Return the mean over thumbnails, or over the patch spectra of larger images."""
@@ -130,7 +137,7 @@ def _hopeless(images: np.ndarray) -> str | None:
 
 
 def _is_blur(finding: Finding) -> bool:
-    """Scenes and lenses are a little soft of themselves: a blur must vary, or be large and plain."""
+    """Scenes and lenses are a little soft anyway: a blur must vary, or be large and plain."""
     camera = finding.fit.camera
     low, high = camera.zone_range()
     largest = RADIUS_PER_RADIAN * camera.largest_defocus()
@@ -145,20 +152,22 @@ def _doubts(finding: Finding) -> tuple[str, ...]:
     doubts = []
     if finding.evidence < 1:
         doubts.append(
-            "Unsure of the blur: the images show it only weakly. Check the result, or give d and n0."
+            "Unsure of the blur: the images show it only weakly. Check the result, "
+            "or give d and n0."
         )
     at_limit = belief.free & np.isclose(
         np.minimum(theta - belief.lower, belief.upper - theta), 0, atol=1e-3
     )
     if at_limit[FOCUS]:
         doubts.append(
-            f"n0 = {camera.focus:.4g} is at the limit of the search: the blur hardly changes across "
-            "the frame, so only its size, not d or n0, is reliable."
+            f"n0 = {camera.focus:.4g} is at the limit of the search: the blur hardly "
+            "changes across the frame, so only its size, not d or n0, is reliable."
         )
     if at_limit[LOG_D] or camera.largest_defocus() > finding.model.reach:
         doubts.append(
             f"d = {camera.d:.4g} is at the limit of the search, a blur radius of "
-            f"{RADIUS_PER_RADIAN * finding.model.reach:.0f} pixels. Give d and n0, or a larger frame."
+            f"{RADIUS_PER_RADIAN * finding.model.reach:.0f} pixels. Give d and n0, or "
+            "a larger frame."
         )
     return tuple(doubts)
 

@@ -27,7 +27,7 @@ from ._scoring import (
     moved,
 )
 
-#: Frequencies, in radians per pixel, at which the shared curves may bend. Beyond them they are flat.
+#: Frequencies, in radians per pixel, at which the shared curves may bend. Outside, they are flat.
 SIGNAL_KNOTS = np.array([0.1, 0.25, 0.5, 0.9, 1.5, 2.4, 3.9])
 NOISE_KNOTS = np.array([0.8, 1.4, 2.0, 2.6, 3.2])
 NOISE = slice(COMMON, COMMON + len(NOISE_KNOTS) - 1)
@@ -73,7 +73,7 @@ class Patches(Likelihood):
             self.shape = np.log(prior.spectrum(*[rings.frequencies / math.sqrt(2)] * 2)[0])
 
     def belief(self) -> Belief:
-        # The priors grow with the number of spectra: these share their errors, so do not outvote them.
+        # The priors grow with the number of spectra: with shared errors, those must not outvote.
         precision = np.zeros((SIGNAL.stop, SIGNAL.stop))
         steps = np.diff(np.eye(len(NOISE_KNOTS)), axis=0)[:, 1:]
         bends = np.diff(np.eye(len(SIGNAL_KNOTS)), 2, axis=0)

@@ -1,4 +1,4 @@
-"""Power spectra of overlapping patches, averaged over arcs of rings, and what a blur does to them."""
+"""Power spectra of patches, averaged over arcs of rings, and what a blur does to them."""
 
 import functools
 import math

@@ -99,7 +99,7 @@ def _find(
     theta: np.ndarray,
     rounds: int = 2,
 ) -> Finding:
-    """Scan a grid, refine its best faint, moderate and strong blur, and scan again from the best."""
+    """Scan a grid, refine its best faint, moderate and strong blur, and repeat from the best."""
     belief = problem.belief(model, camera, unknowns)
     best = Fit(camera, theta.clip(belief.lower, belief.upper), math.inf)
     for _ in range(rounds if unknowns.geometry else 0):
@@ -126,7 +126,7 @@ def _grid(model: Likelihood, camera: Camera, belief: Belief) -> tuple[np.ndarray
     places = np.r_[-1, np.linspace(-0.6, 0.6, 17 if fine else 7), 1]
     largest = np.geomspace(0.8, 0.8 * model.reach, 15 if fine else 6)
     rows = []
-    for angle in np.arange(0, turn, 15) if free[ANGLE] else [camera.angle]:
+    for angle in range(0, turn, 15) if free[ANGLE] else [camera.angle]:
         turned = replace(camera, angle=angle)
         extent, middle = zone_extent(turned), sum(turned.zone_range()) / 2
         for focus in extent * places if free[FOCUS] else [turned.focus - middle]:

@@ -37,7 +37,7 @@ class Pattern(NamedTuple):
 
 
 def blocked(values: np.ndarray) -> np.ndarray:
-    """Lay out (entries, frequencies) as a table, repeated until the frequencies fill whole blocks."""
+    """Lay out (entries, frequencies) as a table, repeated until it fills whole blocks."""
     copies = LANES // math.gcd(LANES, values.shape[1])
     tiled = np.tile(values, copies) if copies > 1 else values
     table = _aligned(tiled.size, values[0]).reshape(-1, len(values), LANES)
@@ -164,7 +164,7 @@ def _factor(
     penalty: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Write LDL' as D to ``out[:, i, 0]`` and ``-L[i, i - lag]`` to ``out[:, i, lag]``, in float64."""
+    """Factor as LDL' in float64: D goes to ``out[:, i, 0]``, -L[i, i - k] to ``out[:, i, k]``."""
     blocks, n, width, _ = out.shape
     # A's columns, each from its first image row on: the dot product of two is an entry of A'A.
     first, last = np.full(n, len(starts)), np.zeros(n, np.int64)

@@ -17,8 +17,7 @@ LANES = 32
 AHEAD = 128
 
 
-@intrinsic(prefer_literal=True)
-def sum_products(
+def _sum_products(
     typing: Any,
     table: Any,
     entries: Any,
@@ -74,6 +73,9 @@ def sum_products(
     return types.void(
         table, entries, x, sources, types.intp, types.intp, out, types.intp, planes
     ), generate
+
+
+sum_products: Any = intrinsic(prefer_literal=True)(_sum_products)
 
 
 def _prefetch(builder: Any, pointer: Any, size: int) -> None:

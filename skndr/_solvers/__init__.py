@@ -6,7 +6,6 @@ import numpy as np
 
 from .._camera import Camera
 from .._operators import Tile, make_operator
-from .._srgb import decoding_slope
 from ._base import Solver, Unchanged
 from ._fista import Fista
 from ._prior import THUMBNAIL_PIXELS, Prior, measure_prior
@@ -50,11 +49,7 @@ class Recipe:
         if self.method in ("fista", "pg"):
             operator = make_operator(self.camera, self.boundary, dtype, tile)
             return Fista(operator, n_iter, self.step, self.method == "fista", self.boxed)
-        brightness = np.mean(self.prior.colours.T @ self.prior.mean.mean(axis=(1, 2)))
-        variance = (
-            self.alpha
-            * (self.noise * (float(decoding_slope(brightness)) if self.prior.srgb else 1)) ** 2
-        )
+        variance = self.alpha * self.prior.linear(self.noise) ** 2
         if self.is_one_product:
             return DenseWiener(
                 make_operator(self.camera, self.boundary, float), self.prior, variance, dtype
@@ -65,4 +60,7 @@ class Recipe:
         operator = make_operator(self.camera, boundary, dtype, tile)
         if self.method == "wiener":
             return FactoredWiener(operator, self.prior, variance, n_iter)
-        return TotalVariation(operator, self.prior, self.noise, self.alpha, n_iter, self.boxed)
+        inexact = self.camera.softness is not None
+        return TotalVariation(
+            operator, self.prior, self.noise, self.alpha, n_iter, self.boxed, inexact
+        )

@@ -12,7 +12,7 @@ from ._base import Solver
 
 
 class Fista(Solver):
-    """Least squares in a box, by Algorithm 3 of Thao et al.; without momentum, projected gradient."""
+    """Least squares in a box: Algorithm 3 of Thao et al., or without momentum its baseline."""
 
     def __init__(
         self, operator: Operator, n_iter: int, step: float | None, momentum: bool, boxed: bool

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import fft, linalg
 
+from .._srgb import decoding_slope
+
 #: Up to this many pixels an image is a thumbnail: its covariance is small enough to store.
 THUMBNAIL_PIXELS = 1600
 #: Weights of `spectrum_terms` for a typical photograph, and how far photographs stray from them.
@@ -36,6 +38,11 @@ class Prior:
     def spectrum(self, down: np.ndarray, across: np.ndarray) -> np.ndarray:
         """Return each channel's power at broadcast frequencies, in radians per pixel."""
         return np.exp(np.tensordot(self.weights, spectrum_terms(down, across), 1))
+
+    def linear(self, noise: float) -> float:
+        """Return what noise in the stored values amounts to in light, at the mean brightness."""
+        brightness = np.mean(self.colours.T @ self.mean.mean(axis=(1, 2)))
+        return noise * float(decoding_slope(brightness)) if self.srgb else noise
 
     def _values(self) -> tuple[Any, ...]:
         return tuple(getattr(self, field.name) for field in fields(self))

@@ -1,6 +1,7 @@
 """Total variation, coupled across colours, by ADMM."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
@@ -15,6 +16,12 @@ from ._prior import Prior, mix
 #: The weight over ADMM's penalty, relative to the image's contrast. It sets speed, not the result.
 SHRINK = 0.1
 RELAXATION = 1.7
+#: The best weight grows as this power of the noise, on photographs at noise 0.001 to 0.03.
+NOISE_POWER = 1.75
+#: How much of a real lens's blur counts as noise, since its fitted PSF is never quite right.
+PSF_ERROR = 0.6
+#: Real cameras get a quadratic term too: it damps their aliasing without flattening faint print.
+SMOOTHING = 0.35
 #: Values from here up may have been cut off by the sensor. JPEG leaves them a little below white.
 CLIPPED = 0.98
 
@@ -23,21 +30,31 @@ class TotalVariation(Solver):
     """Minimises ``|image - A scene|^2 / 2 + weight * sum(|gradient of scene|)``.
 
     The gradient's norm runs over both directions and all colours, with chroma counted more.
+    ``inexact`` says that the operator only approximates a real lens.
     """
 
     def __init__(
-        self, operator: Operator, prior: Prior, noise: float, alpha: float, n_iter: int, boxed: bool
+        self,
+        operator: Operator,
+        prior: Prior,
+        noise: float,
+        alpha: float,
+        n_iter: int,
+        boxed: bool,
+        inexact: bool,
     ) -> None:
         self.operator, self.colours, self.n_iter = operator, prior.colours, n_iter
-        self.srgb, self.boxed = prior.srgb, boxed
+        self.srgb, self.boxed, self.inexact, self.noise = prior.srgb, boxed, inexact, noise
         contrasts = np.sqrt(prior.spectrum(np.array(0.4), np.array(0.4))) / 4
         chroma = np.sqrt(np.mean(contrasts[1:] ** 2)) if len(contrasts) > 1 else contrasts[0]
         self.chroma = float(np.clip(contrasts[0] / chroma, 1, 3))
         contrast = max(float(contrasts[0]), noise)
-        weight = alpha * noise * (noise / contrast) ** 0.75 / 3
+        weight = alpha * contrast * (noise / contrast) ** NOISE_POWER / 3
         # The floor keeps float32 solves well conditioned.
         self.penalty = float(np.clip(weight / (SHRINK * contrast), 1e-5, 10))
         self.shrink = weight / self.penalty
+        quadratic = inexact * alpha * SMOOTHING * (prior.linear(noise) / contrast) ** 2
+        self.damping = 1 / (1 + quadratic / self.penalty)
         self.inverse = operator.preconditioner(
             lambda down, across: self.penalty * (4 - 2 * np.cos(down) - 2 * np.cos(across)) + 1e-7
         )
@@ -58,7 +75,9 @@ class TotalVariation(Solver):
             descent.step(residual, pull)
             yield descent.scene
             if k + 1 < self.n_iter:
-                constants = map(real, (RELAXATION if k else 1, self.chroma, self.penalty))
+                constants = map(
+                    real, (RELAXATION if k else 1, self.chroma, self.damping, self.penalty)
+                )
                 _shrink(descent.scene, shrunk, shifted, shrink, *constants, pull)
 
     def finish(self, estimate: np.ndarray) -> np.ndarray:
@@ -69,18 +88,28 @@ class TotalVariation(Solver):
 
     def _excuse(self, residual: np.ndarray, images: np.ndarray, at: tuple[np.ndarray, ...]) -> None:
         """A clipped value only says "at least this bright": a brighter model is no error."""
-        pixels = (at[0], slice(None), *at[1:])
+        pixels: Any = (at[0], slice(None), *at[1:])
         errors = residual[pixels] @ self.colours
         errors[(images[pixels] >= CLIPPED) & (errors < 0)] = 0
         residual[pixels] = errors @ self.colours.T
 
     def _local_shrink(self, images: np.ndarray) -> np.ndarray:
-        """In linear light, noise that is even in the stored values grows with brightness."""
-        shrink = np.full((len(images), *self.operator.scene_shape), self.shrink, images.dtype)
-        if self.srgb:
-            slope = decoding_slope(ndimage.uniform_filter(images.mean(axis=1), (1, 7, 7)))
-            shrink *= self.operator.first_guess(slope)
-        return shrink
+        """Return each pixel's weight over the penalty: more where the data deserve less trust."""
+        grey = images.mean(axis=1)
+        # In linear light, noise that is even in the stored values grows with brightness.
+        slope = (
+            decoding_slope(ndimage.uniform_filter(grey, (1, 7, 7)))
+            if self.srgb
+            else np.ones_like(grey)
+        )
+        factor = self.operator.first_guess(slope)
+        if self.inexact:
+            # A slightly wrong PSF errs in proportion to what blurring once more would change.
+            change = grey - self.operator.forward(self.operator.first_guess(grey))
+            spread = self.operator.forward(self.operator.first_guess((change / slope) ** 2)).clip(0)
+            excess = PSF_ERROR**2 * self.operator.first_guess(spread) / self.noise**2
+            factor *= (1 + excess) ** (NOISE_POWER / 2)
+        return factor * self.shrink
 
 
 @kernel
@@ -108,6 +137,7 @@ def _shrink(
     shrink: np.ndarray,
     relaxation: float,
     chroma: float,
+    damping: float,
     penalty: float,
     pull: np.ndarray,
 ) -> None:
@@ -146,7 +176,7 @@ def _shrink(
                 p, q = one / (s + t), one / (s + t * w2)
                 u, w = a * p * p, b * q * q
                 s = max(s + (np.sqrt(u + w) - one) * (u + w) / (u * p + w * q), tiny)
-            sums[0, k], sums[1, k] = s / (s + t), s / (s + t * w2)
+            sums[0, k], sums[1, k] = damping * s / (s + t), damping * s / (s + t * w2)
         for c in range(channels):
             for axis in range(2):
                 g, zs, vs, kept = (

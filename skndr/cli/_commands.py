@@ -140,9 +140,8 @@ class _Calibrator:
 
     def fit(self, picture: Picture, outcome: Outcome) -> DefocusRemover:
         options, kind = self.run.options, _kind(picture)
-        remover = DefocusRemover(
-            **{"angle": "auto"} | self.parameters | self.run.parameters(picture)
-        )
+        remover = DefocusRemover(angle="auto", **self.parameters)
+        remover.set_params(**self.run.parameters(picture))
         if options.same_camera:
             with self.lock:
                 if kind in self.shared:

@@ -37,12 +37,10 @@ def _photograph() -> None:
     restored = remover.fit_transform(blurred)
     print(f"  true       d = {camera.d_:.4f}, n0 = {camera.n0_:.0f}")
     print(f"  estimated  d = {remover.d_:.4f}, n0 = {remover.n0_:.0f}")
-    panels = {
-        f"{name} ({10 * np.log10(255**2 / np.mean((image - sharp.astype(float)) ** 2)):.1f} dB)": image[
-            0
-        ]
-        for name, image in {"Before: blurred": blurred, "After: restored": restored}.items()
-    }
+    panels = {}
+    for name, images in {"Before: blurred": blurred, "After: restored": restored}.items():
+        psnr = 10 * np.log10(255**2 / np.mean((images - sharp.astype(float)) ** 2))
+        panels[f"{name} ({psnr:.1f} dB)"] = images[0]
     path = Path("skndr-demo.png")
     path = numbered(path, Path.exists) if path.exists() else path
     save(side_by_side(panels, 255, CREDIT), path)

@@ -51,13 +51,14 @@ def plan(
     if single and not out.is_dir() and not output.endswith(("/", os.sep)):
         if out.suffix.lower() not in FORMATS:
             raise ValueError(
-                f"cannot tell the format of {out}. End it in one of {', '.join(FORMATS)}, or in {os.sep} for a folder."
+                f"cannot tell the format of {out}. End it in one of {', '.join(FORMATS)}, or in "
+                f"{os.sep} for a folder."
             )
         targets = [out]
     elif out.is_file() or (out.suffix.lower() in FORMATS and not out.is_dir()):
         raise ValueError(f"these inputs need a folder as output, but {out} names a file.")
     else:
-        # A file that already lives in the output folder keeps its name, or another would replace it.
+        # A file in the output folder keeps its name, or another would replace it.
         files = sorted(files, key=lambda file: file.parent.resolve() != out.resolve())
         targets = [
             out / (file.name if file.suffix.lower() in FORMATS else f"{file.name}.png")
@@ -76,7 +77,7 @@ def plan(
         comparison = target.with_name(f"{label}.compare.png") if compare else None
         refusal = None
         if not overwrite and shared:
-            refusal = f"another input also becomes {target}. Rename one, or pass --overwrite to number them"
+            refusal = f"another input becomes {target} too. Pass --overwrite to number them"
         elif not overwrite and (
             there := [path for path in (target, comparison) if path and path.exists()]
         ):

@@ -90,8 +90,8 @@ def _read_deep_tiff(path: Path) -> Picture | None:
             or 1 in page.extrasamples
         ):
             raise Refusal(
-                f"this kind of TIFF ({page.samplesperpixel} x {page.dtype}) is not supported. Save it "
-                "as grey or RGB, 16-bit or float, with alpha not premultiplied"
+                f"this kind of TIFF ({page.samplesperpixel} x {page.dtype}) is not "
+                "supported. Save it as grey or RGB, 16-bit or float, with alpha not premultiplied"
             )
         values = np.moveaxis(page.asarray(), 0, -1) if page.axes == "SYX" else page.asarray()
         if values.dtype.kind == "u" and page.bitspersample < 16:
@@ -125,5 +125,6 @@ def _check_extent(pixels: int, frames: int) -> None:
 
 def _too_large(megapixels: str) -> Refusal:
     return Refusal(
-        f"the limit is {MAX_PIXELS // 10**6} megapixels, and it claims {megapixels}. Crop it or scale it down"
+        f"the limit is {MAX_PIXELS // 10**6} megapixels, and it claims {megapixels}. Crop it "
+        "or scale it down"
     )

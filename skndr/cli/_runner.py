@@ -38,7 +38,7 @@ def say(line: str, *, aside: bool = False) -> None:
 def each(
     work: Callable[[Outcome], None], tasks: list[Task], workers: int, bar: bool
 ) -> Iterator[Outcome]:
-    """Yield the outcomes in order. Only this thread writes, so an interrupt leaves no stray file."""
+    """Yield the outcomes in order. Only this thread writes, so Ctrl-C leaves no stray file."""
     current = threading.local()
 
     def attempt(task: Task) -> Outcome:

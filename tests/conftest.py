@@ -1,0 +1,29 @@
+import os
+
+# SciPy reads this on import. Without it, scikit-learn skips one of its estimator checks.
+os.environ["SCIPY_ARRAY_API"] = "1"
+
+import pytest
+from hypothesis import settings
+
+import scenes
+from skndr.datasets import fetch_cifar10
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def cifar():
+    try:
+        return fetch_cifar10(subset="test", download_if_missing=False)
+    except OSError as error:
+        pytest.skip(f"needs CIFAR-10: {error}")
+
+
+@pytest.fixture(scope="session")
+def thumbnails():
+    """600 colour crops of 24 x 24 pixels, uint8 and read-only."""
+    crops = scenes.thumbnails(600, 24)
+    crops.setflags(write=False)
+    return crops

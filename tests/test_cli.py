@@ -1,0 +1,352 @@
+import json
+import re
+import signal
+import struct
+import subprocess
+import sys
+import zlib
+from pathlib import Path
+
+import imagecodecs
+import numpy as np
+import pytest
+import tifffile
+from numpy.testing import assert_allclose, assert_array_equal
+from PIL import Image, ImageCms, ImageOps
+
+import scenes
+from scenes import psnr
+from skndr import __version__, apply_defocus, remove_defocus
+from skndr.cli import main
+from skndr.cli._read import read
+
+FLAGS = ["--d", "0.05", "--n0", "10", "--angle", "0", "--psf-size", "15", "--noise-std", "0.004"]
+SHARP = scenes.photograph("astronaut")[70:118, 190:250]
+SHOT = scenes.eight_bit(apply_defocus(SHARP, 0.05, 10, psf_size=15, srgb=True))
+PROFILE = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
+
+
+@pytest.fixture(autouse=True)
+def _in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def restore(*arguments):
+    return main(["restore", *arguments, *FLAGS])
+
+
+def expected(pixels):
+    return remove_defocus(
+        pixels, 0.05, 10, psf_size=15, noise_std=0.004, srgb=pixels.dtype.kind != "f"
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "mode"),
+    [
+        ("a.png", "RGB"),
+        ("a.png", "L"),
+        ("a.png", "P"),
+        ("é a.JPG", "RGB"),
+        ("a.jpeg", "CMYK"),
+        ("a.tif", "CMYK"),
+        ("a.tiff", "L"),
+        ("a.bmp", "RGB"),
+        ("a.webp", "RGB"),
+    ],
+)
+def test_formats_and_modes(name, mode):
+    image = Image.fromarray(SHOT)
+    (image.quantize(256) if mode == "P" else image.convert(mode)).save(
+        name, quality=100, lossless=True
+    ) if not name.endswith(("tif", "tiff")) else image.convert(mode).save(name)
+    assert restore(name, "-o", f"out dir/{name}") == 0
+    with Image.open(name) as source, Image.open(f"out dir/{name}") as result:
+        assert result.format == source.format
+        wanted = expected(np.asarray(source.convert("L" if mode == "L" else "RGB")))
+        assert_allclose(result, wanted, atol=20 if result.format == "JPEG" else 0.501)
+    assert abs(wanted.mean() - SHOT.mean()) < 10
+
+
+@pytest.mark.parametrize("channels", [1, 2, 3, 4])
+@pytest.mark.parametrize(
+    ("suffix", "dtype"), [("png", "u1"), ("png", "u2"), ("tif", "u1"), ("tif", "u2"), ("tif", "f4")]
+)
+def test_full_depth_and_untouched_alpha(channels, suffix, dtype):
+    white, rng = {"u1": 255, "u2": 65535, "f4": 1}[dtype], np.random.default_rng(0)
+    colours = 1 if channels < 3 else 3
+    values = np.dstack([SHOT[..., :colours] + rng.random((48, 60, 1)), 256 * rng.random((48, 60))])
+    values = (values[..., :channels] / 256 * white).astype(dtype)
+    if suffix == "png":
+        Path("a.png").write_bytes(imagecodecs.png_encode(values.squeeze()))
+    else:
+        extra = ["unassalpha"] * (channels - colours)
+        photometric = "rgb" if colours == 3 else "minisblack"
+        tifffile.imwrite(
+            "a.tif",
+            values.squeeze(),
+            photometric=photometric,
+            extrasamples=extra,
+            compression="lzw",
+        )
+    assert restore(f"a.{suffix}", "-o", f"b.{suffix}") == 0
+    result = np.atleast_3d(imagecodecs.imread(f"b.{suffix}"))
+    assert result.dtype == dtype
+    assert_allclose(
+        result[..., :colours], expected(values[..., :colours]), atol=0.51 if white > 1 else 1e-6
+    )
+    assert_array_equal(result[..., colours:], values[..., colours:])
+
+
+def test_unusual_tiff_layouts():
+    deep = SHOT.astype(np.uint16) * 257
+    tifffile.imwrite(
+        "planes.tif",
+        np.moveaxis(deep, 2, 0),
+        photometric="rgb",
+        planarconfig="separate",
+        byteorder=">",
+    )
+    tifffile.imwrite("inverse.tif", 65535 - deep[..., 0], photometric="miniswhite")
+    assert_array_equal(read(Path("planes.tif")).pixels, deep)
+    assert_array_equal(read(Path("inverse.tif")).pixels, deep[..., :1])
+
+
+@pytest.mark.parametrize("orientation", range(1, 9))
+def test_orientation_is_applied_once(orientation):
+    exif = Image.Exif()
+    exif[274], exif[271] = orientation, "Maker"
+    for name in ("a.png", "a.tif"):
+        Image.fromarray(SHOT).save(name, exif=exif)
+    tifffile.imwrite("deep.tif", SHOT.astype(np.uint16), extratags=[(274, 3, 1, orientation, True)])
+    with Image.open("a.png") as image:
+        upright = np.asarray(ImageOps.exif_transpose(image))
+    for name in ("a.png", "a.tif", "deep.tif"):
+        assert_array_equal(read(Path(name)).pixels, upright)
+    assert restore("a.png", "-o", "b.png") == 0
+    with Image.open("b.png") as result:
+        assert dict(result.getexif()) == {271: "Maker"}
+        assert_allclose(result, expected(upright), atol=0.501)
+
+
+@pytest.mark.parametrize("suffix", ["png", "jpg", "tif", "webp"])
+@pytest.mark.parametrize("dtype", ["u1", "u2"])
+def test_the_profile_is_kept_and_lost_depth_is_announced(suffix, dtype, capsys):
+    tifffile.imwrite(
+        "a.tif",
+        SHOT.astype(dtype) * (257 if dtype == "u2" else 1),
+        extratags=[(34675, 7, len(PROFILE), PROFILE, True)],
+    )
+    assert restore("a.tif", "-o", f"b.{suffix}") == 0
+    with Image.open(f"b.{suffix}") as result:
+        assert result.info["icc_profile"] == PROFILE
+        assert abs(np.mean(result) - SHOT.mean()) < 3
+    assert ("only 8 bits" in capsys.readouterr().err) == (
+        dtype == "u2" and suffix in ("jpg", "webp")
+    )
+
+
+def test_bad_files_get_one_line_each_and_the_rest_are_done(capsys):
+    folder, image = Path("in"), Image.fromarray(SHOT)
+    folder.mkdir()
+    image.save("in/good.png")
+    image.resize((70, 50)).save("in/other size.jpg")
+    image.save("in/phone.jpg", "MPO", save_all=True, append_images=[image.resize((30, 24))])
+    (folder / "notes.txt").write_text("stray")
+    (folder / "._good.png").write_text("stray")
+    tifffile.imwrite("deep.tif", SHOT.astype(np.uint16))
+    Path("deep.png").write_bytes(imagecodecs.png_encode(SHOT.astype(np.uint16)))
+    bad = {
+        "empty.png": "empty",
+        "text.jpg": "not an image",
+        "stack.tif": "2 pages",
+        "signed.tif": "not supported",
+    }
+    for whole in map(Path, ["in/good.png", "in/other size.jpg", "deep.tif", "deep.png"]):
+        (folder / f"cut {whole.name}").write_bytes(
+            whole.read_bytes()[: whole.stat().st_size * 3 // 4]
+        )
+        bad[f"cut {whole.name}"] = "cut short"
+    for name in ("pages.tif", "frames.png", "frames.webp"):
+        image.save(folder / name, save_all=True, append_images=[image.rotate(90)])
+        bad[name] = "2 pages or frames"
+    for side in (13_000, 60_000):
+        header = b"IHDR" + struct.pack(">IIBBBBB", side, side, 8, 2, 0, 0, 0)
+        png = Path("in/good.png").read_bytes()
+        (folder / f"{side}.png").write_bytes(
+            png[:12] + header + struct.pack(">I", zlib.crc32(header)) + png[33:]
+        )
+        bad[f"{side}.png"] = "limit is 150 megapixels"
+    (folder / "empty.png").touch()
+    (folder / "text.jpg").write_text("hello")
+    tifffile.imwrite("in/stack.tif", np.zeros((2, 20, 20), np.uint16))
+    tifffile.imwrite("in/signed.tif", np.zeros((20, 20), np.int16))
+    assert restore("in", "missing.png", "-o", "out") == 1
+    lines = capsys.readouterr().err.splitlines()
+    for name, reason in (bad | {"missing.png": "No such file"}).items():
+        assert [reason in line for line in lines if f"{name}: " in line] == [True], name
+    assert len(lines) == len(bad) + 2
+    assert sorted(path.name for path in Path("out").iterdir()) == [
+        "good.png",
+        "other size.jpg",
+        "phone.jpg",
+    ]
+
+
+def test_nothing_is_overwritten_unasked(capsys):
+    for name, pixels in {"x/a.png": SHOT, "y/a.png": SHOT[::-1]}.items():
+        Path(name).parent.mkdir()
+        Image.fromarray(pixels).save(name)
+    original = Path("x/a.png").read_bytes()
+    for arguments, message in [
+        (["x/a.png", "-o", "x/a.png"], "is the input"),
+        (["x", "-o", "x"], "is the input"),
+        (["y/a.png", "-o", "x/a.png"], "exists"),
+        (["x", "y", "-o", "z"], "another input"),
+        (["x", "y", "-o", "z.png"], "need a folder"),
+        (["x/a.png", "-o", "z.gif"], "cannot tell the format"),
+    ]:
+        assert restore(*arguments) == 1
+        assert message in capsys.readouterr().err
+    assert (Path("x/a.png").read_bytes(), len(list(Path().rglob("*")))) == (original, 4)
+    assert restore("y", "x", "-o", "x", "--overwrite") == 0
+    assert_allclose(read(Path("x/a.png")).pixels, expected(SHOT), atol=0.501)
+    assert_allclose(read(Path("x/a-2.png")).pixels, expected(SHOT[::-1]), atol=0.501)
+
+
+def test_a_failed_write_keeps_the_old_file(monkeypatch, capsys):
+    def disk_full(path, content):
+        path.write_text("half")
+        raise OSError(28, "No space left on device")
+
+    Image.fromarray(SHOT).save("a.png")
+    monkeypatch.setattr(Path, "write_bytes", disk_full)
+    assert restore("a.png", "-o", "a.png", "--overwrite") == 1
+    assert "No space left" in capsys.readouterr().err
+    assert list(Path().iterdir()) == [Path("a.png")]
+    assert_array_equal(read(Path("a.png")).pixels, SHOT)
+
+
+def test_alpha_is_never_dropped(capsys):
+    Image.fromarray(SHOT).convert("RGBA").save("a.png")
+    assert restore("a.png", "-o", "b.jpg") == 1
+    assert "alpha" in capsys.readouterr().err
+
+
+def test_blur_estimate_and_restore_with_the_printed_flags(capsys):
+    sharp = scenes.photograph("camera")[60:400, 100:440]
+    Image.fromarray(scenes.eight_bit(sharp[..., 0])).save("sharp.png")
+    assert (
+        main(
+            [
+                "blur",
+                "sharp.png",
+                "-o",
+                "a.png",
+                "--d",
+                "0.02",
+                "--n0",
+                "90",
+                "--angle",
+                "90",
+                "--noise-std",
+                "0.003",
+                "--seed",
+                "0",
+            ]
+        )
+        == 0
+    )
+    capsys.readouterr()
+    assert main(["estimate", "a.png", "--json"]) == 0
+    [found] = json.loads(capsys.readouterr().out)
+    assert (found["file"], found["angle"], found["srgb"], found["warnings"]) == (
+        "a.png",
+        90,
+        True,
+        [],
+    )
+    assert (found["d"], found["n0"]) == pytest.approx((0.02, 90), rel=0.08)
+    assert main(["restore", "a.png", "-o", "blind.png", "--compare"]) == 0
+    assert capsys.readouterr().out == f"a.png -> blind.png: {found['flags']}\n"
+    assert main(["restore", "a.png", "-o", "again.png", *found["flags"].split()]) == 0
+    shot, blind, again = (
+        read(Path(f"{name}.png")).pixels / 255 for name in ("a", "blind", "again")
+    )
+    assert psnr(blind, sharp) > psnr(shot, sharp) + 4
+    assert psnr(again, blind) > 45
+    assert read(Path("blind.compare.png")).pixels.shape[1] > 2 * 340
+
+
+def test_same_camera_calibrates_once(capsys):
+    for name in ("gravel", "grass", "camera"):
+        shot = scenes.shoot(scenes.photograph(name)[:200, :200], 0.03, 50, 31)
+        Image.fromarray(shot[..., 0]).save(f"{name}.png")
+    assert main(["estimate", ".", "--same-camera", "--no-srgb"]) == 0
+    flags = [line.split(": ")[1] for line in capsys.readouterr().out.splitlines()]
+    assert flags == flags[:1] * 3
+    assert float(flags[0].split()[1]) == pytest.approx(0.03, rel=0.05)
+
+
+def test_a_uniform_blur_given_its_radius():
+    sharp = 0.1 + 0.7 * scenes.page((160, 220), 24)
+    Image.fromarray(scenes.eight_bit(sharp[..., 0])).save("sharp.png")
+    assert main(["blur", "sharp.png", "-o", "a.png", "--radius", "7"]) == 0
+    assert main(["restore", "a.png", "-o", "b.png", "--radius", "7"]) == 0
+    before, after = (psnr(read(Path(name)).pixels / 255, sharp) for name in ("a.png", "b.png"))
+    assert after > before + 6
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [["--version"], ["--help"], ["restore", "--help"], ["blur", "--help"], ["estimate", "--help"]],
+)
+def test_help_and_version(arguments, capsys):
+    with pytest.raises(SystemExit, match="0"):
+        main(arguments)
+    assert (
+        __version__ if "--version" in arguments else "examples:\n  skndr"
+    ) in capsys.readouterr().out
+
+
+def test_demo(capsys):
+    Path("skndr-demo.png").write_text("mine")
+    assert main(["demo"]) == 0
+    sharp, blurred, restored = map(float, re.findall(r"([\d.]+)%", capsys.readouterr().out))
+    assert blurred + 15 < restored > sharp - 3
+    assert Path("skndr-demo.png").read_text() == "mine"
+    assert read(Path("skndr-demo-2.png")).pixels.shape[1] > 1000
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+def test_ctrl_c_is_clean():
+    Image.fromarray(SHOT).save("a.png")
+    Image.fromarray(SHOT).resize((1500, 1500)).save("b.png")
+    command = [
+        sys.executable,
+        "-u",
+        "-m",
+        "skndr",
+        "restore",
+        "a.png",
+        "b.png",
+        "-o",
+        "out",
+        *FLAGS,
+        "--n-iter",
+        "300",
+        "-j",
+        "2",
+    ]
+    with subprocess.Popen(
+        command,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        assert process.stdout.readline().startswith("a.png")
+        process.send_signal(signal.SIGINT)
+        error = process.communicate(timeout=60)[1]
+    assert (process.returncode, "interrupted" in error, "Traceback" in error) == (130, True, False)
+    assert [path.name for path in Path("out").iterdir()] == ["a.png"]
