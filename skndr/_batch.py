@@ -3,7 +3,6 @@
 import contextlib
 import functools
 import math
-import pickle
 import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -39,10 +38,7 @@ class Job:
 
     def __sizeof__(self) -> int:
         """Dask sends an argument once, rather than with every task, only if it looks large."""
-        buffers: list[pickle.PickleBuffer] = []
-        return len(pickle.dumps(self, 5, buffer_callback=buffers.append)) + sum(
-            memoryview(b).nbytes for b in buffers
-        )
+        return 2**20
 
 
 def run(job: Job, images: np.ndarray, out: np.ndarray, n_jobs: int | None, verbose: int) -> None:
@@ -73,6 +69,10 @@ def run(job: Job, images: np.ndarray, out: np.ndarray, n_jobs: int | None, verbo
         tqdm(total=total, unit=unit, disable=not verbose, leave=False) as progress,
     ):
         for results, (part, k) in zip(parallel(calls), tasks, strict=True):
+            if isinstance(results, BaseException):  # how joblib hands over a task that Dask lost
+                raise RuntimeError(
+                    f"A worker died, taking images with it ({results!r}). Run again."
+                )
             for piece, result in zip(job.groups[k], results, strict=True):
                 target = out[part, :, piece.target[0], piece.target[1]]
                 if piece.fade is None:

@@ -147,11 +147,7 @@ class Scale:
             scale = cls(white, _well_below_zero(batch, low, white))
             scale.check(batch)
             return scale
-        # Noise may overshoot white: a few values by much, or many by a little.
-        bright = float(np.quantile(sample(batch, values=2**20).astype(float), 0.99))
-        white = next(
-            (w for w in (1.0, 255.0, 65535.0) if high <= 2 * w and bright <= 1.2 * w), 2 * high
-        )
+        white = _evident_white(batch, high)
         if _well_below_zero(batch, low, min(white, max(high, 1.0))) or -low > max(high / 2, 0.05):
             return cls(max(high - low, -low), True)
         return cls(white, False)
@@ -168,7 +164,9 @@ class Scale:
         ):
             raise ValueError(f"{seen}, so much of it lies beyond black or white. {way_out}")
         narrower = batch.dtype == np.uint8 and self.white > 16 * 255
-        if narrower or (0 < high <= 1.5 and self.white > 100 and np.any(sample(batch) % 1)):
+        if narrower or (
+            self.white > 100 and _evident_white(batch, high) == 1 and _has_fractions(batch)
+        ):
             warnings.warn(f"{seen}, so the images count as nearly black. {way_out}", stacklevel=2)
 
     def planes(self, images: np.ndarray, dtype: np.dtype) -> np.ndarray:
@@ -196,6 +194,19 @@ def _extremes(batch: np.ndarray) -> tuple[float, float]:
         found = "NaN" if math.isnan(low) else "infinity"
         raise ValueError(f"X contains {found}. Fill in or drop those images first.")
     return low, high
+
+
+def _evident_white(batch: np.ndarray, high: float) -> float:
+    for white in (1.0, 255.0, 65535.0):
+        # Noise may overshoot white: a few values by much, or many by a little.
+        if high <= 2 * white and np.mean(sample(batch, values=2**20) > 1.2 * white) < 0.01:
+            radiance = white == 255 and high < 16 and _has_fractions(batch)
+            return 2 * high if radiance else white
+    return 2 * high  # restored values exceed blurred ones, so they need room
+
+
+def _has_fractions(batch: np.ndarray) -> bool:
+    return batch.dtype.kind == "f" and bool(np.any(sample(batch, values=2**20) % 1))
 
 
 def _well_below_zero(batch: np.ndarray, low: float, white: float) -> bool:

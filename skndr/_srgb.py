@@ -13,7 +13,7 @@ def decode(stored: np.ndarray) -> np.ndarray:
 
 
 def encode(light: np.ndarray) -> np.ndarray:
-    curve = 1.055 * np.maximum(light, 0.0031308) ** (1 / 2.4) - 0.055
+    curve = 1 + 1.055 * (np.maximum(light, 0.0031308) ** (1 / 2.4) - 1)  # exactly 1 at white
     return np.where(light > 0.0031308, curve, light * 12.92)
 
 

@@ -98,5 +98,23 @@ class _Restoring:
             yield self._stored(self.solver.finish(estimate))
 
     def _stored(self, light: np.ndarray) -> np.ndarray:
-        stored = _srgb.encode(light) if self.settings.recipe.prior.srgb else light
-        return stored.clip(0, 1) if self.settings.recipe.boxed else stored
+        recipe = self.settings.recipe
+        light = _boxed(light) if recipe.boxed else light
+        return _srgb.encode(light) if recipe.prior.srgb else light
+
+
+def _boxed(images: np.ndarray) -> np.ndarray:
+    """Clip to 0..1 without adding more than 1% of light.
+
+    On a black ground, clipping would keep the crests of faint ripples and drop their troughs. So
+    such images are first lowered by a constant, found by Newton's method.
+    """
+    boxed, axes = images.clip(0, 1), (1, 2, 3)
+    allowed = 1.01 * images.sum(axis=axes)
+    for k in np.flatnonzero((boxed.sum(axis=axes) > allowed) & (allowed > 0)):
+        lowered = np.maximum(images[k], 0)
+        for _ in range(8):
+            lowered -= (lowered.sum() - allowed[k]) / np.count_nonzero(lowered)
+            np.maximum(lowered, 0, out=lowered)
+        boxed[k] = np.minimum(lowered, 1)
+    return boxed

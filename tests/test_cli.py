@@ -21,7 +21,7 @@ from skndr.cli import main
 from skndr.cli._read import read
 
 FLAGS = ["--d", "0.05", "--n0", "10", "--angle", "0", "--psf-size", "15", "--noise-std", "0.004"]
-SHARP = scenes.photograph("astronaut")[70:118, 190:250]
+SHARP = scenes.photograph("astronaut")[70:106, 170:250]
 SHOT = scenes.eight_bit(apply_defocus(SHARP, 0.05, 10, psf_size=15, srgb=True))
 PROFILE = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
 
@@ -75,7 +75,7 @@ def test_formats_and_modes(name, mode):
 def test_full_depth_and_untouched_alpha(channels, suffix, dtype):
     white, rng = {"u1": 255, "u2": 65535, "f4": 1}[dtype], np.random.default_rng(0)
     colours = 1 if channels < 3 else 3
-    values = np.dstack([SHOT[..., :colours] + rng.random((48, 60, 1)), 256 * rng.random((48, 60))])
+    values = np.dstack([SHOT[..., :colours] + rng.random((36, 80, 1)), 256 * rng.random((36, 80))])
     values = (values[..., :channels] / 256 * white).astype(dtype)
     if suffix == "png":
         Path("a.png").write_bytes(imagecodecs.png_encode(values.squeeze()))

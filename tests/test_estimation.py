@@ -24,7 +24,7 @@ def photo():
 def test_grid_search_needs_no_labels(batch):
     grid = {"d": [0, 0.2, 0.25, 0.3], "n0": [5, 7], "psf_size": [9, 13]}
     search = GridSearchCV(
-        DefocusRemover(method="pg"), grid, cv=[(slice(200), slice(200, None))], refit=False
+        DefocusRemover(method="pg"), grid, cv=[(np.arange(200), np.arange(200, 300))], refit=False
     )
     assert search.fit(batch).best_params_ == {"d": 0.25, "n0": 7, "psf_size": 9}
 
@@ -103,9 +103,9 @@ def test_any_angle_is_found(angle):
 @pytest.mark.parametrize("bowl", [0, 1])
 def test_the_blur_of_a_known_depth_map_is_found(bowl):
     depths = bowl * np.rint(np.hypot(*np.mgrid[-128:128, -128:128]) / 8)
-    shot = scenes.shoot(scenes.photograph("gravel")[:256, :256], 0.15, 20, 25, depth_map=depths)
+    shot = scenes.shoot(scenes.photograph("gravel")[:256, :256], 0.25, 12, 25, depth_map=depths)
     remover = DefocusRemover(depth_map=depths).fit(shot[None])
-    assert_allclose(remover.d_ * (remover.n0_ - depths), 0.15 * (20 - depths), atol=0.15)
+    assert_allclose(remover.d_ * (remover.n0_ - depths), 0.25 * (12 - depths), atol=0.15)
 
 
 @pytest.mark.parametrize(("soft", "quality"), [(0.05, 85), (0.3, 92)])

@@ -89,8 +89,9 @@ def test_black_stays_black_and_a_star_stays_put(method, side):
     assert_allclose(remove_defocus(star, 0.1, 3, method=method), 0, atol=1e-6)
     star[15, 17] = 1
     blurred = apply_defocus(star, 0.1, 3, psf_size=13)
-    for image in (blurred, remove_defocus(blurred, 0.1, 3, psf_size=13, method=method)):
-        assert_allclose(ndimage.center_of_mass(image), (15, 17), atol=0.15)
+    assert_allclose(ndimage.center_of_mass(blurred), (15, 17), atol=1e-9)
+    restored = remove_defocus(blurred, 0.1, 3, psf_size=13, method=method)
+    assert_allclose(ndimage.center_of_mass(restored), (15, 17), atol=0.15)
 
 
 @pytest.mark.parametrize("method", METHODS)

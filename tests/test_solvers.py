@@ -11,7 +11,7 @@ from skndr import DefocusRemover, TiltedDefocus, apply_defocus, learn_prior, rem
 from skndr._camera import Camera
 from skndr._operators import BOUNDARIES, make_operator
 from skndr._solvers._fista import squared_norm_bounds
-from skndr._solvers._tv import _shrink
+from skndr._solvers._gradients import shrink_gradients
 
 RNG = np.random.default_rng(0)
 
@@ -100,7 +100,7 @@ def test_wiener_with_a_learned_prior_is_the_posterior_mean():
 def test_the_colour_shrinkage_minimises_its_objective():
     x = RNG.normal(size=(1, 3, 2, 2))
     z, v = np.zeros((2, 2, *x.shape))
-    _shrink(x, z, v, np.full((1, 2, 2), 0.3), 1.0, 2.5, 1.0, 1.0, np.empty_like(x))
+    shrink_gradients(x, z, v, np.full((1, 2, 2), 0.3), 1.0, 2.5, 1.0, 1.0, np.empty_like(x))
     target, weights = v[:, 0, :, 0, 0].ravel(), np.tile([1, 2.5, 2.5], 2)
     best = optimize.minimize(
         lambda u: np.sum((u - target) ** 2) / 2 + 0.3 * np.linalg.norm(weights * u), target
@@ -208,16 +208,17 @@ def test_a_prior_that_does_not_fit_is_an_error(thumbnails):
         learn_prior(np.ones((5, 8, 8)))
 
 
-def test_clipped_highlights_do_not_ring():
+@pytest.mark.parametrize("brightness", [1.5, 3, 12])
+def test_clipped_highlights_do_not_ring(brightness):
     light = np.full((120, 120), 0.1)
-    light[40:48, 30:38] = light[80:86, 70:100] = 12
+    light[40:48, 30:38] = light[80:96, 70:100] = brightness
     optics = {"d": 2.5, "n0": 1, "depth_map": np.zeros(light.shape), "psf_size": 21}
     blurred = TiltedDefocus(**optics, data_range=12).fit_transform(light[None])[0]
     shot = scenes.eight_bit(1.055 * blurred ** (1 / 2.4) - 0.055)
-    restored = remove_defocus(shot, **optics, srgb=True, noise_std=0.003)
-    around = ndimage.distance_transform_edt(light < 1) > 4
+    restored = remove_defocus(shot, **optics, srgb=True)
+    around = ndimage.distance_transform_edt(light < 1) > 12
     assert abs(restored[around] - shot[0, 0]).mean() < 2
-    assert restored[around].min() > shot[0, 0] - 25
+    assert restored.min() > shot[0, 0] - 25
     assert restored[44, 34] == 255
 
 

@@ -12,7 +12,7 @@ from .._srgb import decode, decoding_slope
 from ._patches import EXACT, Patches
 from ._problem import Finding, Problem, Unknowns
 from ._rings import Rings
-from ._scoring import FOCUS, LOG_D, LOG_VARIANCE, Fit
+from ._scoring import BLUR, FOCUS, LOG_VARIANCE, Fit
 from ._search import search_patches, search_thumbnails
 from ._thumbnails import Thumbnails
 
@@ -163,7 +163,7 @@ def _doubts(finding: Finding) -> tuple[str, ...]:
             f"n0 = {camera.focus:.4g} is at the limit of the search: the blur hardly "
             "changes across the frame, so only its size, not d or n0, is reliable."
         )
-    if at_limit[LOG_D] or camera.largest_defocus() > finding.model.reach:
+    if at_limit[BLUR] or camera.largest_defocus() > finding.model.reach:
         doubts.append(
             f"d = {camera.d:.4g} is at the limit of the search, a blur radius of "
             f"{RADIUS_PER_RADIAN * finding.model.reach:.0f} pixels. Give d and n0, or "

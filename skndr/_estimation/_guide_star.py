@@ -24,9 +24,9 @@ def match_edge(strip: np.ndarray, camera: Camera) -> tuple[float, float]:
             "the other, with the edge running in the direction of angle: 0 down, 90 across."
         )
     # A sharp edge in the same place, since sharpness depends on how an edge cuts the pixels.
-    steps = (np.diff(strip, axis=1) / contrast[:, None]).clip(0) ** 4
-    centres = steps @ np.arange(1, width) / steps.sum(axis=1)
-    line = np.polyval(np.polyfit(rows, centres, 1, w=np.sqrt(steps.sum(axis=1))), rows)
+    dark = np.polyval(np.polyfit(rows, strip[:, :2].mean(axis=1), 2), rows)
+    centres = width - np.sum(strip - dark[:, None], axis=1) / contrast
+    line = np.polyval(np.polyfit(rows, centres, 1), rows)
     sharp = (np.arange(width) + 1 - line[:, None]).clip(0, 1)
     measured = _sharpness(strip, noise)
 

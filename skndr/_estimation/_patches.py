@@ -16,9 +16,9 @@ from ._own_fit import fit_each
 from ._rings import EXPONENT, SECTORS, Rings, reach, table_position, transfer_table
 from ._scoring import (
     ANGLE,
+    BLUR,
     COMMON,
     FOCUS,
-    LOG_D,
     LOG_VARIANCE,
     SOFTNESS,
     Belief,
@@ -104,7 +104,7 @@ class Patches(Likelihood):
         # The last three rows are each spectrum's own parameters; the last two columns their priors.
         jacobian = np.zeros((self.count, len(theta) + 3, rings + 2))
         zone_step = 1e-3 / moved(camera, theta, free).d if free[FOCUS] else 0
-        for k, step in {LOG_D: 1e-3, FOCUS: zone_step, ANGLE: 1.0, SOFTNESS: 1e-3}.items():
+        for k, step in {BLUR: 1e-3, FOCUS: zone_step, ANGLE: 1.0, SOFTNESS: 1e-3}.items():
             if free[k]:
                 nudged = theta + step * (np.arange(len(theta)) == k)
                 jacobian[:, k, :rings] = (

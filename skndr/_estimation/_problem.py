@@ -5,7 +5,17 @@ from dataclasses import dataclass
 
 from .._camera import Camera
 from .._solvers._prior import Prior
-from ._scoring import ANGLE, FOCUS, LOG_D, LOG_VARIANCE, SOFTNESS, Belief, Fit, Likelihood
+from ._scoring import (
+    ANGLE,
+    BLUR,
+    FOCUS,
+    LOG_VARIANCE,
+    SOFTNESS,
+    Belief,
+    Fit,
+    Likelihood,
+    zone_extent,
+)
 
 #: How far from the middle the focus may lie, in frame heights.
 FOCUS_LIMIT = 2.0
@@ -42,12 +52,7 @@ class Problem:
         low, high = (2 * math.log(std * model.noise_gain) for std in self.noise)
         belief, extent = model.belief().bounded(LOG_VARIANCE, low, high), zone_extent(camera)
         if unknowns.d:
-            offset = 0 if unknowns.n0 else abs(camera.focus - sum(camera.zone_range()) / 2)
-            nearest = offset + extent / 2
-            farthest = nearest + extent * FOCUS_LIMIT * unknowns.n0
-            belief = belief.bounded(
-                LOG_D, math.log(FAINT / farthest), math.log(model.reach / nearest)
-            )
+            belief = belief.bounded(BLUR, math.log(FAINT), math.log(model.reach))
         if unknowns.n0:
             belief = belief.bounded(FOCUS, -FOCUS_LIMIT * extent, FOCUS_LIMIT * extent)
         if unknowns.angle:
@@ -66,8 +71,3 @@ class Finding:
     fit: Fit
     #: From 1 up the blur is plain to see; under a quarter it may be the scene's own doing.
     evidence: float = math.inf
-
-
-def zone_extent(camera: Camera) -> float:
-    low, high = camera.zone_range()
-    return high - low or 1.0

@@ -8,9 +8,9 @@ import numpy as np
 
 from .._camera import Camera
 
-#: The first entries of every parameter vector. The focus counts from the frame's middle zone, so
-#: that it stays put when the angle turns.
-LOG_D, FOCUS, ANGLE, SOFTNESS, LOG_VARIANCE, COMMON = range(6)
+#: The first entries of every parameter vector. The blur is the log of the frame's typical defocus,
+#: and the focus counts from its middle zone, so that each stays put when the others change.
+BLUR, FOCUS, ANGLE, SOFTNESS, LOG_VARIANCE, COMMON = range(6)
 
 
 @dataclass(frozen=True)
@@ -108,7 +108,7 @@ class Likelihood(ABC):
                 move = np.zeros_like(theta)
                 damped = curvature + damping * np.diag(curvature.diagonal())
                 move[moving] = np.linalg.solve(damped, -slope[moving])
-                move /= max(1, 2 * abs(move[LOG_D]), np.abs(move[LOG_VARIANCE:]).max() / 3)
+                move /= max(1, 2 * abs(move[BLUR]), np.abs(move[LOG_VARIANCE:]).max() / 3)
                 trial = (theta + move).clip(belief.lower, belief.upper)
                 if (trial_cost := posterior(trial)) < cost:
                     theta, cost, damping = trial, trial_cost, damping / 10
@@ -121,12 +121,20 @@ class Likelihood(ABC):
 
 def moved(camera: Camera, theta: np.ndarray, free: np.ndarray) -> Camera:
     """Return the camera with its free parameters taken from theta."""
-    if free[LOG_D]:
-        camera = replace(camera, d=math.exp(theta[LOG_D]))
     if free[ANGLE]:
         camera = replace(camera, angle=float(theta[ANGLE]))
     if free[SOFTNESS]:
         camera = replace(camera, softness=float(theta[SOFTNESS]))
     if free[FOCUS]:
         camera = replace(camera, n0=sum(camera.zone_range()) / 2 + float(theta[FOCUS]))
+    if free[BLUR]:
+        offset = camera.focus - sum(camera.zone_range()) / 2
+        camera = replace(
+            camera, d=math.exp(theta[BLUR]) / math.hypot(offset, zone_extent(camera) / 2)
+        )
     return camera
+
+
+def zone_extent(camera: Camera) -> float:
+    low, high = camera.zone_range()
+    return high - low or 1.0

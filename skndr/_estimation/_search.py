@@ -7,9 +7,9 @@ import numpy as np
 
 from .._camera import Camera
 from ._patches import EXACT, LENIENT, Patches
-from ._problem import Finding, Problem, Unknowns, zone_extent
+from ._problem import FOCUS_LIMIT, Finding, Problem, Unknowns
 from ._rings import Rings
-from ._scoring import ANGLE, FOCUS, LOG_D, Belief, Fit, Likelihood
+from ._scoring import ANGLE, BLUR, FOCUS, Belief, Fit, Likelihood, zone_extent
 from ._thumbnails import Thumbnails
 
 #: A right angle, with its exact and fast operator, is kept if it loses less of the evidence than
@@ -36,29 +36,27 @@ def search_thumbnails(planes: np.ndarray, problem: Problem, gain: float) -> Find
 
 
 def search_patches(rings: Rings, problem: Problem) -> Finding:
-    """Find the blur leniently; where the diffraction PSF explains it best, then refine it."""
+    """Find the blur with the diffraction PSF and, if allowed, with an everyday camera's.
+
+    Each is fitted with the doubt that suits it. The lenient model then judges both.
+    """
     camera, unknowns = problem.camera, problem.unknowns
     lenient, exact = (Patches(rings, doubt, problem.prior) for doubt in (LENIENT, EXACT))
+    best = _find(exact, problem, camera, unknowns, exact.start())
     if not (unknowns.geometry or unknowns.softness):
-        return _find(exact, problem, camera, unknowns, exact.start())
-    lenses = [camera, replace(camera, softness=0.0)] if unknowns.softness else [camera]
-    found = [_find(lenient, problem, lens, unknowns, lenient.start()) for lens in lenses]
-    # Real cameras are the likelier source of sRGB images, so they win near ties.
-    best = min(
-        found, key=lambda f: f.fit.cost - 0.1 * lenient.count * (f.fit.camera.softness is not None)
-    )
-    gain = _gain(best, problem)
+        return best
+    judged = _find(lenient, problem, best.fit.camera, Unknowns(), best.fit.theta)
+    if unknowns.softness:
+        soft = _find(lenient, problem, replace(camera, softness=0.0), unknowns, lenient.start())
+        # Real cameras are the likelier source of sRGB images, so they win near ties.
+        if soft.fit.cost < judged.fit.cost + 0.05 * lenient.count:
+            best = judged = soft
+    gain = _gain(judged, problem)
     if unknowns.angle:
         square = replace(best.fit.camera, angle=90.0 * round(best.fit.camera.angle / 90))
-        fit = lenient.fit(square, best.fit.theta, best.belief.bounded(ANGLE, 0, 0))
-        if fit.cost - best.fit.cost < gain * (SNAP if square.softness is None else SOFT_SNAP):
-            best, unknowns = (
-                Finding(lenient, best.belief.bounded(ANGLE, 0, 0), fit),
-                replace(unknowns, angle=False),
-            )
-    if best.fit.camera.softness is None:
-        belief = problem.belief(exact, best.fit.camera, unknowns)
-        best = Finding(exact, belief, exact.fit(best.fit.camera, best.fit.theta, belief))
+        squared = _find(best.model, problem, square, replace(unknowns, angle=False), best.fit.theta, 0)
+        if squared.fit.cost - best.fit.cost < gain * (SNAP if square.softness is None else SOFT_SNAP):
+            best = squared
     return replace(best, evidence=gain / lenient.count)
 
 
@@ -105,7 +103,7 @@ def _find(
     for _ in range(rounds if unknowns.geometry else 0):
         geometry, strength = _grid(model, camera, belief)
         thetas = np.tile(best.theta, (len(geometry), 1))
-        thetas[:, [LOG_D, FOCUS, ANGLE]] = geometry
+        thetas[:, [BLUR, FOCUS, ANGLE]] = geometry
         costs = model.rank(camera, thetas, belief)
         starts = [
             thetas[np.where(strength == k, costs, np.inf).argmin()] for k in np.unique(strength)
@@ -119,24 +117,24 @@ def _find(
 
 
 def _grid(model: Likelihood, camera: Camera, belief: Belief) -> tuple[np.ndarray, np.ndarray]:
-    """Return candidates as rows of (log d, focus, angle), and each one's class of strength."""
+    """Return candidates as rows of (log blur, focus, angle), and each one's class of strength."""
     free, fine = belief.free, isinstance(model, Patches)
     # Turning by 180 degrees and mirroring the focus gives the same blur, if its PSFs are symmetric.
     turn = 180 if free[FOCUS] and not camera.aberrations else 360
-    places = np.r_[-1, np.linspace(-0.6, 0.6, 17 if fine else 7), 1]
-    largest = np.geomspace(0.8, 0.8 * model.reach, 15 if fine else 6)
+    places = np.r_[-FOCUS_LIMIT, -0.9, np.linspace(-0.6, 0.6, 17 if fine else 7), 0.9, FOCUS_LIMIT]
+    blurs = np.geomspace(0.7, 0.7 * model.reach, 24 if fine else 6)
     rows = []
     for angle in range(0, turn, 15) if free[ANGLE] else [camera.angle]:
         turned = replace(camera, angle=angle)
         extent, middle = zone_extent(turned), sum(turned.zone_range()) / 2
         for focus in extent * places if free[FOCUS] else [turned.focus - middle]:
-            for k, defocus in enumerate(largest if free[LOG_D] else largest[:1]):
+            for k, defocus in enumerate(blurs if free[BLUR] else blurs[:1]):
                 rows.append(
                     (
-                        math.log(defocus / (abs(focus) + extent / 2)),
+                        math.log(defocus),
                         focus,
                         angle,
-                        3 * k // len(largest),
+                        3 * k // len(blurs),
                     )
                 )
     grid = np.array(rows)

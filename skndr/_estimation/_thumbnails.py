@@ -15,7 +15,7 @@ from .._camera import Camera
 from .._operators import Span, row_matrices
 from .._optics import RADIUS_PER_RADIAN
 from .._solvers._prior import SPREAD, TYPICAL, Prior, spectrum_terms
-from ._scoring import COMMON, FOCUS, LOG_D, LOG_VARIANCE, Belief, Fit, Likelihood, moved
+from ._scoring import BLUR, COMMON, FOCUS, LOG_VARIANCE, Belief, Fit, Likelihood, moved
 
 #: The rest of the parameter vector. Two gains shape the contrast down the rows, since thumbnails
 #: tend to have plain tops and busy middles. Each channel's spectrum weights follow.
@@ -63,6 +63,9 @@ class Thumbnails(Likelihood):
             centre, precision = self.prior.weights.ravel(), 100 * precision
         shared = np.where(np.arange(SHARED) < COMMON, 0.0, 10.0)
         belief = Belief.unbounded(np.r_[0 * shared, centre], np.diag(np.r_[shared, precision]))
+        # No scene gains power with frequency, or loses it faster than this.
+        belief = belief.bounded(slice(SHARED + 1, None, len(TYPICAL)), -3, 0)
+        belief = belief.bounded(slice(SHARED + 2, None, len(TYPICAL)), -4, 1)
         return belief.bounded([GAIN_SLOPE, GAIN_BOW], -1, 1)
 
     def start(self) -> np.ndarray:
@@ -146,7 +149,7 @@ class Thumbnails(Likelihood):
         inverse = self._whiten(model)[1]
         identity = np.eye(blurred.shape[1])
         changes = np.zeros((SHARED + len(terms), *model.shape))
-        for k in filter(free.__getitem__, (LOG_D, FOCUS, GAIN_SLOPE, GAIN_BOW)):
+        for k in filter(free.__getitem__, (BLUR, FOCUS, GAIN_SLOPE, GAIN_BOW)):
             nudged = theta + STEP * (np.arange(len(theta)) == k)
             parts = self._parts(moved(camera, nudged, free), nudged)
             changes[k] = (self._model(*parts[:2], nudged) - model) / STEP

@@ -25,23 +25,30 @@ class Descent:
         self.blurred = operator.forward(scene)
         self._last = np.zeros_like(scene)
         self._last_blurred = np.zeros_like(self.blurred)
-        self._last_curvature = np.zeros(scene.shape[:2])
+        self._last_stiffness = np.zeros(scene.shape[:2])
 
-    def step(self, residual: np.ndarray, pull: np.ndarray) -> None:
-        """Advance, given ``image - A scene`` and ``target - R scene``."""
-        downhill = self._operator.adjoint(residual)
+    def step(
+        self, residual: np.ndarray, pull: np.ndarray, weights: np.ndarray | None = None
+    ) -> None:
+        """Advance, given ``image - A scene`` and ``target - R scene`` and each misfit's weight."""
+        weighted = (lambda image: image) if weights is None else (lambda image: image * weights)
+        downhill = self._operator.adjoint(weighted(residual))
         downhill += pull
         new = self._precondition(downhill)
         new_blurred, stiffness = self._operator.forward(new), self._regulariser(new)
-        nn = _dot(new_blurred, new_blurred) + _dot(new, stiffness)
-        nl = _dot(new_blurred, self._last_blurred) + _dot(self._last, stiffness)
+        own, shared = _dot(new, stiffness), _dot(self._last, stiffness)
+        seen = weighted(new_blurred)
+        nn = _dot(seen, new_blurred) + own
+        nl = _dot(seen, self._last_blurred) + shared
         # The small terms settle the first step and the steps at the minimum, which are 0 / 0.
-        ll = self._last_curvature * (1 + 1e-4) + 1e-30
+        ll = (_dot(weighted(self._last_blurred), self._last_blurred) + self._last_stiffness) * (
+            1 + 1e-4
+        ) + 1e-30
         nn += 1e-30
         gn, gl = _dot(downhill, new), _dot(downhill, self._last)
         determinant = nn * ll - nl**2
         a, b = (gn * ll - gl * nl) / determinant, (gl * nn - gn * nl) / determinant
-        self._last_curvature = a * a * nn + 2 * a * b * nl + b * b * self._last_curvature
+        self._last_stiffness = a * a * own + 2 * a * b * shared + b * b * self._last_stiffness
         a, b = a.astype(new.dtype), b.astype(new.dtype)
         _advance(self.scene, self._last, new, a, b)
         _advance(self.blurred, self._last_blurred, new_blurred, a, b)

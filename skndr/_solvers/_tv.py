@@ -1,29 +1,33 @@
 """Total variation, coupled across colours, by ADMM."""
 
+import functools
+from collections import deque
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from scipy import ndimage
 
-from .._jit import kernel
 from .._operators import Operator
 from .._srgb import decoding_slope
 from ._base import Solver
 from ._descent import Descent
+from ._gradients import laplacian, shrink_gradients
+from ._highlights import Highlights
 from ._prior import Prior, mix
 
+#: The best weight is about contrast * (noise / contrast) ** NOISE_POWER / NOISE_DIVISOR, on ten
+#: photographs at noise 0.001 to 0.03.
+NOISE_POWER, NOISE_DIVISOR = 1.75, 3.5
 #: The weight over ADMM's penalty, relative to the image's contrast. It sets speed, not the result.
-SHRINK = 0.1
+SHRINK = 0.3
 RELAXATION = 1.7
-#: The best weight grows as this power of the noise, on photographs at noise 0.001 to 0.03.
-NOISE_POWER = 1.75
 #: How much of a real lens's blur counts as noise, since its fitted PSF is never quite right.
 PSF_ERROR = 0.6
 #: Real cameras get a quadratic term too: it damps their aliasing without flattening faint print.
 SMOOTHING = 0.35
-#: Values from here up may have been cut off by the sensor. JPEG leaves them a little below white.
-CLIPPED = 0.98
+#: Overexposed images are solved at each of these noise levels in turn. A weakly regularised solve
+#: would spread the error of the clipped values as rings, faster than it could mend them.
+OVEREXPOSED_NOISE = (0.08, 0.03, 0.01)
 
 
 class TotalVariation(Solver):
@@ -43,59 +47,79 @@ class TotalVariation(Solver):
         boxed: bool,
         inexact: bool,
     ) -> None:
-        self.operator, self.colours, self.n_iter = operator, prior.colours, n_iter
-        self.srgb, self.boxed, self.inexact, self.noise = prior.srgb, boxed, inexact, noise
+        self.operator, self.prior, self.n_iter, self.boxed = operator, prior, n_iter, boxed
+        self.make_admm = functools.partial(_Admm, operator, prior, alpha, inexact)
+        self.admm = self.make_admm(noise)
+
+    def iterates(self, images: np.ndarray) -> Iterator[np.ndarray]:
+        # Without a box, no value is known to be white.
+        highlights = Highlights(
+            self.operator, images if self.boxed else images[:0], self.prior.colours
+        )
+        if highlights.overexposed and len(images) > 1:
+            yield from map(np.concatenate, zip(*map(self.iterates, images[:, None]), strict=True))
+            return
+        planes, admm = mix(self.prior.colours, images), self.admm
+        scene, grey = self.operator.first_guess(highlights.start(planes)), images.mean(axis=1)
+        if highlights.overexposed:
+            *early, last = OVEREXPOSED_NOISE
+            for noise in early:
+                deque(self.make_admm(noise).run(scene, planes, grey, highlights, 10), maxlen=0)
+            admm = self.make_admm(last) if last > admm.noise else admm
+        for _ in admm.run(scene, planes, grey, highlights, self.n_iter):
+            yield highlights.shown(scene, planes)
+
+    def finish(self, estimate: np.ndarray) -> np.ndarray:
+        return mix(self.prior.colours.T, self.operator.kept(estimate))
+
+
+class _Admm:
+    """The iteration at one noise level. Its linear step is one preconditioned descent."""
+
+    def __init__(
+        self, operator: Operator, prior: Prior, alpha: float, inexact: bool, noise: float
+    ) -> None:
+        self.operator, self.srgb, self.inexact, self.noise = operator, prior.srgb, inexact, noise
         contrasts = np.sqrt(prior.spectrum(np.array(0.4), np.array(0.4))) / 4
         chroma = np.sqrt(np.mean(contrasts[1:] ** 2)) if len(contrasts) > 1 else contrasts[0]
         self.chroma = float(np.clip(contrasts[0] / chroma, 1, 3))
         contrast = max(float(contrasts[0]), noise)
-        weight = alpha * contrast * (noise / contrast) ** NOISE_POWER / 3
+        weight = alpha * contrast * (noise / contrast) ** NOISE_POWER / NOISE_DIVISOR
+        quadratic = inexact * alpha * SMOOTHING * (prior.linear(noise) / contrast) ** 2
         # The floor keeps float32 solves well conditioned.
         self.penalty = float(np.clip(weight / (SHRINK * contrast), 1e-5, 10))
-        self.shrink = weight / self.penalty
-        quadratic = inexact * alpha * SMOOTHING * (prior.linear(noise) / contrast) ** 2
-        self.damping = 1 / (1 + quadratic / self.penalty)
+        self.shrink, self.damping = weight / self.penalty, 1 / (1 + quadratic / self.penalty)
         self.inverse = operator.preconditioner(
             lambda down, across: self.penalty * (4 - 2 * np.cos(down) - 2 * np.cos(across)) + 1e-7
         )
 
-    def iterates(self, images: np.ndarray) -> Iterator[np.ndarray]:
-        planes, real = mix(self.colours, images), images.dtype.type
-        descent = Descent(
-            self.operator, self._stiffness, self.inverse, self.operator.first_guess(planes)
-        )
-        clipped = np.nonzero((images >= CLIPPED).any(axis=1) & self.boxed)
-        shrink = self._local_shrink(images)
+    def run(
+        self,
+        scene: np.ndarray,
+        planes: np.ndarray,
+        grey: np.ndarray,
+        highlights: Highlights,
+        n_iter: int,
+    ) -> Iterator[None]:
+        """Improve the scene in place, yielding after each iteration."""
+        real, shrink = scene.dtype.type, self._local_shrink(grey)
+        stiffness = functools.partial(laplacian, scale=real(self.penalty))
+        descent = Descent(self.operator, stiffness, self.inverse, scene)
         # Per direction: ADMM's shrunk gradient, and that plus the scaled multiplier.
-        shrunk, shifted = np.zeros((2, 2, *descent.scene.shape), images.dtype)
-        pull = -self._stiffness(descent.scene)
-        for k in range(self.n_iter):
-            residual = planes - descent.blurred
-            self._excuse(residual, images, clipped)
-            descent.step(residual, pull)
-            yield descent.scene
-            if k + 1 < self.n_iter:
+        shrunk, shifted = np.zeros((2, 2, *scene.shape), scene.dtype)
+        pull = -stiffness(scene)
+        for k in range(n_iter):
+            if k:
                 constants = map(
-                    real, (RELAXATION if k else 1, self.chroma, self.damping, self.penalty)
+                    real, (RELAXATION if k > 1 else 1, self.chroma, self.damping, self.penalty)
                 )
-                _shrink(descent.scene, shrunk, shifted, shrink, *constants, pull)
+                shrink_gradients(scene, shrunk, shifted, shrink, *constants, pull)
+            residual = planes - descent.blurred
+            descent.step(residual, pull, highlights.excuse(residual))
+            yield
 
-    def finish(self, estimate: np.ndarray) -> np.ndarray:
-        return mix(self.colours.T, self.operator.kept(estimate))
-
-    def _stiffness(self, scene: np.ndarray) -> np.ndarray:
-        return _laplacian(scene, scene.dtype.type(self.penalty))
-
-    def _excuse(self, residual: np.ndarray, images: np.ndarray, at: tuple[np.ndarray, ...]) -> None:
-        """A clipped value only says "at least this bright": a brighter model is no error."""
-        pixels: Any = (at[0], slice(None), *at[1:])
-        errors = residual[pixels] @ self.colours
-        errors[(images[pixels] >= CLIPPED) & (errors < 0)] = 0
-        residual[pixels] = errors @ self.colours.T
-
-    def _local_shrink(self, images: np.ndarray) -> np.ndarray:
+    def _local_shrink(self, grey: np.ndarray) -> np.ndarray:
         """Return each pixel's weight over the penalty: more where the data deserve less trust."""
-        grey = images.mean(axis=1)
         # In linear light, noise that is even in the stored values grows with brightness.
         slope = (
             decoding_slope(ndimage.uniform_filter(grey, (1, 7, 7)))
@@ -110,87 +134,3 @@ class TotalVariation(Solver):
             excess = PSF_ERROR**2 * self.operator.first_guess(spread) / self.noise**2
             factor *= (1 + excess) ** (NOISE_POWER / 2)
         return factor * self.shrink
-
-
-@kernel
-def _laplacian(x: np.ndarray, scale: float) -> np.ndarray:
-    """Return ``scale * D'D x``, with D the forward differences."""
-    out = np.empty_like(x)
-    height, last = x.shape[2], x.shape[3] - 1
-    for i, c, r in np.ndindex(x.shape[:3]):
-        row, result = x[i, c, r], out[i, c, r]
-        above, below = x[i, c, max(r - 1, 0)], x[i, c, min(r + 1, height - 1)]
-        for k in range(last + 1):
-            result[k] = scale * ((row[k] - above[k]) + (row[k] - below[k]))
-        for k in range(last):
-            result[k] += scale * (row[k] - row[k + 1])
-        for k in range(last):
-            result[k + 1] += scale * (row[k + 1] - row[k])
-    return out
-
-
-@kernel
-def _shrink(
-    x: np.ndarray,
-    z: np.ndarray,
-    v: np.ndarray,
-    shrink: np.ndarray,
-    relaxation: float,
-    chroma: float,
-    damping: float,
-    penalty: float,
-    pull: np.ndarray,
-) -> None:
-    """Update ADMM's split variables, and write ``penalty * D'(2z - v - Dx)`` to ``pull``."""
-    count, channels, height, width = x.shape
-    one, tiny, w2 = x.dtype.type(1), x.dtype.type(1e-12), chroma * chroma
-    gradient = np.zeros((2, channels, width), x.dtype)
-    sums = np.empty((2, width), x.dtype)
-    from_above = np.empty((channels, width), x.dtype)
-    for i, r in np.ndindex(count, height):
-        if r == 0:
-            from_above[:] = 0
-        sums[:] = 0
-        for c in range(channels):
-            row, below = x[i, c, r], x[i, c, min(r + 1, height - 1)]
-            for k in range(width):
-                gradient[0, c, k] = below[k] - row[k]
-            for k in range(width - 1):
-                gradient[1, c, k] = row[k + 1] - row[k]
-            for axis in range(2):
-                g, zs, vs, total = (
-                    gradient[axis, c],
-                    z[axis, i, c, r],
-                    v[axis, i, c, r],
-                    sums[min(c, 1)],
-                )
-                for k in range(width):
-                    vs[k] += relaxation * (g[k] - zs[k])
-                    total[k] += vs[k] * vs[k]
-        # The weighted norm s of the result solves a / (s + t)^2 + b / (s + t w2)^2 = 1. Newton's
-        # method on the reciprocal root, nearly linear in s, needs two steps from a lower bound.
-        for k in range(width):
-            a, b, t = sums[0, k] + tiny * tiny, sums[1, k] * w2, shrink[i, r, k] + tiny
-            s = max(np.sqrt(a + b) - t * w2, np.sqrt(a) - t, tiny)
-            for _ in range(2):
-                p, q = one / (s + t), one / (s + t * w2)
-                u, w = a * p * p, b * q * q
-                s = max(s + (np.sqrt(u + w) - one) * (u + w) / (u * p + w * q), tiny)
-            sums[0, k], sums[1, k] = damping * s / (s + t), damping * s / (s + t * w2)
-        for c in range(channels):
-            for axis in range(2):
-                g, zs, vs, kept = (
-                    gradient[axis, c],
-                    z[axis, i, c, r],
-                    v[axis, i, c, r],
-                    sums[min(c, 1)],
-                )
-                for k in range(width):
-                    zs[k] = vs[k] * kept[k]
-                    g[k] = (zs[k] - g[k]) + (zs[k] - vs[k])
-            down, across, result = gradient[0, c], gradient[1, c], pull[i, c, r]
-            for k in range(width):
-                result[k] = penalty * (from_above[c, k] - down[k] - across[k])
-                from_above[c, k] = down[k]
-            for k in range(width - 1):
-                result[k + 1] += penalty * across[k]
