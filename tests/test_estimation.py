@@ -6,7 +6,7 @@ from sklearn.model_selection import GridSearchCV
 import oracle
 import scenes
 from scenes import psnr
-from skndr import DefocusRemover, estimate_from_edge, learn_prior, remove_defocus
+from skndr import DefocusRemover, apply_defocus, estimate_from_edge, learn_prior, remove_defocus
 
 
 @pytest.fixture(scope="module")
@@ -86,6 +86,12 @@ def test_a_photograph_calibrates(photo, given):
     )
 
 
+def test_a_full_convolution_counts_zones_from_the_object():
+    shot = scenes.shoot(scenes.photograph("gravel")[:250, :250], 0.03, 100, 41, boundary="full")
+    remover = DefocusRemover(psf_size=41, boundary="full").fit(shot[None])
+    assert (remover.d_, remover.n0_) == pytest.approx((0.03, 100), rel=0.04)
+
+
 def test_a_jpeg_calibrates(photo):
     assert DefocusRemover().fit(scenes.jpeg(photo[0], 90)[None]).d_ == pytest.approx(0.02, rel=0.1)
 
@@ -102,8 +108,10 @@ def test_any_angle_is_found(angle):
 
 @pytest.mark.parametrize("bowl", [0, 1])
 def test_the_blur_of_a_known_depth_map_is_found(bowl):
-    depths = bowl * np.rint(np.hypot(*np.mgrid[-128:128, -128:128]) / 8)
-    shot = scenes.shoot(scenes.photograph("gravel")[:256, :256], 0.25, 12, 25, depth_map=depths)
+    depths = bowl * np.hypot(*np.mgrid[-128:128, -128:128]) / 8
+    shot = scenes.eight_bit(
+        apply_defocus(scenes.photograph("gravel")[:256, :256], 0.25, 12, depth_map=depths)
+    )
     remover = DefocusRemover(depth_map=depths).fit(shot[None])
     assert_allclose(remover.d_ * (remover.n0_ - depths), 0.25 * (12 - depths), atol=0.15)
 

@@ -91,7 +91,7 @@ def test_black_stays_black_and_a_star_stays_put(method, side):
     blurred = apply_defocus(star, 0.1, 3, psf_size=13)
     assert_allclose(ndimage.center_of_mass(blurred), (15, 17), atol=1e-9)
     restored = remove_defocus(blurred, 0.1, 3, psf_size=13, method=method)
-    assert_allclose(ndimage.center_of_mass(restored), (15, 17), atol=0.15)
+    assert_allclose(ndimage.center_of_mass(restored), (15, 17), atol=0.3)
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -120,8 +120,12 @@ def _are_thumbnails(images: np.ndarray, problem: Problem) -> bool:
 
 
 def _rings(images: np.ndarray, colours: np.ndarray, problem: Problem) -> Rings | None:
-    if min(images.shape[2:]) < MIN_SIDE:
+    height, width = problem.camera.shape
+    if min(height, width) < MIN_SIDE:
         return None
+    # Zones count from the object's frame, around which a full convolution has a dark rim.
+    rim = (images.shape[2] - height) // 2
+    images = images[:, :, rim : rim + height, rim : rim + width]
     rings = Rings(images, colours, problem.srgb)
     return rings if len(rings.powers) else None
 

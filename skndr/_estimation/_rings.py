@@ -23,7 +23,7 @@ KNEE, SPACING = 1.5, 0.05
 
 def patch_side(shape: tuple[int, ...]) -> int:
     return min(
-        int(np.clip(8 * round(math.sqrt(math.prod(shape)) / 60), 32, 128)), min(shape) // 3 * 2
+        int(np.clip(8 * round(math.sqrt(math.prod(shape)) / 60), 48, 128)), min(shape) // 3 * 2
     )
 
 

@@ -54,8 +54,12 @@ def search_patches(rings: Rings, problem: Problem) -> Finding:
     gain = _gain(judged, problem)
     if unknowns.angle:
         square = replace(best.fit.camera, angle=90.0 * round(best.fit.camera.angle / 90))
-        squared = _find(best.model, problem, square, replace(unknowns, angle=False), best.fit.theta, 0)
-        if squared.fit.cost - best.fit.cost < gain * (SNAP if square.softness is None else SOFT_SNAP):
+        squared = _find(
+            best.model, problem, square, replace(unknowns, angle=False), best.fit.theta, 0
+        )
+        if squared.fit.cost - best.fit.cost < gain * (
+            SNAP if square.softness is None else SOFT_SNAP
+        ):
             best = squared
     return replace(best, evidence=gain / lenient.count)
 

@@ -1,0 +1,51 @@
+"""Other ways to apply the blur and its adjoint, and a stopwatch."""
+
+import os
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.signal import fftconvolve
+
+
+def seconds(function: Callable[[], object], repeats: int = 3) -> float:
+    """Return the least time of a few calls, after one to warm up."""
+    function()
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        function()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def naive_sum(x: np.ndarray, psfs: np.ndarray) -> np.ndarray:
+    """Return A'A x by the paper's equation 6: two whole convolutions for each zone."""
+    zone = (np.arange(len(x)) * len(psfs) // len(x))[:, None]
+    image = sum(fftconvolve((zone == n) * x, psf) for n, psf in enumerate(psfs))
+    return sum((zone == n) * fftconvolve(image, psf, "valid") for n, psf in enumerate(psfs))
+
+
+def algorithm_2(x: np.ndarray, psfs: np.ndarray) -> np.ndarray:
+    """Return A'A x by the paper's Algorithm 2: each zone's own rows only."""
+    dof, size = len(x) // len(psfs), psfs.shape[1]
+    image = np.zeros(np.add(x.shape, size - 1), x.dtype)
+    spread = fftconvolve(x.reshape(len(psfs), dof, -1), psfs, axes=(1, 2))
+    bands = [slice(n * dof, (n + 1) * dof + size - 1) for n in range(len(psfs))]
+    for band, part in zip(bands, spread, strict=True):
+        image[band] += part
+    return np.vstack(
+        [fftconvolve(image[band], psf, "valid") for band, psf in zip(bands, psfs, strict=True)]
+    )
+
+
+def pylops_blur(shape: tuple[int, int], psfs: np.ndarray) -> Any:
+    """Return PyLops's operator for PSFs spread evenly down the rows, on all cores."""
+    os.environ.setdefault("NUMBA_NUM_THREADS", str(os.cpu_count()))  # PyLops reads this on import
+    from pylops.signalprocessing import NonStationaryConvolve2D
+
+    dof = shape[0] // len(psfs)
+    filters = np.stack([psfs, psfs], axis=1).astype(np.float32)
+    rows, cols = np.arange(dof // 2, shape[0], dof), [0, shape[1] - 1]
+    return NonStationaryConvolve2D(shape, filters, rows, cols, engine="numba", dtype="float32")
