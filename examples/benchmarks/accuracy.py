@@ -9,7 +9,8 @@ import numpy as np
 from skndr import DefocusRemover, TiltedDefocus, learn_prior
 from skndr.datasets import fetch_cifar10
 
-sys.path[:0] = [str(Path(__file__).parents[2] / folder) for folder in ("tests", "examples/cifar10")]
+sys.path.insert(0, str(Path(__file__).parents[2] / "tests"))
+sys.path.insert(0, str(Path(__file__).parents[1] / "cifar10"))
 import cnn
 import scenes
 

@@ -11,7 +11,9 @@ OPTICS = {"dof": 5, "psf_size": 23, "angle": 90}
 
 sheet = Image.new("L", (580, 120))
 draw = ImageDraw.Draw(sheet)
-words = "A camera that looks at a page at a slant blurs\neach column by a different amount, so only the\nleft end of these three lines stays in focus."
+words = """A camera that looks at a page at a slant blurs
+each column by a different amount, so only the
+left end of these three lines stays in focus."""
 draw.multiline_text((8, 2), words, fill=255, font=ImageFont.load_default(25), spacing=3)
 draw.rectangle((0, 105, 580, 120), fill=255)  # the guide star
 page = 0.08 + 0.5 * np.asarray(sheet) / 255

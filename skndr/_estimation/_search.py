@@ -42,15 +42,19 @@ def search_patches(rings: Rings, problem: Problem) -> Finding:
     """
     camera, unknowns = problem.camera, problem.unknowns
     lenient, exact = (Patches(rings, doubt, problem.prior) for doubt in (LENIENT, EXACT))
-    best = _find(exact, problem, camera, unknowns, exact.start())
     if not (unknowns.geometry or unknowns.softness):
-        return best
+        return _find(exact, problem, camera, unknowns, exact.start())
+    lens = replace(camera, softness=0.0) if unknowns.softness else camera
+    rough = _find(lenient, problem, lens, unknowns, lenient.start())
+    # The exact model has many narrow valleys: its own scan and the lenient fit each miss some.
+    best = min(
+        _find(exact, problem, camera, unknowns, exact.start()),
+        _find(exact, problem, camera, unknowns, rough.fit.theta, 0),
+        key=lambda finding: finding.fit.cost,
+    )
     judged = _find(lenient, problem, best.fit.camera, Unknowns(), best.fit.theta)
-    if unknowns.softness:
-        soft = _find(lenient, problem, replace(camera, softness=0.0), unknowns, lenient.start())
-        # Real cameras are the likelier source of sRGB images, so they win near ties.
-        if soft.fit.cost < judged.fit.cost + 0.05 * lenient.count:
-            best = judged = soft
+    if unknowns.softness and rough.fit.cost < judged.fit.cost:
+        best = judged = rough
     gain = _gain(judged, problem)
     if unknowns.angle:
         square = replace(best.fit.camera, angle=90.0 * round(best.fit.camera.angle / 90))

@@ -1,0 +1,23 @@
+"""The Python in the README and the manual runs as written."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = [
+    page
+    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+    if "```python" in page.read_text("utf-8")
+]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples_run(page, capsys):
+    code = "\n".join(re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL))
+    exec(compile(code, page.name, "exec"), {})
+    promised = re.findall(r"^print\(.*\)  # ([\d.]+)", code, re.MULTILINE)
+    assert list(map(float, capsys.readouterr().out.split())) == pytest.approx(
+        list(map(float, promised)), abs=0.011
+    )
