@@ -1,6 +1,7 @@
 """What the two transformers share: scikit-learn's protocol, around a job."""
 
 import math
+from collections.abc import Callable
 from numbers import Integral
 from typing import Any
 
@@ -41,13 +42,9 @@ class DefocusTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             float32, uint8 and uint16, else float64.
         """
         batch = self._checked(X)
-        out = np.zeros((len(batch), *self._result.shape), float_type(batch.dtype))
-        run(self._job, self._layout.view(batch), self._result.view(out), self.n_jobs, self.verbose)
-        container = getattr(self, "_container", None) or get_config()["transform_output"]
-        return (
-            out.reshape(len(out), -1)
-            if batch.ndim == 2 or self.flatten or container != "default"
-            else out
+        return self._filled(
+            batch,
+            lambda out: run(self._job, self._layout.view(batch), out, self.n_jobs, self.verbose),
         )
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
@@ -140,6 +137,17 @@ class DefocusTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self._check_features(X, batch, reset=False)
         self._job.scale.check(batch)
         return batch
+
+    def _filled(self, batch: np.ndarray, fill: Callable[[np.ndarray], None]) -> np.ndarray:
+        """Return a result in the user's layout, filled through its view as planes."""
+        out = np.zeros((len(batch), *self._result.shape), float_type(batch.dtype))
+        fill(self._result.view(out))
+        container = getattr(self, "_container", None) or get_config()["transform_output"]
+        return (
+            out.reshape(len(out), -1)
+            if batch.ndim == 2 or self.flatten or container != "default"
+            else out
+        )
 
     def _check_features(self, X: Any, batch: np.ndarray, reset: bool) -> None:
         flat = X if hasattr(X, "columns") else np.empty((0, batch[0].size))

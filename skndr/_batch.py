@@ -45,6 +45,7 @@ def run(job: Job, images: np.ndarray, out: np.ndarray, n_jobs: int | None, verbo
     """Fill ``out``, which starts at zero. Both arrays are (n, channels, rows, cols) views."""
     # Chunks never depend on n_jobs, so neither does the rounding of the result.
     chunk = max(1, job.chunk_values // images[0].size)
+    # Resolved here, since Parallel ignores parallel_config's n_jobs once threads are preferred.
     workers = effective_n_jobs(n_jobs)
     size = chunk * max(
         1,
@@ -62,7 +63,7 @@ def run(job: Job, images: np.ndarray, out: np.ndarray, n_jobs: int | None, verbo
         )
         for part, k in tasks
     )
-    parallel = _parallel(n_jobs if len(tasks) > 1 or n_jobs is None else 1)
+    parallel = _parallel(workers)
     total, unit = len(images) * sum(map(len, job.groups)), "image" if job.prepared else "tile"
     with (
         one_blas_thread() if workers > 1 else contextlib.nullcontext(),
@@ -82,7 +83,7 @@ def run(job: Job, images: np.ndarray, out: np.ndarray, n_jobs: int | None, verbo
                 progress.update(len(result))
 
 
-def _parallel(n_jobs: int | None) -> Parallel:
+def _parallel(n_jobs: int) -> Parallel:
     # The heavy loops release the GIL, and threads share the job instead of copying it.
     try:
         return Parallel(n_jobs, prefer="threads", batch_size=1, return_as="generator")

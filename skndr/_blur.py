@@ -155,6 +155,8 @@ class TiltedDefocus(DefocusTransformer):
         camera = _checks.camera(self._layout.frame, vars(self)).settled()
         photons = _checks.number("photons", self.photons, above=0, also=(None,))
         noise_std = _checks.fraction("noise_std", self.noise_std) or 0.0
+        if photons and photons > 1e15:
+            raise ValueError(f"photons must be at most 1e15, got {photons:g}. None adds no noise.")
         if photons and scale.signed:
             warnings.warn(
                 f"photons={photons:g} counts light, so the negative values in X become 0. Blur "

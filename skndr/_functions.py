@@ -85,7 +85,7 @@ def _one_image(estimator: DefocusTransformer, image: ArrayLike) -> np.ndarray:
     batch = as_batch(image, "image")[None]
     axis = estimator.channel_axis
     estimator.set_params(
-        image_shape=estimator.image_shape or batch.shape[1:],
+        image_shape=batch.shape[1:] if estimator.image_shape is None else estimator.image_shape,
         channel_axis=axis + 1 if axis in (0, 1, 2) else axis,
     )
     return estimator.set_output(transform="default").fit(batch).transform(batch)[0]

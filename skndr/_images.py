@@ -12,7 +12,7 @@ from . import _checks
 
 #: Flat rows narrower than this are one-column images; wider ones need ``image_shape``.
 NARROW = 32
-#: The least noise assumed of data that is not quantised, as a fraction of white.
+#: The least noise assumed of data that is not quantised, as a fraction of its largest value.
 LEAST_NOISE = 1e-4
 
 
@@ -126,7 +126,8 @@ def _check_channels(shape: tuple[int, ...], axis: int) -> None:
             if shape[likely] in (1, 3, 4):
                 raise ValueError(
                     f"Images of shape {shape[1:]} would have {shape[axis + 1]} channels. They seem "
-                    f"to have {shape[likely]}: for a batch of them, pass channel_axis={likely}."
+                    f"to have {shape[likely]}: pass channel_axis={likely} for a batch of them"
+                    f"{', or 0 for one image' * (likely == 1)}."
                 )
 
 
@@ -148,7 +149,9 @@ class Scale:
             scale.check(batch)
             return scale
         white = _evident_white(batch, high)
-        if _well_below_zero(batch, low, min(white, max(high, 1.0))) or -low > max(high / 2, 0.05):
+        span = min(white, max(high, 1.0))
+        centred = low < -0.06 * span and np.mean(sample(batch) < -0.06 * span) > 0.1
+        if centred or _well_below_zero(batch, low, span) or -low > max(high / 2, 0.05):
             return cls(max(high - low, -low), True)
         return cls(white, False)
 
@@ -163,6 +166,8 @@ class Scale:
             not self.signed and _well_below_zero(batch, low, self.white)
         ):
             raise ValueError(f"{seen}, so much of it lies beyond black or white. {way_out}")
+        if not self.signed and high > 1.2 * self.white and _often_above(batch, self.white):
+            warnings.warn(f"{seen}, so a restoration clips it at white. {way_out}", stacklevel=2)
         narrower = batch.dtype == np.uint8 and self.white > 16 * 255
         if narrower or (
             self.white > 100 and _evident_white(batch, high) == 1 and _has_fractions(batch)
@@ -176,10 +181,12 @@ class Scale:
     def quantisation_noise(self, planes: np.ndarray) -> float:
         """Return the error of rounding to the coarsest common grid that the values lie on."""
         values = planes.ravel()[:: 1 + planes.size // 100_000].astype(float)
+        least = LEAST_NOISE * float(np.clip(np.abs(values).max(), 1e-4, 1))
         for levels in sorted({255.0, max(self.white, 16.0)}):
-            if np.abs(values * levels - np.rint(values * levels)).max() < 0.01:
-                return max(1 / levels / math.sqrt(12), LEAST_NOISE)
-        return LEAST_NOISE
+            steps = values * levels
+            if np.abs(steps - np.rint(steps)).max() < 0.01 < np.abs(steps).max():
+                return max(1 / levels / math.sqrt(12), least)
+        return least
 
 
 def sample(images: np.ndarray, most: int = 1000, values: int = 2**23) -> np.ndarray:
@@ -198,11 +205,15 @@ def _extremes(batch: np.ndarray) -> tuple[float, float]:
 
 def _evident_white(batch: np.ndarray, high: float) -> float:
     for white in (1.0, 255.0, 65535.0):
-        # Noise may overshoot white: a few values by much, or many by a little.
-        if high <= 2 * white and np.mean(sample(batch, values=2**20) > 1.2 * white) < 0.01:
+        if high <= 2 * white and not _often_above(batch, white):
             radiance = white == 255 and high < 16 and _has_fractions(batch)
             return 2 * high if radiance else white
     return 2 * high  # restored values exceed blurred ones, so they need room
+
+
+def _often_above(batch: np.ndarray, white: float) -> bool:
+    """Noise may overshoot white too, but with few values by much, or with many by a little."""
+    return bool(np.mean(sample(batch, values=2**20) > 1.2 * white) >= 0.01)
 
 
 def _has_fractions(batch: np.ndarray) -> bool:

@@ -1,5 +1,6 @@
 """The transformer that removes the blur."""
 
+import functools
 import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -12,7 +13,7 @@ from ._base import DefocusTransformer
 from ._batch import CHUNK_VALUES, TASK_VALUES, Job, one_blas_thread
 from ._camera import Camera
 from ._estimation import Problem, Unknowns, calibrate
-from ._images import float_type, sample
+from ._images import Scale, float_type, sample
 from ._operators import BOUNDARIES
 from ._solvers import METHODS, Prior, Recipe, default_method
 from ._stages import Restoration
@@ -60,6 +61,7 @@ class DefocusRemover(DefocusTransformer):
     boundary : {"unknown", "edge", "reflect", "zero", "full"}, default="unknown"
         How the scene went on outside the frame. "unknown" assumes nothing, as in a photograph.
         "full" is the paper's: it needs ``psf_size``, and the result is ``psf_size - 1`` smaller.
+        "tv", and "wiener" beyond thumbnails, solve for the margin under every boundary.
     method : {"auto", "wiener", "tv", "fista", "pg"}, default="auto"
         "wiener" is the best linear estimate, "tv" uses total variation, "fista" is the paper's
         algorithm and "pg" is projected gradient. "auto" is "wiener" up to 1600 pixels, else "tv".
@@ -200,7 +202,7 @@ class DefocusRemover(DefocusTransformer):
                 stacklevel=2,
             )
 
-        planes = scale.planes(sample(self._layout.view(batch)), float_type(batch.dtype))
+        planes = self._sample(batch, scale)
         floor = scale.quantisation_noise(planes)
         bounds = (floor, 1.0) if noise is None else (max(noise, floor),) * 2
         problem = Problem(
@@ -259,8 +261,7 @@ class DefocusRemover(DefocusTransformer):
         -------
         float
         """
-        batch = self._checked(X)
-        planes = self._job.scale.planes(sample(self._layout.view(batch)), float_type(batch.dtype))
+        planes = self._sample(self._checked(X), self._job.scale)
         with one_blas_thread():
             return self._calibration.log_likelihood(planes)
 
@@ -285,9 +286,10 @@ class DefocusRemover(DefocusTransformer):
             job.dtype, _tiles.whole(recipe.camera, recipe.boundary)[0][0].tile
         )
         for planes in stage.stages(job.scale.planes(self._layout.view(batch), job.dtype)):
-            out = np.empty((len(batch), *self._result.shape), float_type(batch.dtype))
-            self._result.view(out)[...] = planes * job.scale.white
-            yield out.reshape(len(out), -1) if batch.ndim == 2 or self.flatten else out
+            yield self._filled(batch, functools.partial(np.copyto, src=planes * job.scale.white))
+
+    def _sample(self, batch: np.ndarray, scale: Scale) -> np.ndarray:
+        return scale.planes(sample(self._layout.view(batch)), float_type(batch.dtype))
 
     def _camera(self) -> Camera:
         height, width = self._layout.frame
@@ -314,6 +316,8 @@ class DefocusRemover(DefocusTransformer):
             method in ("fista", "pg") or camera.psf_size is not None or bool(camera.aberrations)
         )
         d, n0, angle = map(_checks.is_auto, (self.d, self.n0, self.angle))
+        if not d and camera.d == 0:  # no blur has no focus or direction
+            return Unknowns()
         return Unknowns(d, n0, angle and camera.depth_map is None, self.srgb and not pinned)
 
     def _check_prior(self, camera: Camera) -> None:

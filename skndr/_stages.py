@@ -99,7 +99,7 @@ class _Restoring:
 
     def _stored(self, light: np.ndarray) -> np.ndarray:
         recipe = self.settings.recipe
-        light = _boxed(light) if recipe.boxed else light
+        light = _boxed(light) if recipe.boxed and recipe.blurred else light
         return _srgb.encode(light) if recipe.prior.srgb else light
 
 

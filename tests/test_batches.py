@@ -2,6 +2,7 @@
 
 import os
 import signal
+import threading
 import tracemalloc
 
 import numpy as np
@@ -156,3 +157,11 @@ def test_a_large_sharp_image_passes_its_tiles_unchanged(small_tiles):
     small_tiles()
     sharp = scenes.photograph("camera")[:300, :400]
     assert_allclose(remove_defocus(sharp), sharp, atol=1e-6)
+
+
+def test_parallel_config_alone_starts_workers(thumbnails):
+    blur, threads = TiltedDefocus().fit(thumbnails), set()
+    blur._job.prepared = lambda planes: threads.add(threading.current_thread()) or planes
+    with parallel_config(n_jobs=2):
+        blur.transform(thumbnails)
+    assert threading.main_thread() not in threads

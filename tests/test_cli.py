@@ -350,3 +350,22 @@ def test_ctrl_c_is_clean():
         error = process.communicate(timeout=60)[1]
     assert (process.returncode, "interrupted" in error, "Traceback" in error) == (130, True, False)
     assert [path.name for path in Path("out").iterdir()] == ["a.png"]
+
+
+@pytest.mark.parametrize("dtype", ["u1", "u2"])
+@pytest.mark.parametrize("suffix", ["png", "tif", "jpg"])
+def test_resolution_is_kept(dtype, suffix):
+    tifffile.imwrite("a.tif", SHOT.astype(dtype), resolution=(300, 150))
+    assert restore("a.tif", "-o", f"b.{suffix}") == 0
+    assert read(Path(f"b.{suffix}")).dpi == pytest.approx((300, 150), abs=0.1)
+
+
+def test_the_flags_of_a_sharp_image_leave_it_unchanged(capsys):
+    sharp = scenes.eight_bit(scenes.photograph("camera")[100:300, 150:350])
+    Image.fromarray(sharp[..., 0]).save("a.png")
+    Path("empty").mkdir()
+    assert main(["estimate", "empty", "a.png"]) == 1
+    out, err = capsys.readouterr()
+    assert "empty: this folder holds no image" in err
+    assert main(["restore", "a.png", "-o", "b.png", *out.split()[1:]]) == 0
+    assert_allclose(read(Path("b.png")).pixels, sharp.astype(float), atol=1)

@@ -198,3 +198,13 @@ def test_guide_star_refuses_what_is_no_edge():
             estimate_from_edge(strip, angle=angle)
     with pytest.warns(UserWarning, match="limit of the search"):
         estimate_from_edge(edge, angle=90)
+
+
+def test_a_given_d_of_zero_leaves_nothing_to_find(photo):
+    remover = DefocusRemover(0, angle="auto").fit(photo[0][None, :100, :100])
+    assert (remover.n0_, remover.angle_) == (50.5, 0)
+
+
+def test_a_focus_on_the_only_depth_says_so(photo):
+    with pytest.warns(UserWarning, match="whole image in focus"):
+        DefocusRemover(n0=None, depth_map=np.ones((100, 100))).fit(photo[0][None, :100, :100])

@@ -238,3 +238,20 @@ def test_huge_blurs_are_refused_before_any_large_allocation(make, params):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 2**20
+
+
+@pytest.mark.parametrize(("dtype", "gain"), [("f8", 1e-3), ("u2", 1023)])
+def test_dim_data_is_restored_like_bright_data(thumbnails, dtype, gain):
+    sharp = thumbnails[:50] / 255
+    blurred = TiltedDefocus(0.15, 8, noise_std=0.003, random_state=0).fit_transform(sharp).clip(0)
+    bright = DefocusRemover(0.15, 8).fit_transform(blurred)
+    dim = DefocusRemover(0.15, 8).fit_transform((blurred * gain).astype(dtype)) / gain
+    assert scenes.psnr(dim, sharp) > scenes.psnr(bright, sharp) - 0.5
+
+
+def test_nothing_is_clipped_silently(shots):
+    remover = DefocusRemover(0.15, 8)
+    with pytest.warns(UserWarning, match="without the box"):
+        assert remover.fit_transform(shots / 255 - 0.2).min() < -0.15
+    with pytest.warns(UserWarning, match="clips it at white"):
+        remover.fit(shots / 255).transform(shots / 135)

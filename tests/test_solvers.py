@@ -230,3 +230,14 @@ def test_cifar_is_restored_far_better_than_by_the_paper(cifar):
         for m in ("auto", "fista")
     )
     assert psnr(ours / 255, sharp) > psnr(paper / 255, sharp) + 3
+
+
+@pytest.mark.parametrize("method", ["wiener", "tv"])
+@pytest.mark.parametrize("boundary", ["edge", "reflect", "zero", "full"])
+def test_nearly_noise_free_data_converges_under_every_boundary(method, boundary):
+    sharp, optics = data.camera()[100:340, 120:360] / 255, {"dof": 3, "psf_size": 41}
+    shot = apply_defocus(
+        sharp, 0.15, 40, **optics, boundary=boundary, noise_std=3e-4, random_state=0
+    )
+    restored = remove_defocus(shot, 0.15, 40, **optics, boundary=boundary, method=method)
+    assert psnr(restored, sharp) > psnr(apply_defocus(sharp, 0.15, 40, **optics), sharp) + 6

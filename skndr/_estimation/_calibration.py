@@ -20,7 +20,7 @@ from ._thumbnails import Thumbnails
 THUMBNAIL_SIDE = 64
 #: Less than this shows too little to calibrate on.
 MIN_SIDE, MIN_PIXELS = 12, 1000
-#: A blur that is off by a percent or two misses noise-free data by about this much.
+#: A blur that is off by a percent or two misses noise-free data by this share of its range.
 ESTIMATION_ERROR = 0.002
 
 
@@ -29,16 +29,13 @@ class Calibration:
     problem: Problem
     camera: Camera
     noise: float
+    #: The misfit for a restoration to allow: the noise, and any error of estimation.
+    mismatch: float
     prior: Prior
     #: False if a blur was looked for and none found.
     blurred: bool = True
     doubts: tuple[str, ...] = ()
     fit: Fit | None = None
-
-    @property
-    def mismatch(self) -> float:
-        """The misfit for a restoration to allow: the noise, and any error of estimation."""
-        return max(self.noise, ESTIMATION_ERROR * self.problem.unknowns.geometry)
 
     def log_likelihood(self, images: np.ndarray) -> float:
         """Return the mean over thumbnails, or over the patch spectra of larger images."""
@@ -76,6 +73,8 @@ def _calibrate(images: np.ndarray, problem: Problem) -> Calibration:
         # One depth shows only the product of d and the distance to the focus.
         camera = replace(problem.camera, n0=low + 1)
         problem = replace(problem, camera=camera, unknowns=replace(problem.unknowns, n0=False))
+    elif low == high == problem.camera.focus and problem.unknowns.d:
+        return _give_up(images, problem, "n0 puts the whole image in focus, whatever d is")
     if _are_thumbnails(images, problem):
         gain = float(np.sqrt(np.mean(decoding_slope(images) ** 2))) if problem.srgb else 1.0
         finding = search_thumbnails(mix(colours, images).astype(float), problem, gain)
@@ -84,7 +83,7 @@ def _calibrate(images: np.ndarray, problem: Problem) -> Calibration:
     elif problem.unknowns.geometry:
         return _give_up(images, problem, "the images are blank")
     else:
-        return Calibration(problem, problem.camera, problem.noise[0], prior)
+        return Calibration(problem, problem.camera, problem.noise[0], problem.noise[0], prior)
     model, fit = finding.model, finding.fit
     if problem.unknowns.geometry and not model.has_detail():
         return _give_up(images, problem, "the images are blank but for noise")
@@ -98,8 +97,16 @@ def _calibrate(images: np.ndarray, problem: Problem) -> Calibration:
     doubts = _doubts(finding) if problem.unknowns.geometry else ()
     noise = math.exp(fit.theta[LOG_VARIANCE] / 2) / model.noise_gain
     prior = problem.prior or replace(prior, weights=model.spectra(fit))
+    error = ESTIMATION_ERROR * min(float(np.ptp(thinned)), 1) * problem.unknowns.geometry
     return Calibration(
-        problem, _tidy(fit.camera, problem.unknowns), noise, prior, True, doubts, fit
+        problem,
+        _tidy(fit.camera, problem.unknowns),
+        noise,
+        max(noise, error),
+        prior,
+        True,
+        doubts,
+        fit,
     )
 
 

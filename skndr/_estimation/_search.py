@@ -25,7 +25,9 @@ def search_thumbnails(planes: np.ndarray, problem: Problem, gain: float) -> Find
     for angle in angles if problem.unknowns.angle else [camera.angle]:
         turned = replace(camera, angle=angle)
         model = Thumbnails(planes, turned.axis() == 1, problem.boundary, problem.prior, gain)
-        finding = _find(model, problem, turned, unknowns, model.start())
+        # Beyond CIFAR's size each step is dear, and more rows make one scan enough.
+        rounds = 2 if max(planes.shape[2:]) <= 40 else 1
+        finding = _find(model, problem, turned, unknowns, model.start(), rounds)
         if unknowns.d and camera.psf_size is None:
             finding = _cut_off(finding, problem, unknowns)
         if problem.unknowns.geometry:
@@ -53,7 +55,7 @@ def search_patches(rings: Rings, problem: Problem) -> Finding:
         key=lambda finding: finding.fit.cost,
     )
     judged = _find(lenient, problem, best.fit.camera, Unknowns(), best.fit.theta)
-    if unknowns.softness and rough.fit.cost < judged.fit.cost:
+    if unknowns.softness and rough.fit.cost < judged.fit.cost - 0.05 * lenient.count:
         best = judged = rough
     gain = _gain(judged, problem)
     if unknowns.angle:

@@ -41,7 +41,7 @@ class Thumbnails(Likelihood):
         planes = planes.swapaxes(2, 3) if turned else planes
         self.count, self.boundary, self.prior = len(planes), boundary, prior
         self.tolerance = 2e-3 * self.count + 0.05
-        self.reach = planes.shape[-2] / RADIUS_PER_RADIAN
+        self.reach = min(planes.shape[-2], 36) / RADIUS_PER_RADIAN
         width = planes.shape[-1]
         taper = np.sin(np.pi * (np.arange(width) + 0.5) / width) ** 2
         taper /= np.linalg.norm(taper)

@@ -7,6 +7,7 @@ import numpy as np
 from .._camera import Camera
 from .._operators import Tile, make_operator
 from ._base import Solver, Unchanged
+from ._black_border import BlackBorder
 from ._fista import Fista
 from ._prior import THUMBNAIL_PIXELS, Prior, measure_prior
 from ._tv import TotalVariation
@@ -54,13 +55,19 @@ class Recipe:
             return DenseWiener(
                 make_operator(self.camera, self.boundary, float), self.prior, variance, dtype
             )
-        # A repeated border makes the system stiff. Solving for that margin instead settles many
-        # times sooner, at the same quality.
-        boundary = self.boundary if self.boundary in ("zero", "full") else "unknown"
-        operator = make_operator(self.camera, boundary, dtype, tile)
-        if self.method == "wiener":
-            return FactoredWiener(operator, self.prior, variance, n_iter)
+        # Imposing a boundary rule makes the system stiff, and a few iterations then end far off.
+        # Solving for the margin instead settles quickly.
+        operator = make_operator(self.camera, "unknown", dtype, tile)
         inexact = self.camera.softness is not None
-        return TotalVariation(
-            operator, self.prior, self.noise, self.alpha, n_iter, self.boxed, inexact
+        solver = (
+            FactoredWiener(operator, self.prior, variance, n_iter)
+            if self.method == "wiener"
+            else TotalVariation(
+                operator, self.prior, self.noise, self.alpha, n_iter, self.boxed, inexact
+            )
+        )
+        return (
+            BlackBorder(solver, operator, self.camera.shape)
+            if self.boundary in ("zero", "full")
+            else solver
         )

@@ -187,7 +187,9 @@ def _report(remover: DefocusRemover, options: Namespace) -> dict[str, Any]:
         flags = [f"--radius {options.radius:g}"]
     flags += [f"--noise-std {noise:.3g}"]
     flags += [f"--dof {options.dof}"] * (options.dof != 1)
-    flags += [f"--psf-size {options.psf_size}"] * bool(options.psf_size)
+    # Even in focus the model's PSF blurs a little, unless it is a single pixel.
+    size = options.psf_size if remover.d_ or options.d is not None else 1
+    flags += [f"--psf-size {size}"] * bool(size)
     flags += [] if options.srgb is None else ["--srgb" if options.srgb else "--no-srgb"]
     fitted = {
         name: getattr(remover, f"{name}_") for name in ("d", "n0", "angle", "softness", "psf_size")

@@ -34,9 +34,8 @@ def gather(inputs: Iterable[Path], note: Callable[[str], None]) -> list[Path]:
             if e.is_file() and e.suffix.lower() in FORMATS and not e.name.endswith(".compare.png")
         ]
         if not images:
-            raise ValueError(
-                f"{path} holds no {', '.join(FORMATS)} file. Subfolders are not searched."
-            )
+            files.append(path)  # to fail in its turn
+            continue
         if skipped := [entry.name for entry in entries if entry not in set(images)]:
             note(f"{path}: skipping {', '.join(skipped[:5])}{' and more' * (len(skipped) > 5)}")
         files += images

@@ -23,6 +23,8 @@ class Picture:
     alpha: np.ndarray | None = None
     icc_profile: bytes | None = None
     exif: bytes = b""
+    #: Across and down.
+    dpi: tuple[float, float] | None = None
 
     def with_alpha(self) -> np.ndarray:
         """Return all channels, as (height, width) if there is just one."""

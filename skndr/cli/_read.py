@@ -2,6 +2,7 @@
 
 import io
 from pathlib import Path
+from typing import Any
 
 import imagecodecs
 import numpy as np
@@ -21,6 +22,8 @@ class Refusal(ValueError):
 
 def read(path: Path) -> Picture:
     """Return the picture, or raise a ValueError or OSError that says why not."""
+    if path.is_dir():
+        raise ValueError("this folder holds no image files. Subfolders are not searched")
     with path.open("rb") as file:
         head = file.read(32)
     if not head:
@@ -68,7 +71,7 @@ def _read_with_pillow(path: Path, deep_png: bool) -> Picture:
             values = np.asarray(image.convert(mode + "A" * image.has_transparency_data))
         # A TIFF's tags describe its own layout, so they must not move to another file.
         kept = exif.tobytes() if len(exif) and image.format != "TIFF" else b""
-    return _picture(values, orientation, profile, kept)
+    return _picture(values, orientation, profile, kept, image.info.get("dpi"))
 
 
 def _read_deep_tiff(path: Path) -> Picture | None:
@@ -99,19 +102,26 @@ def _read_deep_tiff(path: Path) -> Picture | None:
         if page.photometric == 0:  # zero is white
             grey = np.atleast_3d(values)[..., 0]
             grey[...] = (1 if values.dtype.kind == "f" else 65535) - grey
-        return _picture(values, page.tags.valueof(ORIENTATION, 1), page.tags.valueof(34675), b"")
+        inch = {2: 1, 3: 2.54}.get(page.resolutionunit, 0)
+        dpi = [inch * density for density in page.resolution]
+        return _picture(
+            values, page.tags.valueof(ORIENTATION, 1), page.tags.valueof(34675), b"", dpi
+        )
 
 
-def _picture(values: np.ndarray, orientation: int, profile: bytes | None, exif: bytes) -> Picture:
+def _picture(
+    values: np.ndarray, orientation: int, profile: bytes | None, exif: bytes, density: Any
+) -> Picture:
     values = np.atleast_3d(values)
+    dpi = (float(density[0]), float(density[1])) if density and min(density) > 1 else None
     if orientation in (5, 6, 7, 8):
-        values = values.swapaxes(0, 1)
+        values, dpi = values.swapaxes(0, 1), dpi and dpi[::-1]
     values = values[
         :: -1 if orientation in (3, 4, 7, 8) else 1, :: -1 if orientation in (2, 3, 6, 7) else 1
     ]
     if values.shape[2] % 2:
-        return Picture(values, None, profile, exif)
-    return Picture(values[..., :-1], values[..., -1:], profile, exif)
+        return Picture(values, None, profile, exif, dpi)
+    return Picture(values[..., :-1], values[..., -1:], profile, exif, dpi)
 
 
 def _check_extent(pixels: int, frames: int) -> None:

@@ -46,7 +46,7 @@ def each(
         try:
             if not outcome.error:
                 work(outcome)
-        except (OSError, ValueError, MemoryError) as error:
+        except Exception as error:  # whatever befalls one file, the others are still done
             outcome.error = _reason(error)
         return outcome
 
@@ -81,4 +81,4 @@ def each(
 def _reason(error: Exception) -> str:
     if isinstance(error, MemoryError):
         return "out of memory. Try --jobs 1"
-    return " ".join((getattr(error, "strerror", None) or str(error)).split())
+    return " ".join((getattr(error, "strerror", None) or str(error) or repr(error)).split())

@@ -2,6 +2,7 @@
 
 import io
 import os
+import shutil
 import struct
 import warnings
 import zlib
@@ -40,7 +41,8 @@ def encode(picture: Picture, path: Path, data_range: float) -> bytes:
     )
     if stored != dtype:
         warnings.warn(
-            f"{path.name} holds only {8 * stored.itemsize} bits a value; a .tif keeps all.",
+            f"{path.name} holds only {8 * stored.itemsize} bits a value, from black to white; a "
+            ".tif keeps all.",
             stacklevel=2,
         )
         alpha = (
@@ -61,6 +63,7 @@ def encode(picture: Picture, path: Path, data_range: float) -> bytes:
             photometric="rgb" if picture.pixels.shape[2] == 3 else "minisblack",
             extrasamples=None if picture.alpha is None else ["unassalpha"],
             extratags=[(34675, 7, len(profile), profile, True)] if profile else [],
+            resolution=picture.dpi,
             compression="zlib",
             metadata=None,
         )
@@ -71,11 +74,12 @@ def encode(picture: Picture, path: Path, data_range: float) -> bytes:
             _png_chunk(b"iCCP", b"ICC profile\0\0" + zlib.compress(profile)) if profile else b""
         )
         exif = _png_chunk(b"eXIf", picture.exif.removeprefix(b"Exif\0\0")) if picture.exif else b""
-        file.write(png[:33] + colour + exif + png[33:])
+        per_metre = [round(density / 0.0254) for density in picture.dpi or ()]
+        size = _png_chunk(b"pHYs", struct.pack(">IIB", *per_metre, 1)) if per_metre else b""
+        file.write(png[:33] + colour + exif + size + png[33:])
     else:
-        Image.fromarray(values).save(
-            file, kind, icc_profile=profile, exif=picture.exif, **OPTIONS.get(kind, {})
-        )
+        options = OPTIONS.get(kind, {}) | ({"dpi": picture.dpi} if picture.dpi else {})
+        Image.fromarray(values).save(file, kind, icc_profile=profile, exif=picture.exif, **options)
     return file.getvalue()
 
 
@@ -85,6 +89,8 @@ def save(content: bytes, path: Path) -> None:
     temporary = path.with_name(f".skndr-{os.getpid()}.tmp")
     try:
         temporary.write_bytes(content)
+        if path.exists():
+            shutil.copymode(path, temporary)
         temporary.replace(path)
     finally:
         temporary.unlink(missing_ok=True)
