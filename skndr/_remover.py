@@ -66,7 +66,7 @@ class DefocusRemover(DefocusTransformer):
         "wiener" is the best linear estimate, "tv" uses total variation, "fista" is the paper's
         algorithm and "pg" is projected gradient. "auto" is "wiener" up to 1600 pixels, else "tv".
     n_iter : int, default=None
-        The number of iterations. None is 20; for "wiener", 12, and none at all on thumbnails.
+        The number of iterations. None is 20. "wiener" needs none on thumbnails.
     step : float or "auto", default="auto"
         The step of "fista" and "pg". "auto" is the largest that is proven to converge.
     threshold : float, default=None

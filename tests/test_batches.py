@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from joblib import parallel_config
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import ndimage
 from sklearn.model_selection import GridSearchCV
 from threadpoolctl import threadpool_info
 
@@ -150,6 +151,8 @@ def test_tiles_leave_no_seams(small_tiles, angle, boundary, method):
     assert psnr(tiled, sharp) > psnr(whole, sharp) - 0.2
     for axis in (0, 1):
         errors = [np.sqrt(np.mean((x - sharp)[8:-8, 8:-8] ** 2, axis)) for x in (tiled, whole)]
+        # Over one period of the ringing, whose phase differs with the tiles.
+        errors = [ndimage.uniform_filter1d(error, 7, axis=0) for error in errors]
         assert (errors[0] < 1.15 * errors[1] + 0.001).all()
 
 

@@ -368,4 +368,4 @@ def test_the_flags_of_a_sharp_image_leave_it_unchanged(capsys):
     out, err = capsys.readouterr()
     assert "empty: this folder holds no image" in err
     assert main(["restore", "a.png", "-o", "b.png", *out.split()[1:]]) == 0
-    assert_allclose(read(Path("b.png")).pixels, sharp.astype(float), atol=1)
+    assert np.mean(read(Path("b.png")).pixels == sharp) > 0.999

@@ -38,5 +38,5 @@ def test_the_noise_is_estimated(thumbnails, noise):
         (photo, {"d": 0.03, "n0": 60, "psf_size": 33}),
     ):
         estimate = DefocusRemover(**blur).fit(X).noise_std_
-        assert estimate == pytest.approx(total, rel=0.2)
+        assert estimate == pytest.approx(total, rel=0.2, abs=4e-4)  # rounding error is not white
         assert estimate >= 0.999999 / 255 / 12**0.5

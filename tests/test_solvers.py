@@ -241,3 +241,12 @@ def test_nearly_noise_free_data_converges_under_every_boundary(method, boundary)
     )
     restored = remove_defocus(shot, 0.15, 40, **optics, boundary=boundary, method=method)
     assert psnr(restored, sharp) > psnr(apply_defocus(sharp, 0.15, 40, **optics), sharp) + 6
+
+
+def test_total_variation_converges_where_the_margin_outweighs_the_image(thumbnails):
+    sharp = thumbnails[:6] / 255
+    blurred = TiltedDefocus(0.3, 8).fit_transform(sharp)
+    assert (
+        psnr(DefocusRemover(0.3, 8, method="tv").fit_transform(blurred), sharp)
+        > psnr(blurred, sharp) + 6
+    )

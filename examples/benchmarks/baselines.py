@@ -6,6 +6,8 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
 from scipy.signal import fftconvolve
 
 
@@ -38,6 +40,23 @@ def algorithm_2(x: np.ndarray, psfs: np.ndarray) -> np.ndarray:
     return np.vstack(
         [fftconvolve(image[band], psf, "valid") for band, psf in zip(bands, psfs, strict=True)]
     )
+
+
+def split_in_numpy(shape: tuple[int, int], psfs: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+    """Return x -> A'A x by skndr's split into frequencies, with einsum in place of numba."""
+    half, (height, width) = psfs.shape[1] // 2, shape
+    length = fft.next_fast_len(width + 2 * half, real=True)
+    waves = np.cos(np.outer(np.arange(-half, half + 1), np.pi * np.arange(length) / length))
+    gather = (psfs @ waves).astype(np.float32).repeat(height // len(psfs), axis=0)
+    taps, rows = np.arange(2 * half + 1), np.arange(height)[:, None]
+    scatter = gather[(rows + taps - half).clip(0, height - 1), taps]
+
+    def apply(table: np.ndarray, x: np.ndarray) -> np.ndarray:
+        spectra = fft.dct(np.pad(x, [(half, half), (half, length - width - half)]))
+        windows = sliding_window_view(spectra, len(taps), axis=0)
+        return fft.idct(np.einsum("rkf,rfk->rf", table, windows))[:, half : half + width]
+
+    return lambda x: apply(gather, apply(scatter, x))
 
 
 def pylops_blur(shape: tuple[int, int], psfs: np.ndarray) -> Any:

@@ -77,7 +77,8 @@ for name in ("camera", "astronaut"):
                 for s in settings
             ]
             results[f"skimage {method.__name__}"] = max(trials)
-        results["PyProximal"] = trial(sharp, pyproximal_tv, shot, 3e-4 if noise else 2e-5)
+        if name == "camera":  # it takes minutes
+            results["PyProximal"] = trial(sharp, pyproximal_tv, shot, 3e-4 if noise else 2e-5)
         print(
             f"{name}, noise {noise}: blurred {scenes.psnr(shot / 255, sharp):.1f} dB;",
             "; ".join(f"{k} {p:.1f} dB, {t:.2f} s" for k, (p, t) in results.items()),

@@ -1,8 +1,10 @@
 """A whole FISTA iteration, through ``transform``, against the peers' forward plus adjoint."""
 
+from functools import partial
+
 import numpy as np
 
-from baselines import algorithm_2, naive_sum, pylops_blur, seconds
+from baselines import algorithm_2, naive_sum, pylops_blur, seconds, split_in_numpy
 from skndr import DefocusRemover, defocus_psf
 
 
@@ -32,6 +34,7 @@ report(
     {
         "PyLops": seconds(lambda: A.H @ (A @ X[0])),
         "Algorithm 2": seconds(lambda: algorithm_2(X[0], psfs)),
+        "NumPy split": seconds(partial(split_in_numpy((423, 423), psfs), X[0]), 20),
         "naive sum": seconds(lambda: naive_sum(X[0], psfs)),
     },
     {

@@ -66,6 +66,8 @@ class Thumbnails(Likelihood):
         # No scene gains power with frequency, or loses it faster than this.
         belief = belief.bounded(slice(SHARED + 1, None, len(TYPICAL)), -3, 0)
         belief = belief.bounded(slice(SHARED + 2, None, len(TYPICAL)), -4, 1)
+        for ridge in (3, 4):
+            belief = belief.bounded(slice(SHARED + ridge, None, len(TYPICAL)), -1, 1)
         return belief.bounded([GAIN_SLOPE, GAIN_BOW], -1, 1)
 
     def start(self) -> np.ndarray:

@@ -15,8 +15,8 @@ from ._wiener import DenseWiener, FactoredWiener
 
 __all__ = ["METHODS", "Prior", "Recipe", "Solver", "default_method", "measure_prior"]
 
-#: Each method's default number of iterations.
-METHODS = {"fista": 20, "pg": 20, "wiener": 12, "tv": 20}
+METHODS = ("wiener", "tv", "fista", "pg")
+DEFAULT_ITERATIONS = 20
 
 
 def default_method(shape: tuple[int, int]) -> str:
@@ -46,7 +46,7 @@ class Recipe:
     def solver(self, dtype: np.dtype, tile: Tile) -> Solver:
         if not self.blurred:
             return Unchanged(self.camera.shape, tile)
-        n_iter = self.n_iter or METHODS[self.method]
+        n_iter = self.n_iter or DEFAULT_ITERATIONS
         if self.method in ("fista", "pg"):
             operator = make_operator(self.camera, self.boundary, dtype, tile)
             return Fista(operator, n_iter, self.step, self.method == "fista", self.boxed)

@@ -9,7 +9,7 @@ from .._operators import Operator
 CLIPPED = 0.98
 #: How much too dark an image must be beside a highlight, to prove that the scene there is above
 #: white, and that it is far above.
-OVEREXPOSED, GLARE = 0.05, 0.2
+OVEREXPOSED, GLARE = 0.03, 0.12
 
 
 class Highlights:
@@ -28,7 +28,7 @@ class Highlights:
         self.clipped = clipped[self.at]
         self.overexposed = False
         if len(image):
-            shortfall = self._shortfall(images, clipped)
+            shortfall = self._shortfall(images)
             self.overexposed = bool(shortfall.max() > OVEREXPOSED)
         if self.overexposed:
             # The proof lies around the glare; a second spread takes in its fringe.
@@ -65,15 +65,19 @@ class Highlights:
         as_scene = self.operator.first_guess
         return scene + as_scene(self.as_given) * (as_scene(planes) - scene)
 
-    def _shortfall(self, images: np.ndarray, clipped: np.ndarray) -> np.ndarray:
+    def _shortfall(self, images: np.ndarray) -> np.ndarray:
         """Return by how much each pixel is darker than a scene that stops at white would allow.
 
         In such a scene all that lies behind a clipped pixel is white, and lights its neighbours.
         """
         blur, real = self.operator, images.dtype
-        cover = blur.forward((blur.adjoint(clipped.astype(real)) > 0.05).astype(real)).clip(0, 1)
+        cover = blur.forward(
+            (blur.adjoint((images > 0.997).astype(real)) > 0.08).astype(real)
+        ).clip(0, 1)
         darkest = ndimage.minimum_filter(images, (1, 1, *[2 * blur.rows.margin + 1] * 2))
-        return (darkest + (1 - darkest) * cover - images).max(axis=1, keepdims=True)
+        shortfall = (darkest + (1 - darkest) * cover - images).max(axis=1, keepdims=True)
+        # Near the focus a thin dark line can border on white, and prove nothing.
+        return ndimage.grey_opening(shortfall, (1, 1, 3, 3))
 
     def _spread(self, mask: np.ndarray) -> np.ndarray:
         return self.operator.forward(self.operator.first_guess(mask.astype(self.operator.dtype)))

@@ -1,6 +1,7 @@
 """Total variation, coupled across colours, by ADMM."""
 
 import functools
+import math
 from collections import deque
 from collections.abc import Iterator
 
@@ -25,9 +26,11 @@ RELAXATION = 1.7
 PSF_ERROR = 0.6
 #: Real cameras get a quadratic term too: it damps their aliasing without flattening faint print.
 SMOOTHING = 0.35
-#: Overexposed images are solved at each of these noise levels in turn. A weakly regularised solve
-#: would spread the error of the clipped values as rings, faster than it could mend them.
-OVEREXPOSED_NOISE = (0.08, 0.03, 0.01)
+#: A weakly regularised solve spreads its first errors as rings, faster than it can mend them. Where
+#: those are large, or the noise very low, it is warmed up at these noise levels first.
+WARM_UP_NOISE, WARM_UP_STEPS = (0.08, 0.03, 0.008, 0.002), 10
+#: Overexposed images are regularised for at least this much noise.
+OVEREXPOSED_NOISE = 0.01
 
 
 class TotalVariation(Solver):
@@ -50,6 +53,8 @@ class TotalVariation(Solver):
         self.operator, self.prior, self.n_iter, self.boxed = operator, prior, n_iter, boxed
         self.make_admm = functools.partial(_Admm, operator, prior, alpha, inexact)
         self.admm = self.make_admm(noise)
+        seen = math.prod(operator.image_shape) / math.prod(operator.scene_shape)
+        self.is_stiff = seen < 0.6 or noise < 0.001
 
     def iterates(self, images: np.ndarray) -> Iterator[np.ndarray]:
         # Without a box, no value is known to be white.
@@ -61,11 +66,14 @@ class TotalVariation(Solver):
             return
         planes, admm = mix(self.prior.colours, images), self.admm
         scene, grey = self.operator.first_guess(highlights.start(planes)), images.mean(axis=1)
-        if highlights.overexposed:
-            *early, last = OVEREXPOSED_NOISE
-            for noise in early:
-                deque(self.make_admm(noise).run(scene, planes, grey, highlights, 10), maxlen=0)
-            admm = self.make_admm(last) if last > admm.noise else admm
+        if highlights.overexposed and admm.noise < OVEREXPOSED_NOISE:
+            admm = self.make_admm(OVEREXPOSED_NOISE)
+        for noise in WARM_UP_NOISE:
+            if (highlights.overexposed or self.is_stiff) and noise > admm.noise:
+                deque(
+                    self.make_admm(noise).run(scene, planes, grey, highlights, WARM_UP_STEPS),
+                    maxlen=0,
+                )
         for _ in admm.run(scene, planes, grey, highlights, self.n_iter):
             yield highlights.shown(scene, planes)
 

@@ -11,9 +11,6 @@ from ._base import Solver
 from ._descent import Descent
 from ._prior import Prior, cosine_filter, cosine_frequencies, mix
 
-#: The prior variance of an image's mean level: wide enough to leave it to the data.
-LEVEL_VARIANCE = 1.0
-
 
 class DenseWiener(Solver):
     """For thumbnails: one matrix per colour, so that a batch is one product. Takes float64 blur."""
@@ -21,7 +18,9 @@ class DenseWiener(Solver):
     def __init__(self, operator: Operator, prior: Prior, variance: float, dtype: np.dtype) -> None:
         self.colours, self.shape = prior.colours, prior.shape
         spectra = prior.spectrum(*cosine_frequencies(operator.scene_shape))
-        spectra[:, 0, 0] += LEVEL_VARIANCE * spectra[0].size
+        # The prior variance of an image's mean level: wide enough to leave it to the data.
+        level = np.mean(prior.mean**2) + 10 * spectra.mean()
+        spectra[:, 0, 0] += level * spectra[0].size
         means = np.broadcast_to(prior.mean, (len(spectra), *prior.shape))
         matrices, offsets = [], []
         for c, (spectrum, mean) in enumerate(zip(spectra, means, strict=True)):
@@ -30,9 +29,9 @@ class DenseWiener(Solver):
                 # The learned prior covers the frame alone: the stationary one predicts the margin
                 # from it, and what that leaves open counts as noise.
                 blur = linalg.solve(_frame_covariance(operator, spectrum), yx.T, assume_a="pos").T
-                learned = blur @ (prior.covariance[c] + LEVEL_VARIANCE)
+                learned = blur @ (prior.covariance[c] + level)
                 yy, yx = yy + (learned - yx) @ blur.T, learned
-            yy[np.diag_indices_from(yy)] += variance
+            yy[np.diag_indices_from(yy)] += max(variance, 1e-12 * yy.max())
             matrix = linalg.cho_solve(linalg.cho_factor(yy), yx)
             matrices.append(matrix.astype(dtype))
             offsets.append(
@@ -60,7 +59,7 @@ class FactoredWiener(Solver):
 
         def penalty(c: int, down: np.ndarray, across: np.ndarray) -> np.ndarray:
             # The bounds keep float32 solves well conditioned; beyond them nothing shows.
-            return np.clip(variance / prior.spectrum(down, across)[c], 1e-6, 1e3)
+            return np.clip(variance / prior.spectrum(down, across)[c], 1e-5, 1e2)
 
         frequencies = cosine_frequencies(operator.scene_shape)
         self.responses = [

@@ -64,9 +64,7 @@ def parser() -> argparse.ArgumentParser:
     restoring.add_argument(
         "--alpha", type=_positive, default=1.0, help="above 1 is smoother, below 1 sharper"
     )
-    restoring.add_argument(
-        "--n-iter", type=_count, metavar="N", help="iterations (default: the method's own)"
-    )
+    restoring.add_argument("--n-iter", type=_count, metavar="N", help="iterations (default: 20)")
     blurring.add_argument(
         "--photons", type=_positive, metavar="N", help="add Poisson noise: the count at white"
     )
