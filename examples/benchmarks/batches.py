@@ -30,8 +30,8 @@ for name, params in {
 
 for method in ("wiener", "fista"):
     remover, times, peaks = DefocusRemover(**known, method=method).fit(X), [], []
-    for part in (X[:3_000], X[:30_000]):
-        times.append(seconds(partial(remover.transform, part), 1))
+    for part in (X[:2_000], X[:20_000]):
+        times.append(seconds(partial(remover.transform, part)))
         tracemalloc.start()
         size = remover.transform(part).nbytes
         peaks.append((tracemalloc.get_traced_memory()[1] - size) / 1e6)
