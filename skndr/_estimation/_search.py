@@ -15,6 +15,8 @@ from ._thumbnails import Thumbnails
 #: A right angle, with its exact and fast operator, is kept if it loses less of the evidence than
 #: this. A real lens is no more like the model than its scene is flat, so it gets more slack.
 SNAP, SOFT_SNAP = 0.008, 0.05
+#: Factors on d from which a thumbnail fit starts again.
+HOPS = (1.5, 2.0, 0.65)
 
 
 def search_thumbnails(planes: np.ndarray, problem: Problem, gain: float) -> Finding:
@@ -22,14 +24,17 @@ def search_thumbnails(planes: np.ndarray, problem: Problem, gain: float) -> Find
     camera, unknowns = problem.camera, replace(problem.unknowns, angle=False)
     angles = [0.0, 90.0] if unknowns.n0 else [0.0, 90.0, 180.0, 270.0]
     findings = []
+    haze = np.random.default_rng(0).normal(0, planes[:, 0].std() / 30, planes.shape)
     for angle in angles if problem.unknowns.angle else [camera.angle]:
         turned = replace(camera, angle=angle)
-        model = Thumbnails(planes, turned.axis() == 1, problem.boundary, problem.prior, gain)
-        # Beyond CIFAR's size each step is dear, and more rows make one scan enough.
-        rounds = 2 if max(planes.shape[2:]) <= 40 else 1
-        finding = _find(model, problem, turned, unknowns, model.start(), rounds)
+        model, noisy = (
+            Thumbnails(x, turned.axis() == 1, problem.boundary, problem.prior, gain)
+            for x in (planes, planes + haze)
+        )
+        finding = _find_with_help(model, noisy, problem, turned, unknowns)
         if unknowns.d and camera.psf_size is None:
-            finding = _cut_off(finding, problem, unknowns)
+            cut = _find_with_help(model, noisy, problem, replace(turned, psf_size=9), unknowns)
+            finding = _whole_or_cut(finding, cut, problem, unknowns)
         if problem.unknowns.geometry:
             # Images share their departures from the model, so many of them are no surer than a few.
             finding = replace(finding, evidence=_gain(finding, problem) / (30 * model.count + 200))
@@ -79,24 +84,36 @@ def _gain(finding: Finding, problem: Problem) -> float:
     )
 
 
-def _cut_off(finding: Finding, problem: Problem, unknowns: Unknowns) -> Finding:
-    """Try PSFs cut to a small square, as the paper's are; keep one only if it is clearly better."""
-    model, whole = finding.model, finding.fit.camera
-    best, sizes = finding, range(5, min(whole.size, 24), 2)
+def _find_with_help(
+    model: Thumbnails, noisy: Thumbnails, problem: Problem, camera: Camera, unknowns: Unknowns
+) -> Finding:
+    """The less noise, the narrower the valley of the truth: a noisier copy can show the way."""
+    finding = _find(model, problem, camera, unknowns, model.start(), 1)
+    if not unknowns.geometry:
+        return finding
+    rough = _find(
+        noisy, replace(problem, noise=(problem.noise[0], 1.0)), camera, unknowns, noisy.start(), 1
+    )
+    led = _find(model, problem, camera, unknowns, rough.fit.theta, 0)
+    return min(finding, led, key=lambda finding: finding.fit.cost)
 
-    def attempt(size: int, rounds: int) -> Finding:
-        return _find(
-            model, problem, replace(whole, psf_size=size), unknowns, best.fit.theta, rounds
-        )
 
-    if 9 in sizes:
-        best = attempt(9, 1)
-        for step in (2, -2):
-            while (size := best.fit.camera.size + step) in sizes and (
-                trial := attempt(size, 0)
-            ).fit.cost < best.fit.cost:
-                best = trial
-    return best if best.fit.cost < finding.fit.cost - 5 * model.count - 20 else finding
+def _whole_or_cut(whole: Finding, cut: Finding, problem: Problem, unknowns: Unknowns) -> Finding:
+    """Size the square to which PSFs are cut, as the paper's are; keep it if clearly better."""
+    for step in (2, -2):
+        while 5 <= (size := cut.fit.camera.size + step) <= 21:
+            trial = _find(
+                cut.model,
+                problem,
+                replace(cut.fit.camera, psf_size=size),
+                unknowns,
+                cut.fit.theta,
+                0,
+            )
+            if trial.fit.cost >= cut.fit.cost:
+                break
+            cut = trial
+    return cut if cut.fit.cost < whole.fit.cost - 5 * cut.model.count - 20 else whole
 
 
 def _find(
@@ -123,7 +140,14 @@ def _find(
             *(model.fit(camera, start, belief, 4) for start in starts),
             key=lambda fit: fit.cost,
         )
-    return Finding(model, belief, model.fit(camera, best.theta, belief))
+    best = model.fit(camera, best.theta, belief)
+    if rounds and unknowns.d and isinstance(model, Thumbnails):
+        # A scan holds the spectra fixed, so it favours the blur that they were fitted to.
+        for factor in HOPS:
+            start = best.theta + math.log(factor) * (np.arange(len(theta)) == BLUR)
+            best = min(best, model.fit(camera, start, belief, 8), key=lambda fit: fit.cost)
+        best = model.fit(camera, best.theta, belief)
+    return Finding(model, belief, best)
 
 
 def _grid(model: Likelihood, camera: Camera, belief: Belief) -> tuple[np.ndarray, np.ndarray]:
@@ -132,7 +156,7 @@ def _grid(model: Likelihood, camera: Camera, belief: Belief) -> tuple[np.ndarray
     # Turning by 180 degrees and mirroring the focus gives the same blur, if its PSFs are symmetric.
     turn = 180 if free[FOCUS] and not camera.aberrations else 360
     places = np.r_[-FOCUS_LIMIT, -0.9, np.linspace(-0.6, 0.6, 17 if fine else 7), 0.9, FOCUS_LIMIT]
-    blurs = np.geomspace(0.7, 0.7 * model.reach, 24 if fine else 6)
+    blurs = np.geomspace(0.7, 0.7 * model.reach, 24 if fine else 9)
     rows = []
     for angle in range(0, turn, 15) if free[ANGLE] else [camera.angle]:
         turned = replace(camera, angle=angle)

@@ -76,7 +76,10 @@ class Thumbnails(Likelihood):
         power = np.diagonal(self.scatter, axis1=2, axis2=3).mean(axis=2) + 1e-12
         theta[LOG_VARIANCE] = np.log(power[:, -1].min() / 2)
         if self.prior is None:
-            theta[SHARED :: len(TYPICAL)] = np.log(power[:, power.shape[1] // 5])
+            # Only the lowest frequencies of the sharpest row are spared by a strong blur.
+            low = np.diagonal(self.scatter[:, min(2, power.shape[1] - 1)], axis1=1, axis2=2)
+            theta[SHARED :: len(TYPICAL)] = np.log(low.max(axis=1) / 2 + 1e-12)
+            theta[SHARED + 2 :: len(TYPICAL)] = -1.5
         return theta
 
     def cost(self, camera: Camera, theta: np.ndarray) -> float:
