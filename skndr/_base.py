@@ -11,7 +11,7 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from . import _checks
+from . import _checks, _pickles
 from ._batch import Job, run
 from ._camera import Camera
 from ._images import NARROW, Layout, Scale, as_batch, float_type
@@ -26,6 +26,8 @@ class DefocusTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     n_jobs: int | None
     verbose: int
     _job: Job
+    #: Builds the job from the fitted values, at the end of ``fit`` and when a pickle is loaded.
+    _prepare: Callable[..., None]
 
     def transform(self, X: Any) -> np.ndarray:
         """Process each image, independently of the others.
@@ -82,6 +84,16 @@ class DefocusTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         if transform is not None:
             self._container = transform
         return super().set_output(transform=transform)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return _pickles.saved(self.__dict__)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        attributes, fitted = _pickles.loaded(state)
+        self.__dict__.update(attributes)
+        if fitted:
+            self._layout = fitted.pop("layout")
+            self._prepare(**fitted | {"dtype": np.dtype(fitted["dtype"])})
 
     def __sklearn_clone__(self) -> "DefocusTransformer":
         return super().__sklearn_clone__().set_output(transform=getattr(self, "_container", None))

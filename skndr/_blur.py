@@ -11,7 +11,7 @@ from sklearn.utils import check_random_state
 from . import _checks, _tiles
 from ._base import DefocusTransformer
 from ._batch import Job
-from ._images import float_type
+from ._images import Scale, float_type
 from ._operators import BOUNDARIES, seen_range
 from ._stages import Exposure
 
@@ -164,8 +164,12 @@ class TiltedDefocus(DefocusTransformer):
                 stacklevel=2,
             )
         seed = int(check_random_state(self.random_state).randint(2**31 - 1))
-        tiles = (_tiles.for_blurring if _tiles.is_large(camera) else _tiles.whole)(camera, boundary)
         exposure = Exposure(camera, boundary, self.srgb, photons, noise_std, seed)
-        height, width = (len(seen_range(side, camera.size // 2, boundary)) for side in camera.shape)
-        self._end_fit(Job(exposure, tiles, scale, float_type(batch.dtype)), camera, (height, width))
+        self._prepare(exposure, scale, float_type(batch.dtype))
         return self
+
+    def _prepare(self, stage: Exposure, scale: Scale, dtype: np.dtype) -> None:
+        camera, boundary = stage.camera, stage.boundary
+        tiles = (_tiles.for_blurring if _tiles.is_large(camera) else _tiles.whole)(camera, boundary)
+        height, width = (len(seen_range(side, camera.size // 2, boundary)) for side in camera.shape)
+        self._end_fit(Job(stage, tiles, scale, dtype), camera, (height, width))

@@ -7,6 +7,9 @@ import numpy as np
 
 from ._optics import MAX_DEFOCUS, MAX_PSF_SIZE, RADIUS_PER_RADIAN, Aberrations, enclosing_size, psfs
 
+#: The distance, in frames, of the focus that stands for a uniform blur.
+FAR_FOCUS = 1e6
+
 
 @dataclass(frozen=True, eq=False)
 class Camera:
@@ -33,13 +36,13 @@ class Camera:
         start = min(0, (height - 1) * cos) + min(0, (width - 1) * sin)
         return np.floor((rows * cos + cols * sin - start) / self.dof + 1e-9) + 1
 
-    def zone_range(self) -> tuple[float, float]:
-        """Return the lowest and highest zone number in the frame."""
-        zones = self.depth_map
-        if zones is None:
-            zones = self.zones(
-                np.array([[0], [self.shape[0] - 1]]), np.array([0, self.shape[1] - 1])
-            )
+    def zone_range(self, tile: tuple[range, range] | None = None) -> tuple[float, float]:
+        """Return the lowest and highest zone number in the frame, or in a tile of it."""
+        rows, cols = tile or map(range, self.shape)
+        if self.depth_map is None:
+            zones = self.zones(np.array([[rows[0]], [rows[-1]]]), np.array([cols[0], cols[-1]]))
+        else:
+            zones = self.depth_map[rows.start : rows.stop, cols.start : cols.stop]
         return float(zones.min()), float(zones.max())
 
     @property
@@ -49,15 +52,43 @@ class Camera:
     def defocus(self, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
         return self.d * (self.focus - self.zones(rows, cols))
 
+    def radius(self, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
+        """Return the geometric blur radius, in pixels."""
+        return RADIUS_PER_RADIAN * np.abs(self.defocus(rows, cols))
+
+    def radius_range(self, tile: tuple[range, range] | None = None) -> tuple[float, float]:
+        """Return bounds on the radius in the frame, or in a tile of it."""
+        low, high = (zone - self.focus for zone in self.zone_range(tile))
+        slope = RADIUS_PER_RADIAN * abs(self.d)
+        return slope * max(low, -high, 0), slope * max(high, -low)
+
+    def with_uniform_blur(self, radius: float) -> "Camera":
+        """Return a copy whose focus is so far away that every pixel has this radius."""
+        low, high = self.zone_range()
+        distance = FAR_FOCUS * (high - low + 1)
+        return replace(
+            self, d=radius / RADIUS_PER_RADIAN / distance, n0=(low + high) / 2 + distance
+        )
+
+    @property
+    def uniform_radius(self) -> float | None:
+        """The radius, if there is a blur and it is the same everywhere."""
+        least, largest = self.radius_range()
+        return (least + largest) / 2 if largest - least < 2 * largest / FAR_FOCUS else None
+
     def largest_defocus(self) -> float:
         return max(abs(self.d * (self.focus - zone)) for zone in self.zone_range())
 
     @property
     def size(self) -> int:
         """The side of the PSFs."""
-        return self.psf_size or enclosing_size(
-            self.largest_defocus(), self.aberrations, self.softness
+        if self.psf_size:
+            return self.psf_size
+        hard, soft = (
+            enclosing_size(self.largest_defocus(), self.aberrations, softness)
+            for softness in (None, self.softness)
         )
+        return max(hard, min(soft, MAX_PSF_SIZE))  # a soft disc can spare its faint fringe
 
     def psfs(self, defocus: np.ndarray) -> np.ndarray:
         return psfs(defocus, self.size, self.aberrations, self.softness)

@@ -100,7 +100,7 @@ def psf_quadrants(defocus: np.ndarray, size: int, softness: float | None = None)
         frequency = 2 * np.pi / size * np.hypot(steps[:, None], steps)
         return (
             waves
-            @ _soft_disc(RADIUS_PER_RADIAN * defocus[:, None, None] * frequency, softness)
+            @ soft_disc(RADIUS_PER_RADIAN * defocus[:, None, None] * frequency, softness)
             @ waves.T
         )
     radii, rings = _pupil_rings(defocus, math.pi * size / math.sqrt(2))
@@ -109,7 +109,7 @@ def psf_quadrants(defocus: np.ndarray, size: int, softness: float | None = None)
     return intensity / (intensity @ copies @ copies)[:, None, None]
 
 
-def _soft_disc(x: np.ndarray, softness: float) -> np.ndarray:
+def soft_disc(x: np.ndarray, softness: float) -> np.ndarray:
     """Return the transfer function of an everyday camera, at radius times frequency.
 
     Its pixels are too coarse to show diffraction, so its PSF is a disc, smoothed by a Gaussian

@@ -12,10 +12,10 @@ from . import _checks, _tiles
 from ._base import DefocusTransformer
 from ._batch import CHUNK_VALUES, TASK_VALUES, Job, one_blas_thread
 from ._camera import Camera
-from ._estimation import Problem, Unknowns, calibrate
+from ._estimation import Calibration, Problem, Unknowns, calibrate
 from ._images import Scale, float_type, sample
 from ._operators import BOUNDARIES
-from ._solvers import METHODS, Prior, Recipe, default_method
+from ._solvers import METHODS, Prior, Recipe, is_thumbnail
 from ._stages import Restoration
 
 
@@ -23,7 +23,8 @@ class DefocusRemover(DefocusTransformer):
     """Remove the blur of a tilted plane, finding its parameters if they are not given.
 
     ``fit`` estimates whatever is "auto" from a bounded sample of the blurred images, and prepares
-    the solver. If it looks for a blur and finds none, ``d_`` is 0 and images pass unchanged.
+    the solver. If it looks for a blur and finds none, ``d_`` is 0 and images pass unchanged. If it
+    finds the same blur everywhere, that is ``radius_``.
 
     Parameters
     ----------
@@ -62,11 +63,13 @@ class DefocusRemover(DefocusTransformer):
         How the scene went on outside the frame. "unknown" assumes nothing, as in a photograph.
         "full" is the paper's: it needs ``psf_size``, and the result is ``psf_size - 1`` smaller.
         "tv", and "wiener" beyond thumbnails, solve for the margin under every boundary.
-    method : {"auto", "wiener", "tv", "fista", "pg"}, default="auto"
-        "wiener" is the best linear estimate, "tv" uses total variation, "fista" is the paper's
-        algorithm and "pg" is projected gradient. "auto" is "wiener" up to 1600 pixels, else "tv".
+    method : {"auto", "wiener", "tv", "network", "fista", "pg"}, default="auto"
+        "wiener" is the best linear estimate, "tv" uses total variation, "network" is Wiener solves
+        and then a trained network, "fista" is the paper's algorithm and "pg" is projected
+        gradient. "auto" is "wiener" up to 1600 pixels; above, it is "network" for photographs
+        (``srgb=True``, with no ``prior``, ``n_iter`` or ``aberrations``) and else "tv".
     n_iter : int, default=None
-        The number of iterations. None is 20. "wiener" needs none on thumbnails.
+        The number of iterations. None is 20. "network" needs none, nor "wiener" on thumbnails.
     step : float or "auto", default="auto"
         The step of "fista" and "pg". "auto" is the largest that is proven to converge.
     threshold : float, default=None
@@ -74,7 +77,7 @@ class DefocusRemover(DefocusTransformer):
     noise_std : float or "auto", default="auto"
         The noise, as a fraction of ``data_range``. It sets the regularisation of "wiener" and "tv".
     alpha : float, default=1.0
-        Multiplies that regularisation: more is smoother.
+        Multiplies that regularisation, and that of "network": more is smoother.
     prior : object, default=None
         Statistics of sharp images, from :func:`learn_prior`. None estimates a spectrum in ``fit``.
 
@@ -82,6 +85,9 @@ class DefocusRemover(DefocusTransformer):
     ----------
     d_, n0_, angle_, noise_std_ : float
         The values in use, given or estimated.
+    radius_ : float or None
+        The blur radius in pixels, if it is the same everywhere. For such an estimate, ``d_`` and
+        ``n0_`` describe a focus a million frames away, which gives that blur.
     softness_ : float or None
         None for the model's diffraction PSF. With ``srgb=True`` it may be an everyday camera's,
         from 0 (a hard disc) to 1 (a Gaussian).
@@ -185,15 +191,9 @@ class DefocusRemover(DefocusTransformer):
         self
         """
         batch, scale = self._begin_fit(X)
-        boundary = _checks.option("boundary", self.boundary, BOUNDARIES)
+        _checks.option("boundary", self.boundary, BOUNDARIES)
         camera = self._camera()
-        method = _checks.option("method", self.method, ("auto", *METHODS))
-        method = default_method(camera.shape) if method == "auto" else method
-        n_iter = None if self.n_iter is None else _checks.integer("n_iter", self.n_iter, 1)
-        step = _checks.number("step", self.step, above=0, also=("auto",))
-        alpha = _checks.number("alpha", self.alpha, above=0) or 1.0
-        threshold = _checks.fraction("threshold", self.threshold, also=(None,))
-        noise = _checks.fraction("noise_std", self.noise_std, also=("auto",))
+        self._check_solver(camera)
         self._check_prior(camera)
         if scale.signed:
             warnings.warn(
@@ -201,46 +201,17 @@ class DefocusRemover(DefocusTransformer):
                 "0..data_range. For the best result, restore before standardising.",
                 stacklevel=2,
             )
-
-        planes = self._sample(batch, scale)
-        floor = scale.quantisation_noise(planes)
-        bounds = (floor, 1.0) if noise is None else (max(noise, floor),) * 2
-        problem = Problem(
-            camera, self._unknowns(camera, method), boundary, self.srgb, self.prior, bounds
+        calibration = self._calibrate(self._sample(batch, scale), camera, scale)
+        for warning in calibration.warnings:
+            warnings.warn(warning, stacklevel=2)
+        restoration = Restoration(
+            self._recipe(calibration, scale),
+            threshold=None if self.threshold is None else float(self.threshold),
         )
-        # Its matrices are small, so more threads would only wait for each other.
-        with one_blas_thread():
-            found = calibrate(planes, problem)
-        del planes
-        for doubt in found.doubts:
-            warnings.warn(doubt, stacklevel=2)
-
-        camera = found.camera.settled()
-        recipe = Recipe(
-            method,
-            camera,
-            boundary,
-            found.prior,
-            found.mismatch,
-            alpha,
-            n_iter,
-            step,
-            not scale.signed,
-            found.blurred,
+        self._prepare(restoration, scale, float_type(batch.dtype), calibration)
+        self.noise_std_ = (
+            calibration.noise if _checks.is_auto(self.noise_std) else float(self.noise_std)
         )
-        self._restoration = Restoration(recipe, threshold)
-        # The paper's iteration couples the whole image, so tiles would change it.
-        tiled = _tiles.is_large(camera) and method in ("wiener", "tv")
-        job = Job(
-            self._restoration,
-            (_tiles.for_restoring if tiled else _tiles.whole)(camera, boundary),
-            scale,
-            np.dtype(np.float32) if tiled else float_type(batch.dtype),
-            TASK_VALUES // 2 if recipe.is_one_product else CHUNK_VALUES,
-        )
-        self._calibration, self.method_, self.softness_ = found, method, camera.softness
-        self.noise_std_ = found.noise if noise is None else noise
-        self._end_fit(job, camera, camera.shape)
         return self
 
     def score(self, X: Any, y: Any = None) -> float:
@@ -310,10 +281,87 @@ class DefocusRemover(DefocusTransformer):
         camera.settled()  # refuses a blur beyond the limits before any work
         return camera
 
-    def _unknowns(self, camera: Camera, method: str) -> Unknowns:
+    def _calibrate(self, planes: np.ndarray, camera: Camera, scale: Scale) -> Calibration:
+        floor = scale.quantisation_noise(planes)
+        noise = (floor, 1.0)
+        if not _checks.is_auto(self.noise_std):
+            noise = (max(float(self.noise_std), floor),) * 2
+        problem = Problem(
+            camera=camera,
+            unknowns=self._unknowns(camera),
+            boundary=self.boundary,
+            srgb=self.srgb,
+            prior=self.prior,
+            noise=noise,
+        )
+        # Its matrices are small, so more threads would only wait for each other.
+        with one_blas_thread():
+            return calibrate(planes, problem)
+
+    def _recipe(self, calibration: Calibration, scale: Scale) -> Recipe:
+        camera = calibration.camera.settled()
+        return Recipe(
+            method=self._default_method(camera, scale) if self.method == "auto" else self.method,
+            camera=camera,
+            boundary=self.boundary,
+            prior=calibration.prior,
+            noise=calibration.mismatch,
+            alpha=float(self.alpha),
+            n_iter=None if self.n_iter is None else int(self.n_iter),
+            step=None if _checks.is_auto(self.step) else float(self.step),
+            boxed=not scale.signed,
+            blurred=calibration.blurred,
+        )
+
+    def _prepare(
+        self, stage: Restoration, scale: Scale, dtype: np.dtype, calibration: Calibration
+    ) -> None:
+        recipe = stage.recipe
+        camera, groups = recipe.camera, _tiles.whole(recipe.camera, recipe.boundary)
+        if recipe.method == "network" and recipe.blurred:
+            groups = _tiles.for_network(camera)
+        # The paper's iteration couples the whole image, so tiles would change it.
+        elif recipe.method in ("wiener", "tv") and _tiles.is_large(camera):
+            groups, dtype = _tiles.for_restoring(camera, recipe.boundary), np.dtype(np.float32)
+        chunk = TASK_VALUES // 2 if recipe.is_one_product else CHUNK_VALUES
+        self._calibration, self._restoration = calibration, stage
+        self.method_, self.softness_ = recipe.method, camera.softness
+        self.radius_ = camera.uniform_radius
+        self._end_fit(Job(stage, groups, scale, dtype, chunk), camera, camera.shape)
+
+    def _default_method(self, camera: Camera, scale: Scale) -> str:
+        if is_thumbnail(camera.shape):
+            return "wiener"
+        photograph = self.srgb and self._layout.channels in (1, 3) and not scale.signed
+        whole_psf = camera.size // 2 >= camera.radius_range()[1]
+        # The network would pass over these two.
+        tuned = self.prior is not None or self.n_iter is not None
+        if photograph and whole_psf and not tuned and not self._beyond_network(camera):
+            return "network"
+        return "tv"
+
+    def _beyond_network(self, camera: Camera) -> str | None:
+        if camera.aberrations:
+            return "aberrations"
+        return f"boundary={self.boundary!r}" if self.boundary in ("zero", "full") else None
+
+    def _check_solver(self, camera: Camera) -> None:
+        _checks.option("method", self.method, ("auto", *METHODS))
+        if self.n_iter is not None:
+            _checks.integer("n_iter", self.n_iter, 1)
+        _checks.number("step", self.step, above=0, also=("auto",))
+        _checks.number("alpha", self.alpha, above=0)
+        _checks.fraction("threshold", self.threshold, also=(None,))
+        _checks.fraction("noise_std", self.noise_std, also=("auto",))
+        if self.method == "network" and (obstacle := self._beyond_network(camera)):
+            raise ValueError(f"method='network' is not trained for {obstacle}. Use method='tv'.")
+
+    def _unknowns(self, camera: Camera) -> Unknowns:
         # The paper's methods, a given size and given aberrations all pin down the model's own PSF.
         pinned = (
-            method in ("fista", "pg") or camera.psf_size is not None or bool(camera.aberrations)
+            self.method in ("fista", "pg")
+            or camera.psf_size is not None
+            or bool(camera.aberrations)
         )
         d, n0, angle = map(_checks.is_auto, (self.d, self.n0, self.angle))
         if not d and camera.d == 0:  # no blur has no focus or direction

@@ -82,7 +82,7 @@ class Restoration:
         """Return what the solver is given. This may overwrite ``planes``."""
         if self.threshold is not None:
             planes[planes < self.threshold] = 0
-        return _srgb.decode(planes) if self.recipe.prior.srgb else planes
+        return _srgb.decode(planes) if self.recipe.decodes else planes
 
 
 @dataclass(frozen=True)
@@ -99,8 +99,9 @@ class _Restoring:
 
     def _stored(self, light: np.ndarray) -> np.ndarray:
         recipe = self.settings.recipe
-        light = _boxed(light) if recipe.boxed and recipe.blurred else light
-        return _srgb.encode(light) if recipe.prior.srgb else light
+        if recipe.boxed and recipe.blurred:
+            light = light.clip(0, 1) if recipe.method == "network" else _boxed(light)
+        return _srgb.encode(light) if recipe.decodes else light
 
 
 def _boxed(images: np.ndarray) -> np.ndarray:

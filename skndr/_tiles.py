@@ -8,10 +8,11 @@ import numpy as np
 
 from ._camera import Camera
 from ._operators import Span, Tile, seen_range
+from ._solvers import _network
 
 #: Images up to this many pixels stay whole.
 WHOLE_PIXELS = 2**20
-TILE_SIDE = 768
+TILE_SIDE, NETWORK_SIDE = 768, 830
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,21 @@ def for_restoring(camera: Camera, boundary: str) -> list[list[Piece]]:
             key = piece.tile if boundary in ("zero", "full") and not inside else piece.tile[axis]
         groups.setdefault(key, []).append(piece)
     return list(groups.values())
+
+
+def for_network(camera: Camera) -> list[list[Piece]]:
+    """Return tiles that abut and each read their window. They are larger where it is reduced."""
+    pieces, tiles = [], [(range(camera.shape[0]), range(camera.shape[1]))]
+    while tiles:
+        rows, cols = tile = tiles.pop()
+        if max(map(len, tile)) <= NETWORK_SIDE * min(_network.reductions(camera, tile)[0], 2):
+            source = tuple(_slice(run, 0) for run in _network.window(camera, tile))
+            pieces.append([Piece(tile, source, (_slice(rows, 0), _slice(cols, 0)))])
+        elif len(rows) > len(cols):
+            tiles += [(rows[: len(rows) // 2], cols), (rows[len(rows) // 2 :], cols)]
+        else:
+            tiles += [(rows, cols[: len(cols) // 2]), (rows, cols[len(cols) // 2 :])]
+    return pieces
 
 
 def _runs(seen: range, side: int, overlap: int) -> list[range]:

@@ -2,6 +2,8 @@ import os
 
 # SciPy reads this on import. Without it, scikit-learn skips one of its estimator checks.
 os.environ["SCIPY_ARRAY_API"] = "1"
+# The tests already run in two processes.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 import pytest
 from hypothesis import settings

@@ -110,3 +110,29 @@ def crop_of_scene(scene, d, n0, psf_size, **kwargs):
 
 def grey(image):
     return image if image.shape[-1] == 1 else color.rgb2gray(image)[..., None]
+
+
+def through_disc(scene, radius, *, noise=0.003, seed=0):
+    """Blur an (h, w, c) sRGB scene by a plain disc in linear light; add noise and round."""
+    half = int(radius) + 1
+    fine = (np.arange(5 * (2 * half + 1)) - 2) / 5 - half
+    disc = (np.hypot(fine[:, None], fine) <= radius).reshape(2 * half + 1, 5, -1, 5).mean((1, 3))
+    light = np.where(scene > 0.04045, ((scene + 0.055) / 1.055) ** 2.4, scene / 12.92)
+    padded = np.pad(light, [(half, half), (half, half), (0, 0)], "symmetric")
+    light = signal.fftconvolve(padded, disc[..., None] / disc.sum(), "valid", axes=(0, 1)).clip(0)
+    stored = np.where(light > 0.0031308, 1.055 * light ** (1 / 2.4) - 0.055, 12.92 * light)
+    return eight_bit(stored + np.random.default_rng(seed).normal(0, noise, stored.shape))
+
+
+def uniform(radius, shape):
+    """Return the parameters of a blur with one radius everywhere."""
+    return {"d": radius / 2.2053, "n0": 1, "depth_map": np.zeros(shape[:2])}
+
+
+def detail_against_truth(image, truth):
+    """Return how strong an image's fine detail is, and the slope of the truth's detail on it.
+
+    Detail that is real has a slope of 1, however little of it there is. Invented detail has 0.
+    """
+    shown, real = (x - ndimage.gaussian_filter(x, (2, 2, 0)) for x in (image, truth))
+    return shown.std() / real.std(), np.sum(shown * real) / np.sum(shown**2)

@@ -297,6 +297,19 @@ def test_a_uniform_blur_given_its_radius():
     assert after > before + 6
 
 
+def test_a_uniform_blur_is_reported_as_a_radius_with_no_warning(capsys):
+    sharp = 0.15 + 0.7 * scenes.page((200, 260), 30)
+    Image.fromarray(scenes.through_disc(sharp, 7)[..., 0]).save("a.png")
+    assert main(["restore", "a.png", "-o", "blind.png"]) == 0
+    out, err = capsys.readouterr()
+    flags = out.split(": ")[1].split()
+    assert (flags[0], float(flags[1]), err) == ("--radius", pytest.approx(7, rel=0.03), "")
+    assert main(["restore", "a.png", "-o", "again.png", *flags]) == 0
+    shot, blind, again = (read(Path(f"{n}.png")).pixels / 255 for n in ("a", "blind", "again"))
+    assert psnr(blind, sharp) > psnr(shot, sharp) + 4
+    assert psnr(again + 1e-6, blind) > 45
+
+
 @pytest.mark.parametrize(
     "arguments",
     [["--version"], ["--help"], ["restore", "--help"], ["blur", "--help"], ["estimate", "--help"]],

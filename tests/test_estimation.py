@@ -1,12 +1,14 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import linalg
 from sklearn.model_selection import GridSearchCV
 
 import oracle
 import scenes
 from scenes import psnr
 from skndr import DefocusRemover, apply_defocus, estimate_from_edge, learn_prior, remove_defocus
+from skndr._estimation.photographs._patch_fit import solve_symmetric
 
 
 @pytest.fixture(scope="module")
@@ -162,12 +164,56 @@ def test_hopeless_input_says_why(shape, noise, reason):
     assert remover.d_ == 0
 
 
-def test_an_estimate_at_the_limit_warns():
-    shot = scenes.shoot(
-        scenes.photograph("gravel")[:256, :256], 3, 1, 25, depth_map=np.zeros((256, 256))
-    )
-    with pytest.warns(UserWarning, match="limit of the search"):
-        DefocusRemover().fit(shot[None])
+def test_a_focus_at_the_limit_warns(thumbnails):
+    X = scenes.shoot(thumbnails[:300] / 255, 0.03, -55, 15, noise=0.002)
+    with pytest.warns(UserWarning, match="n0 = .* is at the limit of the search"):
+        DefocusRemover(psf_size=15).fit(X)
+
+
+def test_a_blur_at_the_limit_warns():
+    shot = scenes.through_disc(0.15 + 0.7 * scenes.page((1100, 1100), 300), 160)
+    with pytest.warns(UserWarning, match="limit of the search, a radius of 140"):
+        assert DefocusRemover(srgb=True).fit(shot[None]).psf_size_ <= 301
+
+
+@pytest.mark.parametrize("radius", [1.5, 3, 8, 21, 55, 135])
+def test_a_uniform_blur_is_found_at_any_scale(radius):
+    font = int(12 + 2.2 * radius)
+    sharp = 0.15 + 0.7 * scenes.page((int(200 + 7 * radius), int(260 + 9 * radius)), font, seed=1)
+    remover = DefocusRemover(angle="auto", srgb=True).fit(scenes.through_disc(sharp, radius)[None])
+    assert remover.radius_ == pytest.approx(radius, rel=0.03, abs=0.15)
+    zones = np.array([1, len(sharp)])
+    assert_allclose(2.2053 * remover.d_ * (remover.n0_ - zones), remover.radius_, rtol=1e-4)
+
+
+def test_a_uniform_blur_of_the_models_psf_is_found(thumbnails):
+    for sharp in (scenes.photograph("gravel")[None, :256, :256], thumbnails[:300] / 255):
+        shot = scenes.shoot(sharp, 2, 1, 21, depth_map=np.zeros(sharp.shape[1:3]), noise=0.003)
+        assert DefocusRemover(psf_size=21).fit(shot).radius_ == pytest.approx(4.41, rel=0.03)
+
+
+@pytest.mark.parametrize(("slope", "focus", "angle"), [(0.025, 100, 0), (0.04, 320, 60)])
+def test_an_everyday_cameras_plane_is_found(slope, focus, angle):
+    scene = 0.15 + 0.65 * scenes.page((700, 700), 44, seed=2)
+    shot, _ = scenes.consumer_camera(scene, slope, focus, angle, soft=0.05)
+    remover = DefocusRemover(angle="auto", srgb=True).fit(shot[None])
+    assert (remover.radius_, remover.angle_) == (None, pytest.approx(angle, abs=3))
+    assert 2.2053 * remover.d_ == pytest.approx(slope, rel=0.08)
+    assert remover.n0_ == pytest.approx(focus, abs=15)
+
+
+@pytest.mark.parametrize("name", ["china", "rocket", "camera", "moon"])
+def test_a_sky_is_not_taken_for_a_blur(name):
+    sharp = scenes.eight_bit(scenes.photograph(name))
+    assert_allclose(remove_defocus(sharp, angle="auto", srgb=True), sharp, atol=1e-4)
+
+
+def test_the_inner_solve_agrees_with_scipy():
+    rng = np.random.default_rng(0)
+    root, right = rng.normal(size=(3, 5)), rng.normal(size=3)
+    expected = linalg.solve(root @ root.T, right)
+    solve_symmetric(np.triu(root @ root.T), right)
+    assert_allclose(right, expected)
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -21,7 +21,10 @@ ESTIMATORS = [
     TiltedDefocus(),
     TiltedDefocus(photons=200, noise_std=0.02),
     DefocusRemover(),
-    *(DefocusRemover(0.2, 2, method=method) for method in ("fista", "pg", "wiener", "tv")),
+    *(
+        DefocusRemover(0.2, 2, method=method)
+        for method in ("fista", "pg", "wiener", "tv", "network")
+    ),
 ]
 # The checks feed a few random numbers, often negative, about which these warnings are right.
 expected_warnings = pytest.mark.filterwarnings(
@@ -79,7 +82,7 @@ def test_full_boundary_names_its_new_columns():
 
 
 @pytest.mark.parametrize("side", [24, 48])
-@pytest.mark.parametrize("method", ["fista", "wiener", "tv"])
+@pytest.mark.parametrize("method", ["fista", "wiener", "tv", "network"])
 @pytest.mark.parametrize("angle", [90, 20])
 def test_pickle_and_batch_independence(thumbnails, side, method, angle):
     X = TiltedDefocus(0.1, 5, angle=angle).fit_transform(
@@ -128,6 +131,6 @@ def test_labelled_grid_search_finds_the_true_pair(method):
 
 
 def test_import_loads_no_extras():
-    extras = "{'torch', 'matplotlib', 'dask', 'pylops', 'skimage', 'imagecodecs'}"
+    extras = "{'torch', 'matplotlib', 'dask', 'pylops', 'skimage', 'imagecodecs', 'onnxruntime'}"
     code = f"import skndr, sys; print(sorted({extras} & set(sys.modules)))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"

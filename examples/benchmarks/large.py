@@ -1,53 +1,40 @@
-"""Time and peak memory of ``skndr restore`` with no flags, on colour images with radii up to 30 px.
+"""``skndr restore`` with no flags on 12 colour megapixels, with blur radii up to 30 pixels.
 
-Runs on Linux, whose kernel reports each child's peak resident memory.
+Usage: python examples/benchmarks/large.py [CHECKOUT]
+
+Given a checkout of another version, that is timed too.
 """
 
-import os
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
 from PIL import Image
 
+import timing
 from skndr import apply_defocus
 
 sys.path.insert(0, str(Path(__file__).parents[2] / "tests"))
 import scenes
 
-# A child counts its parent's memory at the fork, so a small process stands between them.
-MEASURE = """import resource, subprocess, sys
-subprocess.run(sys.argv[1:], check=True)
-print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"""
-
+HEIGHT, WIDTH = 3000, 4000
 tiles = [
     scenes.photograph(name)[:400, :400] for name in ("astronaut", "coffee", "china", "motorcycle")
 ]
 mosaic = np.vstack([np.hstack([tiles[(i + j) % 4] for j in range(10)]) for i in range(8)])
-for height, width, angle in [(950, 1265, 0), (3000, 4000, 0), (950, 1265, 30), (3000, 4000, 30)]:
-    sharp = 0.9 * mosaic[:height, :width].astype(np.float32)
-    zones = height * np.cos(np.radians(angle)) + width * np.sin(np.radians(angle))
+sharp = 0.9 * mosaic[:HEIGHT, :WIDTH].astype(np.float32)
+for angle in (0, 30):
+    zones = HEIGHT * np.cos(np.radians(angle)) + WIDTH * np.sin(np.radians(angle))
     blur = {"d": 30 / 2.205 / (0.7 * zones), "n0": 0.3 * zones, "angle": angle}
     shot = scenes.eight_bit(
         apply_defocus(sharp, **blur, srgb=True, noise_std=0.004, random_state=0, n_jobs=-1)
     )
+    print(f"{angle} degrees, d {blur['d']:.5f}: {scenes.psnr(shot / 255, sharp):.1f} dB as shot")
     with tempfile.TemporaryDirectory() as folder:
         source, target = Path(folder, "in.bmp"), Path(folder, "out.bmp")
         Image.fromarray(shot).save(source)
-        start = time.perf_counter()
-        command = [sys.executable, "-m", "skndr", "restore", source, "-o", target]
-        *_, flags, peak = subprocess.check_output(
-            [sys.executable, "-c", MEASURE, *command], text=True
-        ).splitlines()
-        elapsed = time.perf_counter() - start
-        before, after = (
-            scenes.psnr(np.asarray(image) / 255, sharp) for image in (shot, Image.open(target))
-        )
-    print(
-        f"{height * width / 1e6:.1f} MP at {angle} degrees, {os.cpu_count()} cores: "
-        f"{elapsed:.0f} s, {int(peak) * 1024 / 1e9:.2f} GB, {before:.1f} -> {after:.1f} dB; true d "
-        f"{blur['d']:.5f},{flags.split(':')[-1]}"
-    )
+        for checkout in [timing.THIS_VERSION, *map(Path, sys.argv[1:])]:
+            seconds, memory, flags = timing.restore(source, target, checkout)
+            score = scenes.psnr(np.asarray(Image.open(target)) / 255, sharp)
+            print(f"  {checkout}: {seconds:.1f} s, {memory:.2f} GB, {score:.1f} dB; {flags}")

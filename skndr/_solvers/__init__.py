@@ -9,18 +9,19 @@ from .._operators import Tile, make_operator
 from ._base import Solver, Unchanged
 from ._black_border import BlackBorder
 from ._fista import Fista
+from ._network import Network
 from ._prior import THUMBNAIL_PIXELS, Prior, measure_prior
 from ._tv import TotalVariation
 from ._wiener import DenseWiener, FactoredWiener
 
-__all__ = ["METHODS", "Prior", "Recipe", "Solver", "default_method", "measure_prior"]
+__all__ = ["METHODS", "Prior", "Recipe", "Solver", "is_thumbnail", "measure_prior"]
 
-METHODS = ("wiener", "tv", "fista", "pg")
+METHODS = ("wiener", "tv", "network", "fista", "pg")
 DEFAULT_ITERATIONS = 20
 
 
-def default_method(shape: tuple[int, int]) -> str:
-    return "wiener" if shape[0] * shape[1] <= THUMBNAIL_PIXELS else "tv"
+def is_thumbnail(shape: tuple[int, int]) -> bool:
+    return shape[0] * shape[1] <= THUMBNAIL_PIXELS
 
 
 @dataclass(frozen=True)
@@ -41,11 +42,18 @@ class Recipe:
 
     @property
     def is_one_product(self) -> bool:
-        return self.method == "wiener" == default_method(self.camera.shape)
+        return self.method == "wiener" and is_thumbnail(self.camera.shape)
+
+    @property
+    def decodes(self) -> bool:
+        """Whether the solver must be given linear light in place of the stored values."""
+        return self.prior.srgb and self.blurred and self.method != "network"
 
     def solver(self, dtype: np.dtype, tile: Tile) -> Solver:
         if not self.blurred:
             return Unchanged(self.camera.shape, tile)
+        if self.method == "network":
+            return Network(self.camera, tile, self.alpha, self.prior.srgb, self.boxed)
         n_iter = self.n_iter or DEFAULT_ITERATIONS
         if self.method in ("fista", "pg"):
             operator = make_operator(self.camera, self.boundary, dtype, tile)

@@ -155,9 +155,7 @@ class _Calibrator:
         else:
             remover.fit(picture.pixels[None])
         if remover.d_ == 0 and options.d is None and not outcome.warnings:
-            warnings.warn(
-                "found no blur of a tilted plane, so restore leaves it unchanged.", stacklevel=2
-            )
+            warnings.warn("found no blur, so restore leaves it unchanged.", stacklevel=2)
         outcome.report = _report(remover, options)
         return remover
 
@@ -180,20 +178,23 @@ def _report(remover: DefocusRemover, options: Namespace) -> dict[str, Any]:
     """Return the parameters in use, and the flags that repeat them."""
     # In a sharp image noise cannot be told from detail, and the flags should not smooth it away.
     noise = remover.noise_std_ if remover.d_ else 0.0
-    flags = [
-        f"--d {remover.d_:.5g} --n0 {remover.n0_:.2f} --angle {round(remover.angle_, 2) + 0:g}"
-    ]
-    if options.radius:
-        flags = [f"--radius {options.radius:g}"]
-    flags += [f"--noise-std {noise:.3g}"]
-    flags += [f"--dof {options.dof}"] * (options.dof != 1)
+    radius = remover.radius_ if options.d is None else None
+    if radius:
+        flags = [f"--radius {radius:.5g}"]
+    else:
+        angle = round(remover.angle_, 2) + 0
+        flags = [f"--d {remover.d_:.5g} --n0 {remover.n0_:.2f} --angle {angle:g}"]
+    flags.append(f"--noise-std {noise:.3g}")
+    if options.dof != 1 and not radius:
+        flags.append(f"--dof {options.dof}")
     # Even in focus the model's PSF blurs a little, unless it is a single pixel.
     size = options.psf_size if remover.d_ or options.d is not None else 1
-    flags += [f"--psf-size {size}"] * bool(size)
-    flags += [] if options.srgb is None else ["--srgb" if options.srgb else "--no-srgb"]
-    fitted = {
-        name: getattr(remover, f"{name}_") for name in ("d", "n0", "angle", "softness", "psf_size")
-    }
+    if size:
+        flags.append(f"--psf-size {size}")
+    if options.srgb is not None:
+        flags.append("--srgb" if options.srgb else "--no-srgb")
+    names = ("d", "n0", "angle", "radius", "softness", "psf_size", "method")
+    fitted = {name: getattr(remover, f"{name}_") for name in names}
     return fitted | {
         "noise_std": noise,
         "dof": options.dof,

@@ -59,12 +59,20 @@ def parser() -> argparse.ArgumentParser:
         "--json", action="store_true", help="print a JSON list, one object a file"
     )
     restoring.add_argument(
-        "--method", choices=["auto", *METHODS], default="auto", help="default: by image size"
+        "--method",
+        choices=["auto", *METHODS],
+        default="auto",
+        help="default: network for photographs, tv for linear data, wiener for thumbnails",
     )
     restoring.add_argument(
         "--alpha", type=_positive, default=1.0, help="above 1 is smoother, below 1 sharper"
     )
-    restoring.add_argument("--n-iter", type=_count, metavar="N", help="iterations (default: 20)")
+    restoring.add_argument(
+        "--n-iter",
+        type=_count,
+        metavar="N",
+        help="iterations of tv, wiener, fista or pg (default: 20)",
+    )
     blurring.add_argument(
         "--photons", type=_positive, metavar="N", help="add Poisson noise: the count at white"
     )

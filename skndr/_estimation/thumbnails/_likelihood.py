@@ -11,11 +11,13 @@ from dataclasses import replace
 import numpy as np
 from scipy import fft, sparse
 
-from .._camera import Camera
-from .._operators import Span, row_matrices
-from .._optics import RADIUS_PER_RADIAN
-from .._solvers._prior import SPREAD, TYPICAL, Prior, spectrum_terms
-from ._scoring import BLUR, COMMON, FOCUS, LOG_VARIANCE, Belief, Fit, Likelihood, moved
+from ..._camera import Camera
+from ..._operators import Span, row_matrices
+from ..._optics import RADIUS_PER_RADIAN
+from ..._solvers._prior import SPREAD, TYPICAL, spectrum_terms
+from .._geometry import BLUR, FOCUS
+from .._likelihood import COMMON, LOG_VARIANCE, Constraints, Fit, Likelihood, moved
+from .._problem import Problem
 
 #: The rest of the parameter vector. Two gains shape the contrast down the rows, since thumbnails
 #: tend to have plain tops and busy middles. Each channel's spectrum weights follow.
@@ -23,23 +25,22 @@ GAIN_SLOPE, GAIN_BOW, SHARED = range(COMMON, COMMON + 3)
 STEP = 1e-4
 
 
-class Thumbnails(Likelihood):
+class RowCovariance(Likelihood):
     """Sufficient statistics of decorrelated (n, channels, rows, cols) planes.
 
     If ``turned``, the blur changes from column to column.
     """
 
+    scan_places, scan_blurs, scan_rounds = 7, 9, 1
+    # A scan holds the spectra fixed, so it favours the blur that they were fitted to.
+    restarts = (1.5, 2.0, 0.65)
+
     def __init__(
-        self,
-        planes: np.ndarray,
-        turned: bool,
-        boundary: str,
-        prior: Prior | None,
-        noise_gain: float,
+        self, planes: np.ndarray, turned: bool, problem: Problem, noise_gain: float
     ) -> None:
-        self.turned, self.noise_gain = turned, noise_gain
+        self.turned, self.noise, self.noise_gain = turned, problem.noise, noise_gain
         planes = planes.swapaxes(2, 3) if turned else planes
-        self.count, self.boundary, self.prior = len(planes), boundary, prior
+        self.count, self.boundary, self.prior = len(planes), problem.boundary, problem.prior
         self.tolerance = 2e-3 * self.count + 0.05
         self.reach = min(planes.shape[-2], 36) / RADIUS_PER_RADIAN
         width = planes.shape[-1]
@@ -56,23 +57,25 @@ class Thumbnails(Likelihood):
         self.leakage[:, [0, -1]] /= 2
         self.level = np.mean(planes.mean(axis=(2, 3)) ** 2, axis=0)
 
-    def belief(self) -> Belief:
+    def own_constraints(self) -> Constraints:
         channels = len(self.scatter)
         centre, precision = np.tile(TYPICAL, channels), np.tile(SPREAD**-2, channels)
         if self.prior is not None:
             centre, precision = self.prior.weights.ravel(), 100 * precision
         shared = np.where(np.arange(SHARED) < COMMON, 0.0, 10.0)
-        belief = Belief.unbounded(np.r_[0 * shared, centre], np.diag(np.r_[shared, precision]))
+        constraints = Constraints.unbounded(
+            np.r_[0 * shared, centre], np.diag(np.r_[shared, precision])
+        )
         # No scene gains power with frequency, or loses it faster than this.
-        belief = belief.bounded(slice(SHARED + 1, None, len(TYPICAL)), -3, 0)
-        belief = belief.bounded(slice(SHARED + 2, None, len(TYPICAL)), -4, 1)
+        constraints = constraints.bounded(slice(SHARED + 1, None, len(TYPICAL)), -3, 0)
+        constraints = constraints.bounded(slice(SHARED + 2, None, len(TYPICAL)), -4, 1)
         for ridge in (3, 4):
-            belief = belief.bounded(slice(SHARED + ridge, None, len(TYPICAL)), -1, 1)
-        return belief.bounded([GAIN_SLOPE, GAIN_BOW], -1, 1)
+            constraints = constraints.bounded(slice(SHARED + ridge, None, len(TYPICAL)), -1, 1)
+        return constraints.bounded([GAIN_SLOPE, GAIN_BOW], -1, 1)
 
     def start(self) -> np.ndarray:
         """Take the level from a low frequency, and the noise from the highest."""
-        theta = self.belief().mean.copy()
+        theta = self.own_constraints().mean.copy()
         power = np.diagonal(self.scatter, axis1=2, axis2=3).mean(axis=2) + 1e-12
         theta[LOG_VARIANCE] = np.log(power[:, -1].min() / 2)
         if self.prior is None:
@@ -85,8 +88,8 @@ class Thumbnails(Likelihood):
     def cost(self, camera: Camera, theta: np.ndarray) -> float:
         return self.count / 2 * self._whiten(self._model(*self._parts(camera, theta)[:2], theta))[0]
 
-    def rank(self, camera: Camera, thetas: np.ndarray, belief: Belief) -> np.ndarray:
-        return np.array([self.cost(moved(camera, theta, belief.free), theta) for theta in thetas])
+    def rank(self, camera: Camera, thetas: np.ndarray, free: np.ndarray) -> np.ndarray:
+        return np.array([self.cost(moved(camera, theta, free), theta) for theta in thetas])
 
     def has_detail(self) -> bool:
         power = np.trace(self.scatter[0], axis1=1, axis2=2)

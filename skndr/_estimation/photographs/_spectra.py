@@ -6,9 +6,10 @@ import math
 import numpy as np
 from scipy import fft, sparse
 
-from .._camera import Camera
-from .._optics import MAX_PSF_SIZE, RADIUS_PER_RADIAN, Aberrations, enclosing_size, psfs
-from .._srgb import decoding_slope
+from ..._camera import Camera
+from ..._optics import MAX_PSF_SIZE, RADIUS_PER_RADIAN, Aberrations, enclosing_size, psfs
+from ..._srgb import decode, decoding_slope
+from ._evidence import patch_corners
 
 MAX_PATCHES = 300
 #: Directions are kept apart, so that lines of text or one long edge spoil only their own.
@@ -32,8 +33,8 @@ def reach(side: int) -> float:
     return 0.45 * side / RADIUS_PER_RADIAN
 
 
-class Rings:
-    """Spectra of a bounded number of patches of (n, channels, rows, cols) images.
+class PatchSpectra:
+    """Spectra of a bounded number of patches of (n, channels, rows, cols) stored values.
 
     Attributes
     ----------
@@ -45,17 +46,13 @@ class Rings:
     def __init__(self, images: np.ndarray, colours: np.ndarray, srgb: bool) -> None:
         n, channels, *shape = images.shape
         side = self.side = patch_side(tuple(shape))
-        stride = max(
-            side / 2.5, math.sqrt(n * math.prod(s - side + 1 for s in shape) / MAX_PATCHES)
-        )
-        starts = [np.linspace(0, s - side, 1 + math.ceil((s - side) / stride)) for s in shape]
-        corners = np.stack(np.meshgrid(np.arange(n), *starts), -1).reshape(-1, 3).astype(int)
-        corners = np.random.default_rng(0).permutation(corners)[:MAX_PATCHES]
+        corners, _ = patch_corners((n, *shape), side, MAX_PATCHES)
         window, arcs = np.outer(_taper(side), _taper(side)), _arcs(side)
         self.frequencies = 2 * np.pi / side * np.arange(FIRST_RING, side // 2 + 1)
         powers, brightness = [], []
         for i, top, left in corners:
             patch = images[i, :, top : top + side, left : left + side]
+            patch = decode(patch) if srgb else patch
             level = np.sum(patch * window, axis=(1, 2), keepdims=True) / window.sum()
             spectra = np.abs(fft.fft2(np.tensordot(colours, patch - level, 1) * window)) ** 2
             powers.append((arcs @ spectra.reshape(channels, -1).T).reshape(SECTORS, -1, channels))

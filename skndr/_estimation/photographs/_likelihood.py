@@ -10,22 +10,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._camera import Camera
-from .._solvers._prior import SPREAD, TYPICAL, Prior, spectrum_terms
-from ._own_fit import fit_each
-from ._rings import EXPONENT, SECTORS, Rings, reach, table_position, transfer_table
-from ._scoring import (
-    ANGLE,
-    BLUR,
-    COMMON,
-    FOCUS,
-    LOG_VARIANCE,
-    SOFTNESS,
-    Belief,
-    Fit,
-    Likelihood,
-    moved,
-)
+from ..._camera import Camera
+from ..._solvers._prior import SPREAD, TYPICAL, spectrum_terms
+from .._geometry import ANGLE, BLUR, FOCUS
+from .._likelihood import COMMON, LOG_VARIANCE, SOFTNESS, Constraints, Fit, Likelihood, moved
+from .._problem import Problem
+from ._patch_fit import fit_each
+from ._spectra import EXPONENT, SECTORS, PatchSpectra, reach, table_position, transfer_table
 
 #: Frequencies, in radians per pixel, at which the shared curves may bend. Outside, they are flat.
 SIGNAL_KNOTS = np.array([0.1, 0.25, 0.5, 0.9, 1.5, 2.4, 3.9])
@@ -37,7 +28,7 @@ SPREAD_NODES, SPREAD_WEIGHTS = np.polynomial.hermite_e.hermegauss(5)
 
 
 @dataclass(frozen=True)
-class Doubt:
+class ErrorModel:
     """How far spectra may stray from the model."""
 
     #: The spread of a log spectrum about a smooth curve is roughness * frequency ** growth.
@@ -52,42 +43,48 @@ class Doubt:
 
 
 #: Trusts fine detail, such as the zeros of the transfer function: precise where the model holds.
-EXACT = Doubt(roughness=0.1, growth=0, own=(1.0, 10.0), stiffness=0.001, tails=6.0)
+EXACT = ErrorModel(roughness=0.1, growth=0, own=(1.0, 10.0), stiffness=0.001, tails=6.0)
 #: Leans on the broad fall of the spectrum, which survives JPEG, aliasing and imperfect lenses.
-LENIENT = Doubt(roughness=0.6, growth=1, own=(4.0, 1.0), stiffness=0.2, tails=10.0)
+LENIENT = ErrorModel(roughness=0.6, growth=1, own=(4.0, 1.0), stiffness=0.2, tails=10.0)
 
 
-class Patches(Likelihood):
-    def __init__(self, rings: Rings, doubt: Doubt, prior: Prior | None) -> None:
-        self.rings, self.doubt = rings, doubt
-        self.logs, self.x = np.log(rings.powers[:, 0]), np.log(rings.frequencies / 0.5)
-        self.count, self.reach = len(self.logs), reach(rings.side)
+class PatchLikelihood(Likelihood):
+    scan_places, scan_blurs, scan_rounds = 17, 24, 2
+
+    def __init__(self, patches: PatchSpectra, errors: ErrorModel, problem: Problem) -> None:
+        self.patches, self.errors, self.noise = patches, errors, problem.noise
+        self.logs, self.x = np.log(patches.powers[:, 0]), np.log(patches.frequencies / 0.5)
+        self.count, self.reach = len(self.logs), reach(patches.side)
         self.tolerance = 1e-3 * self.count
         # A ring holds side * frequency values. Half are redundant, and the taper halves the rest.
-        values = rings.side * rings.frequencies * 1.5 / SECTORS / 4
-        self.sigma = np.sqrt(1 / values + (doubt.roughness * rings.frequencies**doubt.growth) ** 2)
-        self.signal_curves = _hats(np.log(rings.frequencies), np.log(SIGNAL_KNOTS))
-        self.noise_curves = _hats(rings.frequencies, NOISE_KNOTS)[1:]
+        values = patches.side * patches.frequencies * 1.5 / SECTORS / 4
+        self.sigma = np.sqrt(
+            1 / values + (errors.roughness * patches.frequencies**errors.growth) ** 2
+        )
+        self.signal_curves = _hats(np.log(patches.frequencies), np.log(SIGNAL_KNOTS))
+        self.noise_curves = _hats(patches.frequencies, NOISE_KNOTS)[1:]
         self.shape = EXPONENT * self.x
-        if prior is not None:
-            self.shape = np.log(prior.spectrum(*[rings.frequencies / math.sqrt(2)] * 2)[0])
+        if problem.prior is not None:
+            self.shape = np.log(
+                problem.prior.spectrum(*[patches.frequencies / math.sqrt(2)] * 2)[0]
+            )
 
-    def belief(self) -> Belief:
+    def own_constraints(self) -> Constraints:
         # The priors grow with the number of spectra: with shared errors, those must not outvote.
         precision = np.zeros((SIGNAL.stop, SIGNAL.stop))
         steps = np.diff(np.eye(len(NOISE_KNOTS)), axis=0)[:, 1:]
         bends = np.diff(np.eye(len(SIGNAL_KNOTS)), 2, axis=0)
         precision[NOISE, NOISE] = 0.1 * steps.T @ steps
-        precision[SIGNAL, SIGNAL] = 0.1 * bends.T @ bends + self.doubt.stiffness * (
+        precision[SIGNAL, SIGNAL] = 0.1 * bends.T @ bends + self.errors.stiffness * (
             np.eye(len(SIGNAL_KNOTS)) - 0.99 / len(SIGNAL_KNOTS)
         )
-        return Belief.unbounded(np.zeros(SIGNAL.stop), self.count * precision)
+        return Constraints.unbounded(np.zeros(SIGNAL.stop), self.count * precision)
 
     def start(self) -> np.ndarray:
         """Put the noise at the quietest patches' level."""
         theta = np.zeros(SIGNAL.stop)
         quiet = np.quantile(self.logs, 0.25, axis=0)
-        floor = np.interp(np.maximum(NOISE_KNOTS, 1.2), self.rings.frequencies, quiet)
+        floor = np.interp(np.maximum(NOISE_KNOTS, 1.2), self.patches.frequencies, quiet)
         theta[LOG_VARIANCE], theta[NOISE], theta[SOFTNESS] = floor[0], floor[1:] - floor[0], 0.3
         return theta
 
@@ -98,7 +95,7 @@ class Patches(Likelihood):
         self, camera: Camera, theta: np.ndarray, free: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         blur = self._blur(moved(camera, theta, free))
-        _, residuals, share = self._own_fit(blur, theta)
+        _, residuals, share = self._fit_each(blur, theta)
         rings = len(self.x)
         lit, dark = share / self.sigma, (1 - share) / self.sigma
         # The last three rows are each spectrum's own parameters; the last two columns their priors.
@@ -114,8 +111,8 @@ class Patches(Likelihood):
         jacobian[:, NOISE, :rings] = dark[:, None] * self.noise_curves
         jacobian[:, SIGNAL, :rings] = lit[:, None] * self.signal_curves
         jacobian[:, -3:, :rings] = np.stack([lit, lit * self.x, dark], axis=1)
-        jacobian[:, [-2, -1], [-2, -1]] = np.sqrt(self.doubt.own)
-        root = np.sqrt((self.doubt.tails + 1) / (self.doubt.tails + residuals**2))
+        jacobian[:, [-2, -1], [-2, -1]] = np.sqrt(self.errors.own)
+        root = np.sqrt((self.errors.tails + 1) / (self.errors.tails + residuals**2))
         jacobian *= root[:, None]
         # The own parameters follow the shared ones, so only what they cannot mimic counts.
         shared, own = jacobian[:, :-3], jacobian[:, -3:]
@@ -124,18 +121,18 @@ class Patches(Likelihood):
         shared = shared.swapaxes(0, 1).reshape(len(theta), -1)
         return -shared @ (residuals * root).ravel(), shared @ shared.T
 
-    def rank(self, camera: Camera, thetas: np.ndarray, belief: Belief) -> np.ndarray:
+    def rank(self, camera: Camera, thetas: np.ndarray, free: np.ndarray) -> np.ndarray:
         """Cost every spectrum at every defocus once; a candidate is then a sum of look-ups."""
-        table = self._table(moved(camera, thetas[0], belief.free))[::2]
+        table = self._table(moved(camera, thetas[0], free))[::2]
         distinct, index = np.unique(table, axis=0, return_inverse=True)
-        costs = np.array([self._costs(row[self.rings.sectors], thetas[0]) for row in distinct])[
+        costs = np.array([self._costs(row[self.patches.sectors], thetas[0]) for row in distinct])[
             index.ravel()
         ]
         totals, spectra, angle = [], np.arange(self.count), math.nan
         for theta in thetas:
-            trial = moved(camera, theta, belief.free)
+            trial = moved(camera, theta, free)
             if trial.angle != angle:
-                angle, zones = trial.angle, self.rings.zones(trial)[0]
+                angle, zones = trial.angle, self.patches.zones(trial)[0]
             place = table_position(trial.d * (trial.focus - zones), 2 * len(table) - 1) / 2
             totals.append(costs[np.rint(place).astype(int), spectra].sum())
         return np.array(totals)
@@ -147,24 +144,26 @@ class Patches(Likelihood):
 
     def spectra(self, fit: Fit) -> np.ndarray:
         """Describe the mean sharp patch; the other colours follow the first at low frequencies."""
-        own, _, share = self._own_fit(self._blur(fit.camera), fit.theta)
-        gains, powers = self.rings.gains, self.rings.powers
+        own, _, share = self._fit_each(self._blur(fit.camera), fit.theta)
+        gains, powers = self.patches.gains, self.patches.powers
         sharp = self._signal(own[:, :1] + own[:, 1:2] * self.x, fit.theta)
         # A spectrum lost in noise may claim any sharp power: the cap keeps it from ruling the mean.
         sharp = np.minimum(sharp, np.quantile(sharp, 0.9, axis=0))
         mean = np.log(gains @ np.exp(sharp) / self.count + 1e-12)
-        terms = spectrum_terms(*[self.rings.frequencies / math.sqrt(2)] * 2)[:3]
+        terms = spectrum_terms(*[self.patches.frequencies / math.sqrt(2)] * 2)[:3]
         precision = SPREAD[:3] ** -2 / 10
         weights = np.zeros((powers.shape[1], len(TYPICAL)))
         weights[:, :3] = np.linalg.solve(
             terms @ terms.T + np.diag(precision), terms @ mean + precision * TYPICAL[:3]
         )
-        energy = np.einsum("p,pck,pk->c", gains, powers, share * self.rings.frequencies**2) + 1e-20
+        energy = (
+            np.einsum("p,pck,pk->c", gains, powers, share * self.patches.frequencies**2) + 1e-20
+        )
         weights[:, 0] += np.log(energy / energy[0]).clip(-9, 0)
         return weights
 
     def _table(self, camera: Camera) -> np.ndarray:
-        optics = self.rings.side, camera.psf_size, camera.aberrations
+        optics = self.patches.side, camera.psf_size, camera.aberrations
         if camera.softness is None:
             return transfer_table(*optics, None)
         tables = [transfer_table(*optics, softness) for softness in SOFTNESSES]
@@ -173,30 +172,39 @@ class Patches(Likelihood):
     def _blur(self, camera: Camera) -> np.ndarray:
         """Return each spectrum's log transfer, averaged over the defocus that its patch spans."""
         table = np.exp(self._table(camera))
-        zones, spread = self.rings.zones(camera)
+        zones, spread = self.patches.zones(camera)
         total = np.zeros(self.logs.shape)
         for node, weight in zip(SPREAD_NODES, SPREAD_WEIGHTS / SPREAD_WEIGHTS.sum(), strict=True):
             place = table_position(camera.d * (camera.focus - zones + node * spread), len(table))
             index, fraction = place.astype(int), (place % 1)[:, None]
-            below, above = table[index, self.rings.sectors], table[index + 1, self.rings.sectors]
+            below, above = (
+                table[index, self.patches.sectors],
+                table[index + 1, self.patches.sectors],
+            )
             total += weight * (below + fraction * (above - below))
         return np.log(total)
 
     def _signal(self, logs: np.ndarray, theta: np.ndarray) -> np.ndarray:
         return logs + self.shape + theta[SIGNAL] @ self.signal_curves
 
-    def _own_fit(
+    def _fit_each(
         self, blur: np.ndarray, theta: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         signal = self._signal(blur, theta)
         noise = np.exp(theta[LOG_VARIANCE] + theta[NOISE] @ self.noise_curves)
         return fit_each(
-            self.logs, signal, noise, self.x, self.sigma, np.array(self.doubt.own), self.doubt.tails
+            self.logs,
+            signal,
+            noise,
+            self.x,
+            self.sigma,
+            np.array(self.errors.own),
+            self.errors.tails,
         )
 
     def _costs(self, blur: np.ndarray, theta: np.ndarray) -> np.ndarray:
-        tails = self.doubt.tails
-        return (tails + 1) / 2 * np.log1p(self._own_fit(blur, theta)[1] ** 2 / tails).sum(axis=1)
+        tails = self.errors.tails
+        return (tails + 1) / 2 * np.log1p(self._fit_each(blur, theta)[1] ** 2 / tails).sum(axis=1)
 
 
 def _hats(x: np.ndarray, knots: np.ndarray) -> np.ndarray:

@@ -1,0 +1,36 @@
+"""The shipped weights, run by ONNX Runtime."""
+
+import functools
+import os
+import threading
+from importlib import resources
+from typing import Any
+
+import numpy as np
+
+_lock = threading.Lock()
+
+
+def run(name: str, inputs: np.ndarray) -> np.ndarray:
+    """Apply a shipped network to a batch, on the calling thread alone."""
+    with _lock:
+        session = _session(name)
+    return session.run(None, {"inputs": np.ascontiguousarray(inputs, np.float32)})[0]
+
+
+@functools.cache
+def _session(name: str) -> Any:
+    return open_session(resources.files(__package__).joinpath(f"{name}.onnx").read_bytes())
+
+
+def open_session(model: bytes) -> Any:
+    # The variable is read on import, and only it stops the first event. The call serves Windows.
+    os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
+    import onnxruntime
+
+    onnxruntime.disable_telemetry_events()
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = options.inter_op_num_threads = 1  # threads are joblib's
+    options.enable_mem_pattern = False  # it would keep a plan for every size of tile
+    options.log_severity_level = 3
+    return onnxruntime.InferenceSession(model, options, providers=["CPUExecutionProvider"])

@@ -1,0 +1,156 @@
+"""Wiener solves and then a trained network, on as reduced a copy as the blur calls for."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from PIL import Image
+
+from .. import _srgb
+from .._camera import Camera
+from .._networks import restorer
+from .._networks.wiener_bank import SUPPORT, WienerBank
+from .._operators import Tile
+from .._pyramid import reduced
+from ._base import Solver
+
+#: Across these radii each copy hands over to the next, which is half its size.
+HANDOVER = (restorer.MAX_RADIUS - 2, restorer.MAX_RADIUS)
+#: Below this radius the correction fades out, so that what is in focus stays as it was shot.
+IN_FOCUS = 0.5
+#: How far around a pixel the network needs its inputs.
+CONTEXT = 24
+
+
+def reductions(camera: Camera, tile: Tile) -> list[int]:
+    """Return the factors by which a tile is reduced, from its least to its most blurred part."""
+    least, largest = camera.radius_range(tile)
+    first = math.floor(math.log2(max(2 * least / HANDOVER[1], 1)))
+    last = math.ceil(math.log2(max(largest / HANDOVER[0], 1)))
+    return [2**level for level in range(first, last + 1)]
+
+
+def window(camera: Camera, tile: Tile) -> Tile:
+    """Return the part of the image that the tile's result depends on."""
+    factor = reductions(camera, tile)[-1]
+    rows, cols = (
+        _widened(run, (CONTEXT + SUPPORT) * factor, restorer.STRIDE * factor, side)
+        for run, side in zip(tile, camera.shape, strict=True)
+    )
+    return rows, cols
+
+
+class Network(Solver):
+    """Takes the tile's `window` and returns the tile, both in stored values."""
+
+    def __init__(self, camera: Camera, tile: Tile, alpha: float, srgb: bool, boxed: bool) -> None:
+        self.camera, self.tile, self.window = camera, tile, window(camera, tile)
+        self.alpha, self.srgb, self.boxed = alpha, srgb, boxed
+
+    def iterates(self, images: np.ndarray) -> Iterator[np.ndarray]:
+        # The network knows grey and RGB. Any other channels are each a grey image.
+        pictures = images if images.shape[1] == 3 else images.reshape(-1, 1, *images.shape[2:])
+        restored = np.array([self._restore(picture) for picture in pictures], images.dtype)
+        yield restored.reshape(*images.shape[:2], *restored.shape[2:])
+
+    def _restore(self, picture: np.ndarray) -> np.ndarray:
+        black = 0 if self.boxed else picture.min()
+        stored = picture if self.srgb and self.boxed else self._encode(picture - black)
+        result = stored[_within(self.tile, self.window)].copy()
+        stored, radii = stored.astype(np.float32).clip(0, 1), self._radii(self.tile, 1)
+        for factor in reductions(self.camera, self.tile):
+            weight = _share(radii, factor)
+            if not weight.any():
+                continue
+            rows, cols = (
+                run[used[0] : used[-1] + 1]
+                for run, axis in zip(self.tile, (1, 0), strict=True)
+                for used in [np.flatnonzero(weight.any(axis=axis))]
+            )
+            part = _within((rows, cols), self.tile)
+            result[part] += weight[part] * self._correction(stored, (rows, cols), factor)
+        return black + (result if self.srgb else _srgb.decode(result))
+
+    def _encode(self, picture: np.ndarray) -> np.ndarray:
+        return picture if self.srgb else _srgb.encode(picture)
+
+    def _correction(self, stored: np.ndarray, part: Tile, factor: int) -> np.ndarray:
+        """Return what to add to a part of the tile, found on a copy reduced by this factor."""
+        frame = [-(-side // factor) for side in self.camera.shape]
+        rows, cols = (
+            _widened(
+                range(run.start // factor, -(-run.stop // factor)), CONTEXT, restorer.STRIDE, n
+            )
+            for run, n in zip(part, frame, strict=True)
+        )
+        down, across = (
+            np.minimum(np.array(run), side - 1 - np.array(run))
+            for run, side in zip((rows, cols), frame, strict=True)
+        )
+        inset = np.minimum.outer(down, across, dtype=np.float32)
+        # Beyond its share a copy is only context, which the nearest trained radius will do for.
+        least = HANDOVER[0] / 2 if factor > 1 else 0
+        radii = self._radii((rows, cols), factor).clip(least, HANDOVER[1])
+        bank = WienerBank(
+            anchor=self.camera.radius_range()[1] / factor,
+            diffraction=self.camera.softness is None,
+            psf_size=self.camera.psf_size,
+            reduction=factor,
+            alpha=self.alpha,
+        )
+        padded = self._padded(stored, (rows, cols), factor)
+        correction = restorer.correction(restorer.features(padded, radii, inset, bank))
+        if len(stored) == 1:
+            correction = np.tensordot(restorer.OPPONENTS[:1], correction, 1)
+        return _enlarged(correction, (rows, cols), factor, part)
+
+    def _padded(self, stored: np.ndarray, region: Tile, factor: int) -> np.ndarray:
+        """Return a region of the reduced image with SUPPORT around it, mirrored off the frame."""
+        known, missing = [], [(0, 0)]
+        for run, side in zip(region, self.camera.shape, strict=True):
+            start, stop = run.start - SUPPORT, run.stop + SUPPORT
+            known.append(range(max(start * factor, 0), min(stop * factor, side)))
+            missing.append((max(-start, 0), max(stop + side // -factor, 0)))
+        pixels = stored[_within((known[0], known[1]), self.window)]
+        return np.pad(reduced(pixels, factor), missing, "symmetric")
+
+    def _radii(self, region: Tile, factor: int) -> np.ndarray:
+        rows, cols = (factor * np.array(run) + factor // 2 for run in region)
+        return (self.camera.radius(rows[:, None], cols) / factor).astype(np.float32)
+
+
+def _share(radii: np.ndarray, factor: int) -> np.ndarray:
+    """Return the weight of the copy that is reduced by this factor. The weights sum to 1."""
+
+    def handed_over(factor: float) -> np.ndarray:
+        return np.clip((radii / factor - HANDOVER[0]) / (HANDOVER[1] - HANDOVER[0]), 0, 1)
+
+    received = handed_over(factor / 2) if factor > 1 else np.minimum(radii / IN_FOCUS, 1)
+    return received - handed_over(factor)
+
+
+def _enlarged(planes: np.ndarray, region: Tile, factor: int, part: Tile) -> np.ndarray:
+    """Return a part of the full-size image, from planes that show a region of a reduced copy."""
+    if factor == 1:
+        return planes[_within(part, region)]
+    (top, bottom), (left, right) = (
+        (run.start / factor - outer.start, run.stop / factor - outer.start)
+        for run, outer in zip(part, region, strict=True)
+    )
+    size, box = (len(part[1]), len(part[0])), (left, top, right, bottom)
+    return np.array(
+        [Image.fromarray(plane).resize(size, Image.Resampling.BICUBIC, box) for plane in planes]
+    )
+
+
+def _widened(run: range, margin: int, step: int, side: int) -> range:
+    """Widen a run, to multiples of the step, within the frame."""
+    start, stop = (run.start - margin) // step * step, -(-(run.stop + margin) // step) * step
+    return range(max(start, 0), min(stop, side))
+
+
+def _within(part: Tile, outer: Tile) -> tuple[object, ...]:
+    return ..., *(
+        slice(run.start - around.start, run.stop - around.start)
+        for run, around in zip(part, outer, strict=True)
+    )

@@ -1,0 +1,1 @@
+"""Training the shipped networks. Nothing else imports this package, or PyTorch."""

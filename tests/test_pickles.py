@@ -1,0 +1,73 @@
+"""What users saved keeps opening. ``format1/write.py`` says how the old files were made."""
+
+import io
+import pickle
+import subprocess
+import sys
+from pathlib import Path
+
+import joblib
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.exceptions import NotFittedError
+
+from skndr import DefocusRemover, TiltedDefocus
+
+FORMAT_1 = sorted(Path(__file__).with_name("format1").glob("*.joblib"))
+# scikit-learn warns of its own steps, if they were saved by another of its versions.
+pytestmark = pytest.mark.filterwarnings("ignore:Trying to unpickle estimator Normalizer")
+
+
+@pytest.mark.parametrize("path", FORMAT_1, ids=lambda path: path.stem)
+def test_format_1_gives_the_images_that_it_gave(path):
+    case = joblib.load(path)
+    for estimator in (case["estimator"], pickle.loads(pickle.dumps(case["estimator"]))):
+        result = np.asarray(estimator.transform(case["X"]))
+        assert result.dtype == case["result"].dtype
+        assert_allclose(result, case["result"], atol=1e-4 * case["result"].max())
+        if "score" in case:
+            assert estimator.score(case["X"]) == pytest.approx(case["score"], rel=1e-4)
+
+
+def test_format_1_opens_before_skndr_is_imported():
+    [path] = [path for path in FORMAT_1 if path.stem == "photograph"]
+    code = "import joblib, sys; print(joblib.load(sys.argv[1])['estimator'].method_)"
+    assert subprocess.check_output([sys.executable, "-c", code, path], text=True).strip() == "tv"
+
+
+def test_a_pickle_is_small_and_names_no_solver(thumbnails):
+    remover = DefocusRemover(0.2, 5).fit(thumbnails)
+    data, named = pickle.dumps(remover), set()
+
+    class Watcher(pickle.Unpickler):
+        def find_class(self, module, name):
+            if module.startswith("skndr"):
+                named.add(name)
+            return super().find_class(module, name)
+
+    copy = Watcher(io.BytesIO(data)).load()
+    assert (len(data) < 20_000, named) == (True, {"DefocusRemover", "Prior"})
+    assert_array_equal(copy.transform(thumbnails[:9]), remover.transform(thumbnails[:9]))
+
+
+@pytest.mark.parametrize("kind", [TiltedDefocus, DefocusRemover])
+def test_parameters_set_after_the_fit_do_not_change_a_copy(kind, thumbnails):
+    X = thumbnails[:3, :12, :12]
+    estimator = kind(0.2, 5).fit(X).set_params(d=0.5, boundary="zero", srgb=True)
+    copy = pickle.loads(pickle.dumps(estimator))
+    assert (copy.d, copy.d_) == (0.5, 0.2)
+    assert_array_equal(copy.transform(X), estimator.transform(X))
+
+
+def test_an_unfitted_estimator_stays_unfitted(thumbnails):
+    with pytest.raises(NotFittedError):
+        pickle.loads(pickle.dumps(DefocusRemover(alpha=2))).transform(thumbnails)
+
+
+def test_a_newer_format_is_refused(monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr("skndr._pickles.FORMAT", 99)
+        data = pickle.dumps(TiltedDefocus())
+    with pytest.raises(ValueError, match=r"format 99.*Upgrade skndr"):
+        pickle.loads(data)
