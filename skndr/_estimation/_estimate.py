@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from .._camera import Camera
 from .._optics import RADIUS_PER_RADIAN
 from ._geometry import FOCUS_LIMIT, Unknowns, focus_distance
-from ._likelihood import Fit, Likelihood
+from ._likelihood import Fit, Likelihood, by_cost
 
 
 @dataclass(frozen=True)
@@ -45,6 +45,5 @@ def uniform_if_better(model: Likelihood, fit: Fit, unknowns: Unknowns) -> Fit:
     if not (unknowns.d and unknowns.n0 and _focus_at_limit(fit.camera)):
         return fit
     camera = replace(fit.camera, angle=0.0) if unknowns.angle else fit.camera
-    camera = camera.with_uniform_blur(sum(fit.camera.radius_range()) / 2)
-    uniform = model.refine(camera, Unknowns(d=True), fit.theta)
-    return uniform if uniform.cost < fit.cost else fit
+    uniform = model.scan(camera.with_uniform_blur(1.0), Unknowns(d=True))
+    return min(fit, uniform, key=by_cost)

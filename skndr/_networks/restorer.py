@@ -4,6 +4,7 @@ The order follows Dong, Roth and Schiele's "Deep Wiener Deconvolution": physics,
 """
 
 import numpy as np
+from scipy import ndimage
 
 from .. import _srgb
 from ._runtime import run
@@ -18,11 +19,15 @@ OPPONENTS = np.array([[0.3, 0.55, 0.15], [0.5, -0.5, 0.0], [0.25, 0.25, -0.5]], 
 COLOURS = np.linalg.inv(OPPONENTS)
 #: The input's channels. A gain is what a Wiener solve would add to the image.
 LUMINANCE_GAINS, COLOUR_GAINS, IMAGE = slice(0, 3), slice(3, 5), slice(5, 8)
-RADIUS, BORDER, CHANNELS = 8, 9, 10
+RADIUS, BORDER, DIFFRACTION, CHANNELS = 8, 9, 10, 11
 #: Inputs and outputs are multiplied by this, to bring them near 1.
 SCALE = 6.0
 #: Light below this is encoded by the curve's tangent, since solves undershoot far below black.
 TOE = 0.015
+#: Everyday cameras add an S of contrast to the sRGB curve. The solves first take this much away.
+CONTRAST = 0.35
+#: The width of the Gaussian to which a large alpha tends, in pixels.
+SMOOTHING = 2.0
 
 
 def features(
@@ -38,7 +43,8 @@ def features(
     """
     core = np.s_[:, SUPPORT:-SUPPORT, SUPPORT:-SUPPORT]
     coloured = len(padded) == 3
-    light = _srgb.decode(padded)
+    contrast = 0 if bank.diffraction else CONTRAST
+    light = _srgb.decode(padded - contrast * padded * (1 - padded) * (2 * padded - 1))
     planes = np.tensordot(OPPONENTS, light, 1) if coloured else light
     gains = bank.gains(planes, radii)
     luminance = planes[core][:1]
@@ -51,14 +57,28 @@ def features(
     out[IMAGE] = 3 * (padded[core] - 0.5)
     out[RADIUS] = radii / 4 - 1.5
     out[BORDER] = np.maximum(0, 1 - inset / SUPPORT) ** 2
+    out[DIFFRACTION] = bank.diffraction
     return out
 
 
-def correction(inputs: np.ndarray) -> np.ndarray:
-    """Return what to add to the stored red, green and blue."""
+def correction(inputs: np.ndarray, alpha: float) -> np.ndarray:
+    """Return what to add to the stored red, green and blue.
+
+    The network knows only the solves that it was trained with, so ``alpha`` acts on its result.
+    """
     _, height, width = inputs.shape
-    inputs = np.pad(inputs, [(0, 0), (0, -height % STRIDE), (0, -width % STRIDE)], "edge")
-    return np.tensordot(COLOURS / SCALE, run("restorer", inputs[None])[0], 1)[:, :height, :width]
+    padded = np.pad(inputs, [(0, 0), (0, -height % STRIDE), (0, -width % STRIDE)], "edge")
+    opponents = run("restorer", padded[None])[0, :, :height, :width]
+    if alpha < 1:  # let through some of what a bolder solve adds, grain and all
+        cautious, ordinary, _ = inputs[LUMINANCE_GAINS]
+        opponents[0] += (1 - alpha) / 2 * (ordinary - cautious)
+    change = np.tensordot(COLOURS / SCALE, opponents, 1)
+    if alpha > 1:
+        restored = inputs[IMAGE] / 3 + change
+        blurred = np.minimum(inputs[RADIUS] + 1.5, 1)  # 0 in focus, and 1 from a radius of 4
+        smooth = ndimage.gaussian_filter(restored, (0, SMOOTHING, SMOOTHING))
+        change += (1 - alpha**-0.5) * blurred * (smooth - restored)
+    return change
 
 
 def _encode(light: np.ndarray) -> np.ndarray:

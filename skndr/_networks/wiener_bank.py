@@ -37,7 +37,6 @@ class WienerBank:
     psf_size: int | None = None
     #: The camera's pixels per pixel of the planes, in which radii are counted.
     reduction: int = 1
-    alpha: float = 1.0
 
     def gains(self, planes: np.ndarray, radii: np.ndarray) -> np.ndarray:
         """Return what the solves add: one plane per penalty for the first, one for each other.
@@ -107,7 +106,7 @@ def _kernels(bank: WienerBank, radius: float) -> np.ndarray:
     smaller, larger = (bank.transfer(radius * (1 + sign * RADIUS_ERROR)) for sign in (-1, 1))
     mean, power = (smaller + larger) / 2, (smaller**2 + larger**2) / 2
     difference = 2 - 2 * np.cos(FREQUENCIES)
-    penalty = bank.alpha * np.multiply.outer(PENALTIES, difference[:, None] + difference)
+    penalty = np.multiply.outer(PENALTIES, difference[:, None] + difference)
     kernels = fft.idctn((mean - power) / (power + penalty), 1, axes=(1, 2))
     steps = np.arange(SUPPORT + 1)
     distance = np.hypot(steps[:, None], steps) / SUPPORT

@@ -96,10 +96,9 @@ class Network(Solver):
             diffraction=self.camera.softness is None,
             psf_size=self.camera.psf_size,
             reduction=factor,
-            alpha=self.alpha,
         )
         padded = self._padded(stored, (rows, cols), factor)
-        correction = restorer.correction(restorer.features(padded, radii, inset, bank))
+        correction = restorer.correction(restorer.features(padded, radii, inset, bank), self.alpha)
         if len(stored) == 1:
             correction = np.tensordot(restorer.OPPONENTS[:1], correction, 1)
         return _enlarged(correction, (rows, cols), factor, part)

@@ -52,13 +52,16 @@ def restorer_example(scenes: list[np.ndarray], rng: np.random.Generator) -> tupl
             sensor,
             noise=sensor.noise * log_uniform(rng, 0.15, 0.7),
             gamma=sensor.gamma if rng.random() < 0.5 else None,
-            contrast=sensor.contrast * rng.random(),
             jpeg_quality=sensor.jpeg_quality and (sensor.jpeg_quality + 99) // 2,
         )
+    # Mostly it is a simulation or a scientific camera that shows the model's own PSF.
+    exact = lens.aperture is None and rng.random() < 0.8
+    if exact:
+        sensor = replace(sensor, gamma=None, contrast=0.0, black=0.0, sharpening=0.0)
     told = np.full((SHOT, SHOT), anchor)
     if rng.random() < 0.1:
         told = np.abs(told + _tilt(rng, 0.03))
-    light, sharp = _views(scenes, rng, lens, told, coloured)
+    light, sharp = _views(scenes, rng, lens, told, coloured, exact)
     shot, target = sensor.record(light, rng), sensor.ideal(sharp)
     # Where nothing is blurred, nothing should change: not even the grain.
     target += np.exp(-((told / 1.2) ** 2)) * (shot - sensor.ideal(light))
@@ -76,10 +79,15 @@ def restorer_example(scenes: list[np.ndarray], rng: np.random.Generator) -> tupl
 
 
 def _views(
-    scenes: list[np.ndarray], rng: np.random.Generator, lens: Lens, told: np.ndarray, coloured: bool
+    scenes: list[np.ndarray],
+    rng: np.random.Generator,
+    lens: Lens,
+    told: np.ndarray,
+    coloured: bool,
+    exact: bool,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the light that reaches the sensor, and the light that a restoration should show."""
-    spread = rng.choice([0.02, 0.06, 0.14], p=[0.55, 0.33, 0.12])
+    spread = 0.01 if exact else rng.choice([0.02, 0.06, 0.14], p=[0.55, 0.33, 0.12])
     radii = told * math.exp(rng.normal(0, spread)) + rng.normal(0, 2 * spread)
     if lens.softness < 0.4:  # a spectrum's rings show only the hard part of a soft spot
         radii /= (1 - lens.softness) ** rng.uniform(0, 0.5)
@@ -88,7 +96,7 @@ def _views(
     # The finest detail is beyond any method, and asking for it would only teach guessing.
     expected = float(told.mean())
     sharp = gaussian(sharp, 0.055 * expected)
-    if rng.random() > 0.15:
+    if exact or rng.random() > 0.15:
         return light, sharp
 
     # A thing off the plane gives up as much blur as was told. If it has less, it stays as it is.

@@ -8,33 +8,13 @@ import torch
 from torch import Tensor, nn
 from tqdm import tqdm
 
+from .optimiser import Optimiser
+
 #: Gives a round's batches of (inputs, targets). The same round must give the same batches.
 Batches = Callable[[int], Iterable[tuple[Tensor, Tensor]]]
 WARM_UP_STEPS = 60
 #: The rate falls linearly to zero over this last share of the steps.
 DECAY_SHARE = 0.6
-
-
-class Optimiser:
-    """Muon for the inner layers' weights, and Adam for the first, the last and the biases."""
-
-    def __init__(self, network: nn.Module) -> None:
-        self.weights = [p for p in network.parameters() if p.ndim > 1][1:-1]
-        others = [p for p in network.parameters() if all(p is not w for w in self.weights)]
-        # Muon takes only matrices, so it is given views of the convolutions' weights.
-        self.matrices = [_as_matrix(weight.detach()) for weight in self.weights]
-        self.parts = [
-            torch.optim.Muon(self.matrices, weight_decay=0.03, adjust_lr_fn="match_rms_adamw"),
-            torch.optim.Adam(others, betas=(0.9, 0.98)),
-        ]
-
-    def step(self, rate: float) -> None:
-        for matrix, weight in zip(self.matrices, self.weights, strict=True):
-            assert weight.grad is not None
-            matrix.grad = _as_matrix(weight.grad)
-        for part in self.parts:
-            part.param_groups[0]["lr"] = rate
-            part.step()
 
 
 def train(network: Any, batches: Batches, steps: int, rate: float, checkpoint: Path) -> None:
@@ -46,8 +26,7 @@ def train(network: Any, batches: Batches, steps: int, rate: float, checkpoint: P
         saved = torch.load(checkpoint, weights_only=True)
         step, rounds = saved["step"], saved["rounds"]
         network.load_state_dict(saved["network"])
-        for part, state in zip(optimiser.parts, saved["optimiser"], strict=True):
-            part.load_state_dict(state)
+        optimiser.load_state_dict(saved["optimiser"])
     # Without hardware for it, bfloat16 is many times slower than float32 instead of twice as fast.
     halved = bool(torch.cpu.get_capabilities().get("avx512_bf16"))
     with tqdm(desc=checkpoint.stem, initial=step, total=steps) as progress:
@@ -70,14 +49,10 @@ def train(network: Any, batches: Batches, steps: int, rate: float, checkpoint: P
                 "step": step,
                 "rounds": rounds,
                 "network": network.state_dict(),
-                "optimiser": [part.state_dict() for part in optimiser.parts],
+                "optimiser": optimiser.state_dict(),
             }
             torch.save(state, checkpoint.with_suffix(".partial"))
             checkpoint.with_suffix(".partial").replace(checkpoint)
             progress.set_postfix(loss=f"{sum(losses) / len(losses):.4f}", refresh=False)
             progress.update(len(losses))
     network.eval()
-
-
-def _as_matrix(weight: Tensor) -> Tensor:
-    return weight.movedim(1, -1).view(len(weight), -1)

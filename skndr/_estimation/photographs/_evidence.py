@@ -42,6 +42,10 @@ class Evidence:
         scores = self.at(RADIUS_PER_RADIAN * abs(camera.d) * distance)
         return float(np.sum(scores - self.scores[:, 0]))
 
+    def greatest_gain(self) -> float:
+        """Return the gain if each patch had a radius of its own."""
+        return float(np.sum(self.scores.max(axis=1) - self.scores[:, 0]))
+
     def at(self, radii: np.ndarray) -> np.ndarray:
         """Return the patches' scores at (..., patches) radii."""
         place = np.minimum(np.arcsinh(radii / KNEE) / SPACING, len(RADII) - 1.001)

@@ -4,21 +4,27 @@ from dataclasses import replace
 
 import numpy as np
 
+from ... import _srgb
 from ..._camera import Camera
 from .._estimate import Estimate, uniform_if_better
 from .._geometry import FOCUS_LIMIT, Unknowns, focus_distance, squared
 from .._likelihood import Fit, by_cost
 from .._problem import Problem
+from ._evidence import Evidence
 from ._likelihood import EXACT, LENIENT, PatchLikelihood
+from ._rings import measure_rings
 from ._spectra import PatchSpectra
-from ._surface import MAX_RADIUS, locate
+from ._surface import FAINT_RADIUS, LEAST_GAIN, MAX_RADIUS, fit_surface
+from ._vote import collect_votes
 
 #: Images with a shorter side than this are too small for the vote, and are scanned instead.
 VOTE_SIDE = 96
 #: A right angle, with its exact and fast operator, is kept if it loses less of the gain than this.
 SNAP = 0.008
-#: What any PSF gains per spectrum by being allowed to move the geometry.
-HEAD_START = 0.5
+#: By how much per spectrum the diffraction PSF must win, since few lenses are so perfect.
+DIFFRACTION_MARGIN = 0.25
+#: The vote takes a faint diffraction PSF for a disc of this share of its radius.
+VOTED_SHARE = 0.7
 
 
 def search(images: np.ndarray, spectra: PatchSpectra, problem: Problem) -> Estimate | None:
@@ -31,10 +37,26 @@ def search(images: np.ndarray, spectra: PatchSpectra, problem: Problem) -> Estim
         lenient = optics.lenient
         rough = uniform_if_better(lenient, lenient.scan(camera, unknowns), unknowns)
         return Estimate.judged(*optics.fit(rough.camera), lenient.gain(rough) / lenient.count)
-    surface = locate(images, problem)
-    if surface is None:
+    grey = images.mean(axis=1, dtype=np.float32)
+    votes, rings = collect_votes(grey), measure_rings(_srgb.decode(grey) if problem.srgb else grey)
+    if surface := fit_surface(votes, rings, camera, unknowns):
+        return Estimate(*optics.fit(surface.camera), surface.evidence, reach=MAX_RADIUS)
+    return None if unknowns.softness else _overlooked(votes, optics)
+
+
+def _overlooked(votes: Evidence, optics: "_Optics") -> Estimate | None:
+    """Look for the model's own PSF, which shows in a scene too plain for the vote to be sure."""
+    if votes.greatest_gain() < LEAST_GAIN:
         return None
-    return Estimate(*optics.fit(surface.camera), surface.evidence, reach=MAX_RADIUS)
+    lenient, problem = optics.lenient, optics.problem
+    rough = lenient.scan(problem.camera, problem.unknowns)
+    as_voted = replace(rough.camera, d=VOTED_SHARE * rough.camera.d)
+    if votes.gain(as_voted) < -LEAST_GAIN or rough.camera.radius_range()[1] < FAINT_RADIUS:
+        return None
+    fit = optics.exact.refine(rough.camera, problem.unknowns)
+    if not optics.beats_everyday(fit, optics.everyday(rough.camera), margin=0):
+        return None
+    return Estimate.judged(optics.exact, fit, lenient.gain(rough) / lenient.count)
 
 
 class _Optics:
@@ -50,15 +72,28 @@ class _Optics:
         lenient, exact, unknowns = self.lenient, self.exact, self.problem.unknowns
         if not unknowns.softness:
             return exact, self._diffraction(rough)
-        everyday = lenient.refine(replace(rough, softness=0.0), Unknowns())
+        everyday = self.everyday(rough)
         # The broad fall of the spectrum rules out most real lenses, and is quick to judge.
         broad = lenient.refine(rough, Unknowns(d=unknowns.d), everyday.theta)
         if broad.cost < everyday.cost + 0.05 * lenient.count:
             diffraction = self._diffraction(rough)
-            rival = exact.refine(everyday.camera, Unknowns(), everyday.theta)
-            if diffraction.cost < rival.cost - HEAD_START * unknowns.geometry * exact.count:
+            if self.beats_everyday(diffraction, everyday, DIFFRACTION_MARGIN * unknowns.geometry):
                 return exact, diffraction
         return lenient, everyday
+
+    def everyday(self, camera: Camera) -> Fit:
+        return self.lenient.refine(replace(camera, softness=0.0), Unknowns())
+
+    def beats_everyday(self, diffraction: Fit, everyday: Fit, margin: float) -> bool:
+        unknowns, rivals = self.problem.unknowns, [everyday]
+        if unknowns.geometry:  # any PSF gains by moving the plane to where the scene is soft
+            moved = replace(diffraction.camera, softness=everyday.camera.softness)
+            rivals.append(replace(diffraction, camera=moved))
+        return all(
+            self.exact.refine(rival.camera, Unknowns(d=unknowns.d), rival.theta).cost
+            > diffraction.cost + margin * self.exact.count
+            for rival in rivals
+        )
 
     def _diffraction(self, rough: Camera) -> Fit:
         """Every detail of this PSF is known, so it fixes the geometry more finely than rings do."""

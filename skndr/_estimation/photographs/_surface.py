@@ -1,11 +1,11 @@
 """The plane, or the uniform blur, that agrees best with the vote and the rings."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import optimize
 
-from ... import _srgb
 from ..._camera import Camera
 from ..._optics import RADIUS_PER_RADIAN
 from .._geometry import (
@@ -20,10 +20,7 @@ from .._geometry import (
     squared,
     zone_extent,
 )
-from .._problem import Problem
 from ._evidence import RADII, Evidence
-from ._rings import measure_rings
-from ._vote import collect_votes
 
 #: The radii of a uniform blur that can be found; no corner of a plane gets more either.
 MIN_RADIUS, MAX_RADIUS = 1.3, 140.0
@@ -31,6 +28,8 @@ MIN_RADIUS, MAX_RADIUS = 1.3, 140.0
 FARTHEST_FOCUS = 10.0
 #: How much more a ring score counts than a vote's, which errs alike on all patches.
 RING_WEIGHT = 4.0
+#: The vote's relative error in the size of a real lens's blur, however many patches agree.
+VOTE_ERROR = 0.12
 #: The vote must prefer the surface to no blur by this much, and by a share of what it would gain if
 #: each patch had its own radius. A soft scene can mimic a faint or a uniform blur, so those need a
 #: plain majority, or clear rings.
@@ -47,26 +46,22 @@ class Surface:
     evidence: float
 
 
-def locate(images: np.ndarray, problem: Problem) -> Surface | None:
-    """Fit the unknown geometry to (n, channels, rows, cols) images, or find them sharp."""
-    grey = images.mean(axis=1, dtype=np.float32)
-    votes, rings = collect_votes(grey), measure_rings(_srgb.decode(grey) if problem.srgb else grey)
-    return fit_surface(votes, rings, problem.camera, problem.unknowns)
-
-
 def fit_surface(
     votes: Evidence, rings: Evidence, camera: Camera, unknowns: Unknowns
 ) -> Surface | None:
+    """Fit the unknown geometry, or return None if the images are sharp."""
     # Rings alone have false peaks, so they only sharpen what the vote has found.
     both = Evidence.joined([votes, replace(rings, scores=RING_WEIGHT * rings.scores)])
     rough = _climb(votes, _scan(votes, camera, unknowns), unknowns)
     best = _plane(both, rough, unknowns)
+    if unknowns.d:
+        best = _scaled_to_rings(rings, best)
     if unknowns.d and unknowns.n0:
         uniform = _uniform(votes, both, camera)
         if uniform and both.gain(uniform) > (1 - TILT_COST) * both.gain(best):
             best = uniform
     gain, ring_score = votes.gain(best), rings.gain(best)
-    share = gain / max(np.sum(votes.scores.max(axis=1) - votes.scores[:, 0]), 1e-9)
+    share = gain / max(votes.greatest_gain(), 1e-9)
     if unknowns.d and not _is_blur(best, gain, share, ring_score):
         return None
     return Surface(best, max(share / (2 * LEAST_SHARE), 2 * ring_score / CLEAR_RINGS))
@@ -93,6 +88,18 @@ def _plane(evidence: Evidence, rough: Camera, unknowns: Unknowns) -> Camera:
         if evidence.gain(square) > (1 - SLANT_COST) * evidence.gain(plane):
             return square
     return plane
+
+
+def _scaled_to_rings(rings: Evidence, plane: Camera) -> Camera:
+    """Let the rings alone set the blur's size, within the vote's error."""
+
+    def posterior(factor: float) -> float:
+        gain = rings.gain(replace(plane, d=plane.d * factor))
+        return RING_WEIGHT * gain - (math.log(factor) / VOTE_ERROR) ** 2 / 2
+
+    factors = np.exp(np.linspace(-0.2, 0.2, 81))
+    allowed = factors[factors * plane.radius_range()[1] <= MAX_RADIUS]
+    return replace(plane, d=plane.d * max(allowed, key=posterior))
 
 
 def _uniform(votes: Evidence, both: Evidence, camera: Camera) -> Camera | None:
