@@ -8,13 +8,19 @@ def decode(stored: np.ndarray) -> np.ndarray:
     light = np.maximum(stored, 0.04045)
     light += 0.055
     light /= 1.055
-    light **= 2.4
-    return np.divide(stored, 12.92, out=light, where=stored <= 0.04045)
+    return np.divide(stored, 12.92, out=raised(light, 2.4), where=stored <= 0.04045)
 
 
 def encode(light: np.ndarray) -> np.ndarray:
-    curve = 1 + 1.055 * (np.maximum(light, 0.0031308) ** (1 / 2.4) - 1)  # exactly 1 at white
+    curve = 1 + 1.055 * (raised(np.maximum(light, 0.0031308), 1 / 2.4) - 1)  # exactly 1 at white
     return np.where(light > 0.0031308, curve, light * 12.92)
+
+
+def raised(values: np.ndarray, exponent: float) -> np.ndarray:
+    """Raise positive values in place. NumPy vectorises log and exp on more CPUs than power."""
+    np.log(values, out=values)
+    values *= exponent
+    return np.exp(values, out=values)
 
 
 def decoding_slope(light: np.ndarray) -> np.ndarray:

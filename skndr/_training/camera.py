@@ -78,6 +78,10 @@ class Sensor:
     #: The noise's rough size at white, and the width in pixels to which denoising smears it.
     noise: float
     noise_width: float
+    #: The share of it that denoising leaves on flat areas. Near edges it leaves all.
+    flat_share: float
+    #: The size of the coarse, coloured blotches that denoising leaves, relative to the noise.
+    blotches: float
     #: 0 for noise that is even in the stored values, 1 for photon noise.
     photon_share: float
     #: The tone curve: sRGB's, or a power law; then an S of this strength, and raised blacks.
@@ -98,6 +102,8 @@ class Sensor:
         return cls(
             noise=noise,
             noise_width=rng.uniform(0.4, 1.1) if rng.random() < 0.5 else 0.0,
+            flat_share=rng.uniform(0.15, 0.6) if rng.random() < 0.4 else 1.0,
+            blotches=rng.uniform(0.1, 0.7) if rng.random() < 0.4 else 0.0,
             photon_share=rng.random(),
             gamma=gammas[rng.choice(4, p=[0.55, 0.25, 0.08, 0.12])],
             contrast=0.0 if plain else rng.uniform(-0.1, 0.9),
@@ -113,12 +119,7 @@ class Sensor:
         return self._sharpened(self._toned(light))
 
     def record(self, light: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        grain = rng.standard_normal(light.shape, np.float32)
-        if len(light) == 3:  # demosaicing and denoising leave less noise in the colour
-            common = grain.mean(axis=0)
-            grain = 1.5 * common + rng.uniform(0.2, 1) * (grain - common)
-        grain = gaussian(grain, self.noise_width)
-        grain *= self.noise / np.sqrt(grain.std())
+        grain = self._grain(light, rng)
         photons = self.photon_share * grain * np.sqrt(np.maximum(light, 0) + 0.003)
         stored = self._sharpened(self._toned(light + photons) + (1 - self.photon_share) * grain)
         if not self.rounds:
@@ -130,6 +131,22 @@ class Sensor:
             image.save(file, "JPEG", quality=self.jpeg_quality, subsampling=int(rng.integers(3)))
             pixels = np.atleast_3d(np.asarray(Image.open(file))).transpose(2, 0, 1)
         return pixels.astype(np.float32) / 255
+
+    def _grain(self, light: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        grain = rng.standard_normal(light.shape, np.float32)
+        if len(light) == 3:  # demosaicing and denoising leave less noise in the colour
+            common = grain.mean(axis=0)
+            grain = 1.5 * common + rng.uniform(0.2, 1) * (grain - common)
+        grain = gaussian(grain, self.noise_width)
+        grain *= self.noise / np.sqrt(grain.std())
+        if self.blotches:
+            coarse = gaussian(rng.standard_normal(light.shape, np.float32), rng.uniform(1.2, 3.5))
+            grain += self.blotches * self.noise * coarse / coarse.std()
+        if self.flat_share < 1:
+            slope = np.hypot(*np.gradient(np.sqrt(light.mean(axis=0).clip(0, 1))))
+            near_edge = np.minimum(gaussian(slope, 2) / log_uniform(rng, 0.003, 0.02), 1)
+            grain *= self.flat_share + (1 - self.flat_share) * near_edge
+        return grain
 
     def _toned(self, light: np.ndarray) -> np.ndarray:
         light = light.clip(0, 1)

@@ -50,7 +50,7 @@ def restorer_example(scenes: list[np.ndarray], rng: np.random.Generator) -> tupl
         lens = replace(lens, softness=lens.softness * rng.uniform(0, 0.6))
         sensor = replace(
             sensor,
-            noise=sensor.noise * log_uniform(rng, 0.15, 0.7),
+            noise=sensor.noise * log_uniform(rng, 0.2, 1),
             gamma=sensor.gamma if rng.random() < 0.5 else None,
             jpeg_quality=sensor.jpeg_quality and (sensor.jpeg_quality + 99) // 2,
         )

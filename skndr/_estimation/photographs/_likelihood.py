@@ -166,8 +166,9 @@ class PatchLikelihood(Likelihood):
         optics = self.patches.side, camera.psf_size, camera.aberrations
         if camera.softness is None:
             return transfer_table(*optics, None)
-        tables = [transfer_table(*optics, softness) for softness in SOFTNESSES]
-        return np.tensordot(_hats(np.array(camera.softness), SOFTNESSES), tables, 1)
+        weights = _hats(np.array(camera.softness), SOFTNESSES)
+        tables = [transfer_table(*optics, softness) for softness in SOFTNESSES[weights > 0]]
+        return np.tensordot(weights[weights > 0], tables, 1)
 
     def _blur(self, camera: Camera) -> np.ndarray:
         """Return each spectrum's log transfer, averaged over the defocus that its patch spans."""

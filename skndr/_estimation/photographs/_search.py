@@ -21,6 +21,8 @@ from ._vote import collect_votes
 VOTE_SIDE = 96
 #: A right angle, with its exact and fast operator, is kept if it loses less of the gain than this.
 SNAP = 0.008
+#: Patches enough for the noise and the kind of PSF, once the geometry is known.
+QUICK_PATCHES = 100
 #: By how much per spectrum the diffraction PSF must win, since few lenses are so perfect.
 DIFFRACTION_MARGIN = 0.25
 #: The vote takes a faint diffraction PSF for a disc of this share of its radius.
@@ -53,7 +55,7 @@ def _overlooked(votes: Evidence, optics: "_Optics") -> Estimate | None:
     as_voted = replace(rough.camera, d=VOTED_SHARE * rough.camera.d)
     if votes.gain(as_voted) < -LEAST_GAIN or rough.camera.radius_range()[1] < FAINT_RADIUS:
         return None
-    fit = optics.exact.refine(rough.camera, problem.unknowns)
+    fit = optics.diffraction(rough.camera)
     if not optics.beats_everyday(fit, optics.everyday(rough.camera), margin=0):
         return None
     return Estimate.judged(optics.exact, fit, lenient.gain(rough) / lenient.count)
@@ -65,24 +67,25 @@ class _Optics:
     def __init__(self, spectra: PatchSpectra, problem: Problem) -> None:
         self.problem = problem
         self.lenient = PatchLikelihood(spectra, LENIENT, problem)
+        self.quick = PatchLikelihood(spectra.thinned(QUICK_PATCHES), LENIENT, problem)
         self.exact = PatchLikelihood(spectra, EXACT, problem)
 
     def fit(self, rough: Camera) -> tuple[PatchLikelihood, Fit]:
         """Take an everyday camera's PSF, if allowed, unless the diffraction PSF fits as well."""
-        lenient, exact, unknowns = self.lenient, self.exact, self.problem.unknowns
+        quick, exact, unknowns = self.quick, self.exact, self.problem.unknowns
         if not unknowns.softness:
-            return exact, self._diffraction(rough)
+            return exact, self.diffraction(rough)
         everyday = self.everyday(rough)
         # The broad fall of the spectrum rules out most real lenses, and is quick to judge.
-        broad = lenient.refine(rough, Unknowns(d=unknowns.d), everyday.theta)
-        if broad.cost < everyday.cost + 0.05 * lenient.count:
-            diffraction = self._diffraction(rough)
+        broad = quick.refine(rough, Unknowns(d=unknowns.d), everyday.theta)
+        if broad.cost < everyday.cost + 0.05 * quick.count:
+            diffraction = self.diffraction(rough)
             if self.beats_everyday(diffraction, everyday, DIFFRACTION_MARGIN * unknowns.geometry):
                 return exact, diffraction
-        return lenient, everyday
+        return quick, everyday
 
     def everyday(self, camera: Camera) -> Fit:
-        return self.lenient.refine(replace(camera, softness=0.0), Unknowns())
+        return self.quick.refine(replace(camera, softness=0.0), Unknowns())
 
     def beats_everyday(self, diffraction: Fit, everyday: Fit, margin: float) -> bool:
         unknowns, rivals = self.problem.unknowns, [everyday]
@@ -95,7 +98,7 @@ class _Optics:
             for rival in rivals
         )
 
-    def _diffraction(self, rough: Camera) -> Fit:
+    def diffraction(self, rough: Camera) -> Fit:
         """Every detail of this PSF is known, so it fixes the geometry more finely than rings do."""
         exact, unknowns = self.exact, self.problem.unknowns
         if not unknowns.geometry or rough.largest_defocus() > exact.reach:

@@ -1,5 +1,6 @@
 """Power spectra of patches, averaged over arcs of rings, and what a blur does to them."""
 
+import copy
 import functools
 import math
 
@@ -47,7 +48,8 @@ class PatchSpectra:
         n, channels, *shape = images.shape
         side = self.side = patch_side(tuple(shape))
         corners, _ = patch_corners((n, *shape), side, MAX_PATCHES)
-        window, arcs = np.outer(_taper(side), _taper(side)), _arcs(side)
+        window, arcs = np.outer(_taper(side), _taper(side)).astype(images.dtype), _arcs(side)
+        colours = colours.astype(images.dtype)
         self.frequencies = 2 * np.pi / side * np.arange(FIRST_RING, side // 2 + 1)
         powers, brightness = [], []
         for i, top, left in corners:
@@ -64,6 +66,14 @@ class PatchSpectra:
         self.gains, self.powers = gains[varied], (all_powers / gains[:, None, None])[varied]
         self._corners = corners[:, 1:]
         self._patch, self.sectors = np.divmod(np.flatnonzero(varied), SECTORS)
+
+    def thinned(self, most: int) -> "PatchSpectra":
+        """Return the spectra of at most this many of the patches, which are in random order."""
+        kept = self._patch <= np.unique(self._patch)[:most][-1]
+        part = copy.copy(self)
+        part.powers, part.gains = self.powers[kept], self.gains[kept]
+        part.sectors, part._patch = self.sectors[kept], self._patch[kept]
+        return part
 
     def zones(self, camera: Camera) -> tuple[np.ndarray, np.ndarray]:
         """Return the mean and the spread of the zone numbers under each spectrum's taper."""
