@@ -67,7 +67,7 @@ class DefocusRemover(DefocusTransformer):
         "wiener" is the best linear estimate, "tv" uses total variation, "network" is Wiener solves
         and then a trained network, "fista" is the paper's algorithm and "pg" is projected
         gradient. "auto" is "wiener" up to 1600 pixels; above, it is "network" for photographs
-        (``srgb=True``, with no ``prior``, ``n_iter`` or ``aberrations``) and else "tv".
+        (``srgb=True``) unless another setting needs "tv", and else "tv".
     n_iter : int, default=None
         The number of iterations. None is 20. "network" needs none, nor "wiener" on thumbnails.
     step : float or "auto", default="auto"
@@ -77,7 +77,8 @@ class DefocusRemover(DefocusTransformer):
     noise_std : float or "auto", default="auto"
         The noise, as a fraction of ``data_range``. It sets the regularisation of "wiener" and "tv".
     alpha : float, default=1.0
-        Multiplies that regularisation, and that of "network": more is smoother.
+        Multiplies that regularisation: more is smoother, and less keeps more detail and grain. It
+        trades the two under "network" as well.
     prior : object, default=None
         Statistics of sharp images, from :func:`learn_prior`. None estimates a spectrum in ``fit``.
 

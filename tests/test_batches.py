@@ -11,7 +11,7 @@ from joblib import parallel_config
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
 from sklearn.model_selection import GridSearchCV
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import scenes
 from scenes import psnr
@@ -63,10 +63,11 @@ def test_nested_in_a_parallel_search(thumbnails):
 
 
 def test_blas_gets_one_thread_beside_workers_and_then_all_again(thumbnails):
-    blur, before, seen = TiltedDefocus(n_jobs=2).fit(thumbnails), blas_threads(), set()
+    blur, seen = TiltedDefocus(n_jobs=2).fit(thumbnails), set()
     blur._job.prepared = lambda planes: seen.update(blas_threads()) or planes
-    blur.transform(thumbnails)
-    assert (seen, blas_threads()) == ({1}, before)
+    with threadpool_limits(2, "blas"):
+        blur.transform(thumbnails)
+        assert (seen, set(blas_threads())) == ({1}, {2})
 
 
 def test_progress_bar_only_when_verbose(thumbnails, capsys):

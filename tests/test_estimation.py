@@ -208,6 +208,37 @@ def test_a_sky_is_not_taken_for_a_blur(name):
     assert_allclose(remove_defocus(sharp, angle="auto", srgb=True), sharp, atol=1e-4)
 
 
+def test_a_faint_blur_of_a_plain_scene_is_found():
+    shot, _ = scenes.crop_of_scene(scenes.photograph("rocket")[:, :524], 0.01, 130, 25, noise=0.004)
+    remover = DefocusRemover().fit(shot[None])
+    assert (remover.d_, remover.n0_) == (pytest.approx(0.01, rel=0.05), pytest.approx(130, abs=10))
+
+
+@pytest.mark.parametrize("srgb", [False, True])
+@pytest.mark.parametrize("side", [95, 96, 160])
+def test_a_steep_blur_of_a_small_image_is_found(side, srgb):
+    sharp = scenes.photograph("camera")[60 : 60 + side, 150 : 150 + side]
+    shot = scenes.eight_bit(apply_defocus(sharp, 0.1, srgb=srgb, noise_std=0.004, random_state=0))
+    remover = DefocusRemover(srgb=srgb).fit(shot[None])
+    assert (remover.d_, remover.n0_) == pytest.approx((0.1, side / 2), rel=0.2)
+
+
+@pytest.mark.parametrize("srgb", [False, True])
+def test_a_faint_uniform_blur_of_the_models_psf_is_found(srgb):
+    sharp = scenes.photograph("page")[:, :300]
+    shot = apply_defocus(
+        sharp, **scenes.uniform(4, sharp.shape), srgb=srgb, noise_std=0.003, random_state=0
+    )
+    remover = DefocusRemover(srgb=srgb).fit(scenes.eight_bit(shot)[None])
+    assert remover.radius_ == pytest.approx(4, rel=0.03)
+
+
+def test_the_focus_is_found_for_a_given_d():
+    sharp = scenes.photograph("camera")[50:306, 130:386]
+    shot = scenes.eight_bit(apply_defocus(sharp, 0.03, 60, srgb=True))
+    assert DefocusRemover(0.03, srgb=True).fit(shot[None]).n0_ == pytest.approx(60, abs=2)
+
+
 def test_the_inner_solve_agrees_with_scipy():
     rng = np.random.default_rng(0)
     root, right = rng.normal(size=(3, 5)), rng.normal(size=3)

@@ -148,6 +148,17 @@ def test_tiles_leave_no_seam_and_workers_change_nothing():
             assert_allclose(remover.transform(X), tiled, atol=1e-3)
 
 
+def test_standardised_data_has_no_seams_either():
+    X = (
+        np.tile(scenes.photograph("gravel")[:40], (1, 4, 1))[None]
+        + np.linspace(0, 1, 2048)[:, None]
+    )
+    remover = DefocusRemover(0.1, 5, method="network")
+    with pytest.warns(UserWarning, match="standardised"):
+        remover.fit(X := (X - X.mean()) / X.std())
+    assert_allclose(remover.transform(X), next(remover.staged_transform(X)), atol=0.05)
+
+
 @pytest.mark.parametrize("shape", [(1, 1, 1), (5, 70, 2), (43, 41, 4)])
 def test_any_size_works_and_other_channels_are_each_taken_as_grey(shape):
     X = np.random.default_rng(0).uniform(0.2, 0.8, (2, *shape))

@@ -208,14 +208,15 @@ def test_a_prior_that_does_not_fit_is_an_error(thumbnails):
         learn_prior(np.ones((5, 8, 8)))
 
 
+@pytest.mark.parametrize("method", ["tv", "network"])
 @pytest.mark.parametrize("brightness", [1.5, 3, 12])
-def test_clipped_highlights_do_not_ring(brightness):
+def test_clipped_highlights_do_not_ring(brightness, method):
     light = np.full((120, 120), 0.1)
     light[40:48, 30:38] = light[80:96, 70:100] = brightness
     optics = {"d": 2.5, "n0": 1, "depth_map": np.zeros(light.shape), "psf_size": 21}
     blurred = TiltedDefocus(**optics, data_range=12).fit_transform(light[None])[0]
     shot = scenes.eight_bit(1.055 * blurred ** (1 / 2.4) - 0.055)
-    restored = remove_defocus(shot, **optics, srgb=True)
+    restored = remove_defocus(shot, **optics, srgb=True, method=method)
     around = ndimage.distance_transform_edt(light < 1) > 12
     assert abs(restored[around] - shot[0, 0]).mean() < 2
     assert restored.min() > shot[0, 0] - 25

@@ -50,6 +50,15 @@ def test_a_sensor_keeps_the_order_of_tones_and_clips_highlights(seed):
     assert tones[0] < tones[1] < tones[2] < tones[3] == pytest.approx(1) == tones[4]
 
 
+def test_a_trial_cannot_replace_the_shipped_weights(tmp_path, capsys):
+    pytest.importorskip("torch", reason="needs the train extra")
+    from skndr._training.__main__ import main
+
+    with pytest.raises(SystemExit):
+        main(["--steps", "1", "--checkpoints", str(tmp_path)])
+    assert "needs a folder for --output" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize("name", ["voter", "restorer"])
 def test_training_resumes_and_its_file_computes_the_network(name, tmp_path, monkeypatch):
     torch = pytest.importorskip("torch", reason="needs the train extra")

@@ -200,6 +200,10 @@ def _reservations(estimate: Estimate, unknowns: Unknowns) -> list[str]:
 
 def _tidy(camera: Camera, unknowns: Unknowns) -> Camera:
     """Bring an estimated angle into -45..135 degrees, where the mirrored focus allows it."""
+    if unknowns.geometry:  # plain floats print better than NumPy's
+        camera = replace(
+            camera, d=float(camera.d), n0=float(camera.focus), angle=float(camera.angle)
+        )
     if not unknowns.angle:
         return camera
     camera = replace(camera, angle=(camera.angle + 45) % 360 - 45)

@@ -83,4 +83,6 @@ def correction(inputs: np.ndarray, alpha: float) -> np.ndarray:
 
 def _encode(light: np.ndarray) -> np.ndarray:
     slope = 1 / float(_srgb.decoding_slope(np.array(TOE)))
-    return 1.055 * _srgb.raised(np.maximum(light, TOE), 1 / 2.4) + slope * np.minimum(light - TOE, 0)
+    return 1.055 * _srgb.raised(np.maximum(light, TOE), 1 / 2.4) + slope * np.minimum(
+        light - TOE, 0
+    )

@@ -53,7 +53,9 @@ class Recipe:
         if not self.blurred:
             return Unchanged(self.camera.shape, tile)
         if self.method == "network":
-            return Network(self.camera, tile, self.alpha, self.prior.srgb, self.boxed)
+            # Standardised data has no black, so its mean is taken for mid-grey.
+            black = 0.0 if self.boxed else self.prior.brightness - 0.5
+            return Network(self.camera, tile, self.alpha, self.prior.srgb, black)
         n_iter = self.n_iter or DEFAULT_ITERATIONS
         if self.method in ("fista", "pg"):
             operator = make_operator(self.camera, self.boundary, dtype, tile)

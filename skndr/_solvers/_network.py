@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from PIL import Image
@@ -43,9 +44,9 @@ def window(camera: Camera, tile: Tile) -> Tile:
 class Network(Solver):
     """Takes the tile's `window` and returns the tile, both in stored values."""
 
-    def __init__(self, camera: Camera, tile: Tile, alpha: float, srgb: bool, boxed: bool) -> None:
+    def __init__(self, camera: Camera, tile: Tile, alpha: float, srgb: bool, black: float) -> None:
         self.camera, self.tile, self.window = camera, tile, window(camera, tile)
-        self.alpha, self.srgb, self.boxed = alpha, srgb, boxed
+        self.alpha, self.srgb, self.black = alpha, srgb, black
 
     def iterates(self, images: np.ndarray) -> Iterator[np.ndarray]:
         # The network knows grey and RGB. Any other channels are each a grey image.
@@ -54,8 +55,7 @@ class Network(Solver):
         yield restored.reshape(*images.shape[:2], *restored.shape[2:])
 
     def _restore(self, picture: np.ndarray) -> np.ndarray:
-        black = 0 if self.boxed else picture.min()
-        stored = picture if self.srgb and self.boxed else self._encode(picture - black)
+        stored = picture - self.black if self.srgb else _srgb.encode(picture - self.black)
         result = stored[_within(self.tile, self.window)].copy()
         stored, radii = stored.astype(np.float32).clip(0, 1), self._radii(self.tile, 1)
         for factor in reductions(self.camera, self.tile):
@@ -69,10 +69,7 @@ class Network(Solver):
             )
             part = _within((rows, cols), self.tile)
             result[part] += weight[part] * self._correction(stored, (rows, cols), factor)
-        return black + (result if self.srgb else _srgb.decode(result))
-
-    def _encode(self, picture: np.ndarray) -> np.ndarray:
-        return picture if self.srgb else _srgb.encode(picture)
+        return self.black + (result if self.srgb else _srgb.decode(result))
 
     def _correction(self, stored: np.ndarray, part: Tile, factor: int) -> np.ndarray:
         """Return what to add to a part of the tile, found on a copy reduced by this factor."""
@@ -148,7 +145,7 @@ def _widened(run: range, margin: int, step: int, side: int) -> range:
     return range(max(start, 0), min(stop, side))
 
 
-def _within(part: Tile, outer: Tile) -> tuple[object, ...]:
+def _within(part: Tile, outer: Tile) -> tuple[Any, ...]:
     return ..., *(
         slice(run.start - around.start, run.stop - around.start)
         for run, around in zip(part, outer, strict=True)

@@ -39,10 +39,13 @@ class Prior:
         """Return each channel's power at broadcast frequencies, in radians per pixel."""
         return np.exp(np.tensordot(self.weights, spectrum_terms(down, across), 1))
 
+    @property
+    def brightness(self) -> float:
+        return float(np.mean(self.colours.T @ self.mean.mean(axis=(1, 2))))
+
     def linear(self, noise: float) -> float:
         """Return what noise in the stored values amounts to in light, at the mean brightness."""
-        brightness = np.mean(self.colours.T @ self.mean.mean(axis=(1, 2)))
-        return noise * float(decoding_slope(brightness)) if self.srgb else noise
+        return noise * float(decoding_slope(np.array(self.brightness))) if self.srgb else noise
 
     def _values(self) -> tuple[Any, ...]:
         return tuple(getattr(self, field.name) for field in fields(self))

@@ -31,13 +31,16 @@ def main(arguments: Sequence[str] | None = None) -> None:
     add("--photographs", nargs="+", type=Path, default=[], help="sharp pictures to train on")
     add("--fonts", nargs="+", type=Path, default=[], help="TrueType files (default: Pillow's font)")
     add("--only", choices=RECIPES, help="train just this network")
-    add("--steps", type=int, help="in place of each recipe's own number")
+    add("--steps", type=int, help="for a trial, which needs its own --checkpoints and --output")
     add("--seed", type=int, default=0)
     add("--checkpoints", type=Path, default=Path("build/checkpoints"), help="a folder")
     add("--output", type=Path, default=Path(_networks.__file__).parent, help="the weights' folder")
     options = parser.parse_args(arguments)
     if options.steps is not None and options.steps < 1:
         parser.error("--steps must be at least 1")
+    for name in ("checkpoints", "output"):
+        if options.steps and getattr(options, name) == parser.get_default(name):
+            parser.error(f"--steps needs a folder for --{name}, to keep the trial apart")
 
     torch.set_flush_denormal(True)
     photographs = [Image.open(path).convert("RGB") for path in sorted(options.photographs)]

@@ -1,11 +1,13 @@
 """The search for the blur of photographs: where it lies, and which PSF makes it."""
 
+import functools
 from dataclasses import replace
 
 import numpy as np
 
 from ... import _srgb
 from ..._camera import Camera
+from ..._optics import RADIUS_PER_RADIAN
 from .._estimate import Estimate, uniform_if_better
 from .._geometry import FOCUS_LIMIT, Unknowns, focus_distance, squared
 from .._likelihood import Fit, by_cost
@@ -15,10 +17,12 @@ from ._likelihood import EXACT, LENIENT, PatchLikelihood
 from ._rings import measure_rings
 from ._spectra import PatchSpectra
 from ._surface import FAINT_RADIUS, LEAST_GAIN, MAX_RADIUS, fit_surface
-from ._vote import collect_votes
+from ._vote import STEEPEST, collect_votes, largest_voted_radius
 
 #: Images with a shorter side than this are too small for the vote, and are scanned instead.
 VOTE_SIDE = 96
+#: Below this side the vote has few patches, and a blur may be too steep for it. A scan checks it.
+SMALL_SIDE = 320
 #: A right angle, with its exact and fast operator, is kept if it loses less of the gain than this.
 SNAP = 0.008
 #: Patches enough for the noise and the kind of PSF, once the geometry is known.
@@ -36,56 +40,97 @@ def search(images: np.ndarray, spectra: PatchSpectra, problem: Problem) -> Estim
     if not unknowns.geometry:
         return Estimate(*optics.fit(camera))
     if min(camera.shape) < VOTE_SIDE:
-        lenient = optics.lenient
-        rough = uniform_if_better(lenient, lenient.scan(camera, unknowns), unknowns)
-        return Estimate.judged(*optics.fit(rough.camera), lenient.gain(rough) / lenient.count)
+        return optics.from_scan()
     grey = images.mean(axis=1, dtype=np.float32)
     votes, rings = collect_votes(grey), measure_rings(_srgb.decode(grey) if problem.srgb else grey)
-    if surface := fit_surface(votes, rings, camera, unknowns):
-        return Estimate(*optics.fit(surface.camera), surface.evidence, reach=MAX_RADIUS)
-    return None if unknowns.softness else _overlooked(votes, optics)
+    surface = fit_surface(votes, rings, camera, unknowns)
+    if optics.small and _is_too_steep(optics, surface.camera if surface else None):
+        return optics.from_scan()
+    if surface:
+        reach = min(largest_voted_radius(camera.shape), MAX_RADIUS)
+        return Estimate(*optics.fit(surface.camera), surface.evidence, reach=reach)
+    return _overlooked(votes, optics) if optics.small or not unknowns.softness else None
+
+
+def _is_too_steep(optics: "_Optics", voted: Camera | None) -> bool:
+    """Return whether a scan plainly shows a blur that changes too much within a voter's patch."""
+    scan = optics.scan
+    slope = RADIUS_PER_RADIAN * abs(scan.camera.d) / scan.camera.dof
+    if slope < STEEPEST or optics.scan_evidence < 1:
+        return False
+    return voted is None or scan.cost < optics.lenient.refine(voted, Unknowns()).cost
 
 
 def _overlooked(votes: Evidence, optics: "_Optics") -> Estimate | None:
     """Look for the model's own PSF, which shows in a scene too plain for the vote to be sure."""
-    if votes.greatest_gain() < LEAST_GAIN:
+    if votes.greatest_gain() < LEAST_GAIN and not optics.small:
         return None
-    lenient, problem = optics.lenient, optics.problem
-    rough = lenient.scan(problem.camera, problem.unknowns)
-    as_voted = replace(rough.camera, d=VOTED_SHARE * rough.camera.d)
-    if votes.gain(as_voted) < -LEAST_GAIN or rough.camera.radius_range()[1] < FAINT_RADIUS:
+    rough = optics.scan.camera
+    as_voted = replace(rough, d=VOTED_SHARE * rough.d)
+    if votes.gain(as_voted) < -LEAST_GAIN or rough.radius_range()[1] < FAINT_RADIUS:
         return None
-    fit = optics.diffraction(rough.camera)
-    if not optics.beats_everyday(fit, optics.everyday(rough.camera), margin=0):
+    fit = optics.diffraction(rough)
+    margin = DIFFRACTION_MARGIN if optics.problem.unknowns.softness else 0
+    if not optics.beats_everyday(fit, optics.everyday(rough), margin):
         return None
-    return Estimate.judged(optics.exact, fit, lenient.gain(rough) / lenient.count)
+    return Estimate.judged(optics.exact, fit, optics.scan_evidence)
 
 
 class _Optics:
     """Fits the PSF, the noise and the scene's spectrum, given a rough geometry."""
 
     def __init__(self, spectra: PatchSpectra, problem: Problem) -> None:
-        self.problem = problem
+        self.problem, self.small = problem, min(problem.camera.shape) < SMALL_SIDE
         self.lenient = PatchLikelihood(spectra, LENIENT, problem)
         self.quick = PatchLikelihood(spectra.thinned(QUICK_PATCHES), LENIENT, problem)
         self.exact = PatchLikelihood(spectra, EXACT, problem)
 
+    @functools.cached_property
+    def scan(self) -> Fit:
+        """A rough geometry from the spectra alone."""
+        camera, unknowns = self.problem.camera, self.problem.unknowns
+        return uniform_if_better(self.lenient, self.lenient.scan(camera, unknowns), unknowns)
+
+    @functools.cached_property
+    def scan_evidence(self) -> float:
+        return self.lenient.gain(self.scan) / self.lenient.count
+
+    def from_scan(self) -> Estimate:
+        return Estimate.judged(*self.fit(self.scan.camera), self.scan_evidence)
+
     def fit(self, rough: Camera) -> tuple[PatchLikelihood, Fit]:
-        """Take an everyday camera's PSF, if allowed, unless the diffraction PSF fits as well."""
-        quick, exact, unknowns = self.quick, self.exact, self.problem.unknowns
+        """Take an everyday camera's PSF, if allowed, unless the diffraction PSF fits better."""
+        unknowns = self.problem.unknowns
         if not unknowns.softness:
-            return exact, self.diffraction(rough)
+            return self.exact, self.diffraction(rough)
         everyday = self.everyday(rough)
-        # The broad fall of the spectrum rules out most real lenses, and is quick to judge.
-        broad = quick.refine(rough, Unknowns(d=unknowns.d), everyday.theta)
-        if broad.cost < everyday.cost + 0.05 * quick.count:
+        if self.small or self._may_be_diffraction(rough, everyday):
             diffraction = self.diffraction(rough)
             if self.beats_everyday(diffraction, everyday, DIFFRACTION_MARGIN * unknowns.geometry):
-                return exact, diffraction
-        return quick, everyday
+                return self.exact, diffraction
+        return self.quick, everyday
 
     def everyday(self, camera: Camera) -> Fit:
         return self.quick.refine(replace(camera, softness=0.0), Unknowns())
+
+    def diffraction(self, rough: Camera) -> Fit:
+        """Every detail of this PSF is known, so it fixes the geometry more finely than rings do."""
+        exact, unknowns = self.exact, self.problem.unknowns
+        if not unknowns.geometry or rough.largest_defocus() > exact.reach:
+            return exact.refine(rough, Unknowns())
+        if unknowns.n0 and focus_distance(rough) > FOCUS_LIMIT:
+            size = Unknowns(d=unknowns.d)
+            return min(exact.refine(rough, size), exact.scan(rough, size), key=by_cost)
+        fit = exact.refine(rough, unknowns)
+        if self.small:
+            fit = min(fit, exact.refine(self.scan.camera, unknowns), key=by_cost)
+        if not unknowns.softness:  # this PSF it is, so its many narrow valleys are worth a scan
+            fit = min(fit, exact.scan(self.problem.camera, unknowns), key=by_cost)
+        if unknowns.angle:
+            square = exact.refine(squared(fit.camera), replace(unknowns, angle=False), fit.theta)
+            if square.cost - fit.cost < SNAP * exact.gain(fit):
+                return square
+        return fit
 
     def beats_everyday(self, diffraction: Fit, everyday: Fit, margin: float) -> bool:
         unknowns, rivals = self.problem.unknowns, [everyday]
@@ -98,18 +143,9 @@ class _Optics:
             for rival in rivals
         )
 
-    def diffraction(self, rough: Camera) -> Fit:
-        """Every detail of this PSF is known, so it fixes the geometry more finely than rings do."""
-        exact, unknowns = self.exact, self.problem.unknowns
-        if not unknowns.geometry or rough.largest_defocus() > exact.reach:
-            return exact.refine(rough, Unknowns())
-        if unknowns.n0 and focus_distance(rough) > FOCUS_LIMIT:
-            return exact.refine(rough, Unknowns(d=unknowns.d))
-        fit = exact.refine(rough, unknowns)
-        if not unknowns.softness:  # this PSF it is, so its many narrow valleys are worth a scan
-            fit = min(fit, exact.scan(self.problem.camera, unknowns), key=by_cost)
-        if unknowns.angle:
-            square = exact.refine(squared(fit.camera), replace(unknowns, angle=False), fit.theta)
-            if square.cost - fit.cost < SNAP * exact.gain(fit):
-                return square
-        return fit
+    def _may_be_diffraction(self, rough: Camera, everyday: Fit) -> bool:
+        """The broad fall of the spectrum rules out most real lenses, and is quick to judge."""
+        unknowns = self.problem.unknowns
+        size = Unknowns(d=unknowns.d, n0=unknowns.n0 and not unknowns.d)
+        broad = self.quick.refine(rough, size, everyday.theta)
+        return broad.cost < everyday.cost + 0.05 * self.quick.count

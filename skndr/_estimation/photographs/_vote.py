@@ -15,6 +15,13 @@ VOTERS = 200
 SOFTER, ASTRAY = 0.2, 0.03
 #: From this class up a patch holds too few blur spots to tell their size.
 COARSE = voter.CLASSES - 4
+#: The most that the radius may change per pixel, for a patch to show one radius.
+STEEPEST = 0.08
+
+
+def largest_voted_radius(shape: tuple[int, ...]) -> float:
+    """Return the radius of the last class, on the smallest copy that still holds a patch."""
+    return voter.MAX_RADIUS * 2 ** math.floor(math.log2(min(shape) / voter.PATCH))
 
 
 def collect_votes(grey: np.ndarray) -> Evidence:
