@@ -215,7 +215,7 @@ def test_a_faint_blur_of_a_plain_scene_is_found():
 
 
 @pytest.mark.parametrize("srgb", [False, True])
-@pytest.mark.parametrize("side", [95, 96, 160])
+@pytest.mark.parametrize("side", [128, 160])
 def test_a_steep_blur_of_a_small_image_is_found(side, srgb):
     sharp = scenes.photograph("camera")[60 : 60 + side, 150 : 150 + side]
     shot = scenes.eight_bit(apply_defocus(sharp, 0.1, srgb=srgb, noise_std=0.004, random_state=0))

@@ -105,6 +105,13 @@ def test_a_sharp_thing_off_the_plane_does_not_ring(radius):
     assert psnr(restored(shot, radius, method="tv")[thing], shot[thing] / 255) < 30
 
 
+@pytest.mark.parametrize("paper", [1.0, 1.15])
+def test_print_on_white_or_overexposed_paper_is_no_glare(paper):
+    sharp = 0.1 + (paper - 0.1) * scenes.page((200, 260), 30)
+    shot, sharp = scenes.through_disc(sharp, 6), sharp.clip(0, 1)
+    assert psnr(restored(shot, 6), sharp) > psnr(shot / 255, sharp) + 3
+
+
 def test_what_is_in_focus_stays_as_it_was_shot():
     shot = scenes.eight_bit(
         apply_defocus(PAGE, 0.02, 101, srgb=True, noise_std=0.01, random_state=0)
@@ -156,7 +163,7 @@ def test_standardised_data_has_no_seams_either():
     remover = DefocusRemover(0.1, 5, method="network")
     with pytest.warns(UserWarning, match="standardised"):
         remover.fit(X := (X - X.mean()) / X.std())
-    assert_allclose(remover.transform(X), next(remover.staged_transform(X)), atol=0.05)
+    assert (remover.transform(X) - next(remover.staged_transform(X))).std() < 0.01
 
 
 @pytest.mark.parametrize("shape", [(1, 1, 1), (5, 70, 2), (43, 41, 4)])

@@ -8,6 +8,7 @@ from scipy import ndimage
 
 from .. import _srgb
 from ._runtime import run
+from .glare import spared
 from .wiener_bank import SUPPORT, WienerBank
 
 #: The largest blur radius that the network is trained for.
@@ -73,12 +74,11 @@ def correction(inputs: np.ndarray, alpha: float) -> np.ndarray:
         cautious, ordinary, _ = inputs[LUMINANCE_GAINS]
         opponents[0] += (1 - alpha) / 2 * (ordinary - cautious)
     change = np.tensordot(COLOURS / SCALE, opponents, 1)
+    stored, radii = inputs[IMAGE] / 3 + 0.5, 4 * (inputs[RADIUS] + 1.5)
     if alpha > 1:
-        restored = inputs[IMAGE] / 3 + change
-        blurred = np.minimum(inputs[RADIUS] + 1.5, 1)  # 0 in focus, and 1 from a radius of 4
-        smooth = ndimage.gaussian_filter(restored, (0, SMOOTHING, SMOOTHING))
-        change += (1 - alpha**-0.5) * blurred * (smooth - restored)
-    return change
+        smooth = ndimage.gaussian_filter(stored + change, (0, SMOOTHING, SMOOTHING))
+        change += (1 - alpha**-0.5) * np.minimum(radii / 4, 1) * (smooth - stored - change)
+    return spared(change, stored, radii)
 
 
 def _encode(light: np.ndarray) -> np.ndarray:

@@ -16,7 +16,7 @@ from ._evidence import Evidence
 from ._likelihood import EXACT, LENIENT, PatchLikelihood
 from ._rings import measure_rings
 from ._spectra import PatchSpectra
-from ._surface import FAINT_RADIUS, LEAST_GAIN, MAX_RADIUS, fit_surface
+from ._surface import FAINT_RADIUS, LEAST_GAIN, MAX_RADIUS, Surface, fit_surface
 from ._vote import STEEPEST, collect_votes, largest_voted_radius
 
 #: Images with a shorter side than this are too small for the vote, and are scanned instead.
@@ -44,7 +44,7 @@ def search(images: np.ndarray, spectra: PatchSpectra, problem: Problem) -> Estim
     grey = images.mean(axis=1, dtype=np.float32)
     votes, rings = collect_votes(grey), measure_rings(_srgb.decode(grey) if problem.srgb else grey)
     surface = fit_surface(votes, rings, camera, unknowns)
-    if optics.small and _is_too_steep(optics, surface.camera if surface else None):
+    if optics.small and _is_too_steep(optics, surface):
         return optics.from_scan()
     if surface:
         reach = min(largest_voted_radius(camera.shape), MAX_RADIUS)
@@ -52,13 +52,15 @@ def search(images: np.ndarray, spectra: PatchSpectra, problem: Problem) -> Estim
     return _overlooked(votes, optics) if optics.small or not unknowns.softness else None
 
 
-def _is_too_steep(optics: "_Optics", voted: Camera | None) -> bool:
+def _is_too_steep(optics: "_Optics", voted: Surface | None) -> bool:
     """Return whether a scan plainly shows a blur that changes too much within a voter's patch."""
+    if voted and voted.ringed:
+        return False
     scan = optics.scan
     slope = RADIUS_PER_RADIAN * abs(scan.camera.d) / scan.camera.dof
     if slope < STEEPEST or optics.scan_evidence < 1:
         return False
-    return voted is None or scan.cost < optics.lenient.refine(voted, Unknowns()).cost
+    return voted is None or scan.cost < optics.lenient.refine(voted.camera, Unknowns()).cost
 
 
 def _overlooked(votes: Evidence, optics: "_Optics") -> Estimate | None:
@@ -104,7 +106,7 @@ class _Optics:
         if not unknowns.softness:
             return self.exact, self.diffraction(rough)
         everyday = self.everyday(rough)
-        if self.small or self._may_be_diffraction(rough, everyday):
+        if (self.small and unknowns.geometry) or self._may_be_diffraction(rough, everyday):
             diffraction = self.diffraction(rough)
             if self.beats_everyday(diffraction, everyday, DIFFRACTION_MARGIN * unknowns.geometry):
                 return self.exact, diffraction
@@ -119,8 +121,7 @@ class _Optics:
         if not unknowns.geometry or rough.largest_defocus() > exact.reach:
             return exact.refine(rough, Unknowns())
         if unknowns.n0 and focus_distance(rough) > FOCUS_LIMIT:
-            size = Unknowns(d=unknowns.d)
-            return min(exact.refine(rough, size), exact.scan(rough, size), key=by_cost)
+            return self._uniform_diffraction(rough)
         fit = exact.refine(rough, unknowns)
         if self.small:
             fit = min(fit, exact.refine(self.scan.camera, unknowns), key=by_cost)
@@ -133,15 +134,24 @@ class _Optics:
         return fit
 
     def beats_everyday(self, diffraction: Fit, everyday: Fit, margin: float) -> bool:
-        unknowns, rivals = self.problem.unknowns, [everyday]
-        if unknowns.geometry:  # any PSF gains by moving the plane to where the scene is soft
-            moved = replace(diffraction.camera, softness=everyday.camera.softness)
-            rivals.append(replace(diffraction, camera=moved))
+        unknowns = self.problem.unknowns
+        # Any PSF gains by moving the plane to where the scene is soft, so try both planes.
+        moved = replace(diffraction.camera, softness=everyday.camera.softness)
+        rivals = [everyday, replace(diffraction, camera=moved)]
         return all(
             self.exact.refine(rival.camera, Unknowns(d=unknowns.d), rival.theta).cost
             > diffraction.cost + margin * self.exact.count
             for rival in rivals
         )
+
+    def _uniform_diffraction(self, rough: Camera) -> Fit:
+        """Look from the rough radius up: the vote may take this PSF for a smaller disc."""
+        best = self.exact.refine(rough, Unknowns())
+        for factor in np.geomspace(1, 1 / VOTED_SHARE, 3) if self.problem.unknowns.d else ():
+            fit = self.exact.refine(replace(rough, d=factor * rough.d), Unknowns(d=True))
+            if fit.camera.d > VOTED_SHARE * rough.d:
+                best = min(best, fit, key=by_cost)
+        return best
 
     def _may_be_diffraction(self, rough: Camera, everyday: Fit) -> bool:
         """The broad fall of the spectrum rules out most real lenses, and is quick to judge."""

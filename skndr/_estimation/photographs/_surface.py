@@ -44,6 +44,8 @@ class Surface:
     camera: Camera
     #: From 1 up the blur is plain to see.
     evidence: float
+    #: Whether the spectrum's rings bear it out.
+    ringed: bool
 
 
 def fit_surface(
@@ -64,7 +66,8 @@ def fit_surface(
     share = gain / max(votes.greatest_gain(), 1e-9)
     if unknowns.d and not _is_blur(best, gain, share, ring_score):
         return None
-    return Surface(best, max(share / (2 * LEAST_SHARE), 2 * ring_score / CLEAR_RINGS))
+    evidence = max(share / (2 * LEAST_SHARE), 2 * ring_score / CLEAR_RINGS)
+    return Surface(best, evidence, ringed=ring_score >= CLEAR_RINGS)
 
 
 def _is_blur(camera: Camera, gain: float, share: float, ring_score: float) -> bool:
