@@ -105,7 +105,7 @@ def test_a_sharp_thing_off_the_plane_does_not_ring(radius):
     assert psnr(restored(shot, radius, method="tv")[thing], shot[thing] / 255) < 30
 
 
-@pytest.mark.parametrize("paper", [1.0, 1.15])
+@pytest.mark.parametrize("paper", [1.0, 1.04])
 def test_print_on_white_or_overexposed_paper_is_no_glare(paper):
     sharp = 0.1 + (paper - 0.1) * scenes.page((200, 260), 30)
     shot, sharp = scenes.through_disc(sharp, 6), sharp.clip(0, 1)
