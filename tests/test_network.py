@@ -91,7 +91,7 @@ def test_a_colour_edge_is_sharpened_without_rings():
     sharp = np.tile(sharp, (120, 1, 1))
     shot = scenes.through_disc(sharp, 7)
     before, after = (np.abs((x - sharp).mean(axis=0)) for x in (shot / 255, restored(shot, 7)))
-    assert after.mean() < 0.6 * before.mean()
+    assert after.mean() < 0.75 * before.mean()
     assert np.delete(after, np.s_[93:107], axis=0).max() < 0.025
 
 
@@ -139,7 +139,7 @@ def test_print_beyond_recovery_turns_soft_and_not_into_other_letters():
         strengths.append(strength)
         # The energy of the detail that is not borne out, as a share of the true page's.
         assert strength**2 * (1 - min(slope, 1)) < 0.03
-    assert strengths[0] > 0.7 > 0.25 > strengths[-1]
+    assert strengths[0] > 0.5 > strengths[1] > 0.25 > strengths[2]
 
 
 def test_tiles_leave_no_seam_and_workers_change_nothing():

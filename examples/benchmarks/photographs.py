@@ -57,7 +57,10 @@ def text(folder: Path, output: Path) -> None:
 def barcodes(folder: Path, output: Path) -> None:
     for source in sorted(folder.glob("barcodes/*.png")):
         before, after = (
-            [code.text for code in zxingcpp.read_barcodes(Image.open(picture).convert("L"))]
+            [
+                code.text
+                for code in zxingcpp.read_barcodes(Image.open(picture).convert("RGBA").convert("L"))
+            ]
             for picture in (source, restored(source, output))
         )
         print(f"  {before} -> {after}; the truth is {source.with_suffix('.txt').read_text()}")

@@ -106,9 +106,12 @@ class _Optics:
         if not unknowns.softness:
             return self.exact, self.diffraction(rough)
         everyday = self.everyday(rough)
-        if (self.small and unknowns.geometry) or self._may_be_diffraction(rough, everyday):
+        likely = self._may_be_diffraction(rough, everyday)
+        # On a small image that first judgement is unsure, so a plainer win may overturn it.
+        if likely or (self.small and unknowns.geometry):
             diffraction = self.diffraction(rough)
-            if self.beats_everyday(diffraction, everyday, DIFFRACTION_MARGIN * unknowns.geometry):
+            margin = DIFFRACTION_MARGIN if likely else 2 * DIFFRACTION_MARGIN
+            if self.beats_everyday(diffraction, everyday, margin * unknowns.geometry):
                 return self.exact, diffraction
         return self.quick, everyday
 
