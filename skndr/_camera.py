@@ -1,5 +1,6 @@
 """Zones: which defocus each point of the scene gets."""
 
+import functools
 import math
 from dataclasses import dataclass, replace
 
@@ -38,12 +39,19 @@ class Camera:
 
     def zone_range(self, tile: tuple[range, range] | None = None) -> tuple[float, float]:
         """Return the lowest and highest zone number in the frame, or in a tile of it."""
-        rows, cols = tile or map(range, self.shape)
+        if tile is None:
+            return self._frame_zone_range
+        rows, cols = tile
         if self.depth_map is None:
             zones = self.zones(np.array([[rows[0]], [rows[-1]]]), np.array([cols[0], cols[-1]]))
         else:
             zones = self.depth_map[rows.start : rows.stop, cols.start : cols.stop]
         return float(zones.min()), float(zones.max())
+
+    @functools.cached_property
+    def _frame_zone_range(self) -> tuple[float, float]:
+        """Kept, since every tile asks for it and a depth map takes long to scan."""
+        return self.zone_range((range(self.shape[0]), range(self.shape[1])))
 
     @property
     def focus(self) -> float:

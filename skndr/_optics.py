@@ -96,7 +96,7 @@ def psf_quadrants(defocus: np.ndarray, size: int, softness: float | None = None)
     copies = np.where(np.arange(size // 2 + 1) == 0, 1.0, 2.0)
     if softness is not None:
         steps = np.arange(size // 2 + 1)
-        waves = np.cos(2 * np.pi / size * np.outer(steps, steps)) * copies / size
+        waves = even_waves(2 * np.pi / size * steps, size // 2) / size
         frequency = 2 * np.pi / size * np.hypot(steps[:, None], steps)
         return (
             waves
@@ -107,6 +107,13 @@ def psf_quadrants(defocus: np.ndarray, size: int, softness: float | None = None)
     bessel, index = _bessel_table(size, len(radii))
     intensity = ((rings.real @ bessel) ** 2 + (rings.imag @ bessel) ** 2)[:, index]
     return intensity / (intensity @ copies @ copies)[:, None, None]
+
+
+def even_waves(frequencies: np.ndarray, reach: int) -> np.ndarray:
+    """Return the matrix that takes an even kernel's taps 0 to ``reach`` to its response."""
+    waves = 2 * np.cos(np.outer(frequencies, np.arange(reach + 1)))
+    waves[:, 0] = 1
+    return waves
 
 
 def soft_disc(x: np.ndarray, softness: float) -> np.ndarray:

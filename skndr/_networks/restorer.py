@@ -62,19 +62,21 @@ def features(
     return out
 
 
-def correction(inputs: np.ndarray, alpha: float) -> np.ndarray:
-    """Return what to add to the stored red, green and blue.
+def correction(
+    padded: np.ndarray, radii: np.ndarray, inset: np.ndarray, bank: WienerBank, alpha: float
+) -> np.ndarray:
+    """Return what to add to the stored red, green and blue, given what `features` takes.
 
     The network knows only the solves that it was trained with, so ``alpha`` acts on its result.
     """
-    _, height, width = inputs.shape
-    padded = np.pad(inputs, [(0, 0), (0, -height % STRIDE), (0, -width % STRIDE)], "edge")
-    opponents = run("restorer", padded[None])[0, :, :height, :width]
+    inputs, (height, width) = features(padded, radii, inset, bank), radii.shape
+    whole = np.pad(inputs, [(0, 0), (0, -height % STRIDE), (0, -width % STRIDE)], "edge")
+    opponents = run("restorer", whole[None])[0, :, :height, :width]
     if alpha < 1:  # let through some of what a bolder solve adds, grain and all
         cautious, ordinary, _ = inputs[LUMINANCE_GAINS]
         opponents[0] += (1 - alpha) / 2 * (ordinary - cautious)
     change = np.tensordot(COLOURS / SCALE, opponents, 1)
-    stored, radii = inputs[IMAGE] / 3 + 0.5, 4 * (inputs[RADIUS] + 1.5)
+    stored = padded[:, SUPPORT:-SUPPORT, SUPPORT:-SUPPORT]
     if alpha > 1:
         smooth = ndimage.gaussian_filter(stored + change, (0, SMOOTHING, SMOOTHING))
         change += (1 - alpha**-0.5) * np.minimum(radii / 4, 1) * (smooth - stored - change)

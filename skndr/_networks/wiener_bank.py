@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from .._optics import RADIUS_PER_RADIAN, enclosing_size, psf_quadrants, soft_disc
+from .._optics import RADIUS_PER_RADIAN, enclosing_size, even_waves, psf_quadrants, soft_disc
 
 #: How far the filters reach, and the largest side of the blocks in which they are applied.
 SUPPORT, BLOCK = 48, 256
@@ -77,8 +77,7 @@ class WienerBank:
             return soft_disc(radius * np.hypot(FREQUENCIES[:, None], FREQUENCIES), 0.02)
         defocus = abs(radius) * self.reduction / RADIUS_PER_RADIAN
         size = self.psf_size or enclosing_size(defocus)
-        waves = 2 * np.cos(np.outer(FREQUENCIES / self.reduction, np.arange(size // 2 + 1)))
-        waves[:, 0] = 1
+        waves = even_waves(FREQUENCIES / self.reduction, size // 2)
         return waves @ psf_quadrants(np.array([defocus]), size)[0] @ waves.T
 
 
@@ -92,9 +91,7 @@ def _block_sides(length: int) -> tuple[int, int]:
 @functools.cache
 def _cosines(side: int) -> np.ndarray:
     """Return the matrix that takes half of an even kernel to its discrete Fourier transform."""
-    waves = 2 * np.cos(2 * np.pi / side * np.outer(np.arange(side), np.arange(SUPPORT + 1)))
-    waves[:, 0] = 1
-    return waves.astype(np.float32)
+    return even_waves(2 * np.pi / side * np.arange(side), SUPPORT).astype(np.float32)
 
 
 @functools.lru_cache(maxsize=256)

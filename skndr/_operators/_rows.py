@@ -9,7 +9,7 @@ import numpy as np
 from scipy import fft
 
 from .._camera import Camera
-from .._optics import enclosing_size, psf_quadrants
+from .._optics import enclosing_size, even_waves, psf_quadrants
 from ._banded import Factors, Pattern, blocked, multiply
 from ._base import Operator, Penalty, PlaneMap
 from ._lanes import LANES
@@ -84,8 +84,7 @@ def row_matrices(
     half = rows.margin
     defocus = np.abs(camera.defocus(rows.canvas, np.zeros(1, int)))
     levels, level = np.unique(defocus, return_inverse=True)
-    waves = 2 * np.cos(np.outer(np.arange(half + 1), frequencies))
-    waves[0] = 1
+    waves = even_waves(frequencies, half).T
     quadrants = psf_quadrants(levels, 2 * half + 1, camera.softness).astype(dtype)
     table = quadrants.reshape(-1, half + 1) @ waves.astype(dtype)
     seen, tap = np.indices((len(rows.seen), 2 * half + 1)).reshape(2, -1)

@@ -95,7 +95,7 @@ class Network(Solver):
             reduction=factor,
         )
         padded = self._padded(stored, (rows, cols), factor)
-        correction = restorer.correction(restorer.features(padded, radii, inset, bank), self.alpha)
+        correction = restorer.correction(padded, radii, inset, bank, self.alpha)
         if len(stored) == 1:
             correction = np.tensordot(restorer.OPPONENTS[:1], correction, 1)
         return _enlarged(correction, (rows, cols), factor, part)

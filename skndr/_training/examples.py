@@ -120,6 +120,9 @@ def _lit(scenes: list[np.ndarray], rng: np.random.Generator, coloured: bool) -> 
     light = scene[:, top : top + SHOT, left : left + SHOT]
     if not coloured:
         light = light.mean(axis=0, keepdims=True)
+    elif rng.random() < 0.2:  # two strong colours, whose edges may hardly show in the luminance
+        grey, (first, second) = light.mean(axis=0), rng.random((2, 3, 1, 1), np.float32) ** 2
+        light = first + (second - first) * grey / max(grey.max(), 0.05)
     exposures = [(0.45, 1.05), (0.06, 0.45), (1.05, 2.5)]
     light = light * log_uniform(rng, *exposures[rng.choice(3, p=[0.68, 0.2, 0.12])])
     light *= np.exp(_tilt(rng, 0.004))
