@@ -2,7 +2,8 @@
 
 from . import datasets
 from ._blur import TiltedDefocus
-from ._functions import apply_defocus, estimate_from_edge, learn_prior, remove_defocus
+from ._functions import apply_defocus, estimate_from_edge, remove_defocus
+from ._learning import learn_prior
 from ._linear_operator import DefocusOperator
 from ._optics import defocus_psf
 from ._remover import DefocusRemover

@@ -107,15 +107,13 @@ class DefocusTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
 
-    def _begin_fit(self, X: Any) -> tuple[np.ndarray, Scale]:
+    def _begin_fit(self, X: Any, expected_white: float | None = None) -> tuple[np.ndarray, Scale]:
         """Settle the layout and scale. Until `_end_fit` the estimator counts as unfitted."""
         if self.__sklearn_is_fitted__():
             del self._job
         _checks.flag("srgb", self.srgb)
         _checks.flag("flatten", self.flatten)
-        _checks.integer(
-            "verbose", int(self.verbose) if isinstance(self.verbose, bool) else self.verbose, 0
-        )
+        _checks.verbosity(self.verbose)
         if self.n_jobs is not None and (not isinstance(self.n_jobs, Integral) or self.n_jobs == 0):
             raise ValueError(
                 f"n_jobs must be None or an integer other than 0, got {self.n_jobs!r}."
@@ -123,7 +121,7 @@ class DefocusTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         batch = as_batch(X)
         self._layout = Layout.of(batch, self.image_shape, self.channel_axis)
         self._check_features(X, batch, reset=True)
-        return batch, Scale.of(batch, self.data_range)
+        return batch, Scale.of(batch, self.data_range, expected_white)
 
     def _end_fit(self, job: Job, camera: Camera, frame: tuple[int, int]) -> None:
         self.d_, self.n0_, self.angle_, self.psf_size_ = (

@@ -63,6 +63,10 @@ def integer(name: str, value: Any, least: int) -> int:
     return int(value)
 
 
+def verbosity(value: Any) -> int:
+    return integer("verbose", int(value) if isinstance(value, bool) else value, 0)
+
+
 def option(name: str, value: Any, options: Collection[str]) -> str:
     if not isinstance(value, str) or value not in options:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, got {value!r}.")

@@ -5,13 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _checks, _srgb
+from . import _checks
 from ._base import DefocusTransformer
 from ._blur import TiltedDefocus
 from ._estimation import match_edge
-from ._images import Layout, Scale, as_batch, sample
+from ._images import as_batch
 from ._remover import DefocusRemover
-from ._solvers import Prior, measure_prior
 
 
 def apply_defocus(image: ArrayLike, d: float, n0: float | None = None, **params: Any) -> np.ndarray:
@@ -89,55 +88,6 @@ def _one_image(estimator: DefocusTransformer, image: ArrayLike) -> np.ndarray:
         channel_axis=axis + 1 if axis in (0, 1, 2) else axis,
     )
     return estimator.set_output(transform="default").fit(batch).transform(batch)[0]
-
-
-def learn_prior(
-    X_sharp: ArrayLike,
-    *,
-    image_shape: tuple[int, ...] | None = None,
-    channel_axis: int = -1,
-    data_range: float | str = "auto",
-    srgb: bool = False,
-) -> Prior:
-    """Learn the statistics of sharp images, for ``DefocusRemover(prior=...)``.
-
-    Thumbnails (up to 1600 pixels), given at least a quarter as many images as pixels, yield their
-    mean and covariance. Anything else yields a smooth power spectrum. Either way the colours are
-    decorrelated, and a bounded sample is read.
-
-    Parameters
-    ----------
-    X_sharp : array-like of shape (n, h, w), (n, h, w, c) or (n, h * w * c)
-        Sharp images of the size that the remover will return. Their scale may differ.
-    image_shape : tuple of int, default=None
-        The shape of one image. Flat rows need it.
-    channel_axis : int, default=-1
-        The axis of a 4-D batch that holds the channels.
-    data_range : float or "auto", default="auto"
-        The value of white.
-    srgb : bool, default=False
-        Whether to learn in linear light. It must match the remover's.
-
-    Returns
-    -------
-    object
-        An immutable value that survives ``clone`` and ``pickle``.
-
-    Examples
-    --------
-    >>> from sklearn.datasets import load_digits
-    >>> from skndr import learn_prior
-    >>> learn_prior(load_digits().images, data_range=16)
-    <Prior: covariance of 8 x 8 x 1 images>
-    """
-    batch = as_batch(X_sharp, "X_sharp")
-    images = sample(Layout.of(batch, image_shape, channel_axis).view(batch), 20_000, 2**26)
-    planes = Scale.of(batch, data_range).planes(images, np.dtype(np.float32))
-    if not np.ptp(planes, axis=(2, 3)).any():
-        raise ValueError(
-            "X_sharp is blank, so it has no statistics. Give sharp images with detail."
-        )
-    return measure_prior(_srgb.decode(planes) if _checks.flag("srgb", srgb) else planes, bool(srgb))
 
 
 def estimate_from_edge(

@@ -139,11 +139,14 @@ class Scale:
     signed: bool
 
     @classmethod
-    def of(cls, batch: np.ndarray, data_range: Any) -> "Scale":
+    def of(cls, batch: np.ndarray, data_range: Any, expected: float | None = None) -> "Scale":
+        """Take the given white, else the dtype's, else the expected one if the values suit it."""
         white = _checks.number("data_range", data_range, above=0, also=("auto",))
         if white is None and batch.dtype.kind == "u" and batch.dtype.itemsize <= 2:
             return cls(float(np.iinfo(batch.dtype).max), False)
         low, high = _extremes(batch)
+        if white is None and expected and expected / 2 < high < 1.5 * expected:
+            white = expected
         if white is not None:
             scale = cls(white, _well_below_zero(batch, low, white))
             scale.check(batch)
@@ -178,15 +181,21 @@ class Scale:
         """Return a new, contiguous array with white at 1."""
         return np.divide(images, self.white, out=np.empty(images.shape, dtype), dtype=dtype)
 
-    def quantisation_noise(self, planes: np.ndarray) -> float:
-        """Return the error of rounding to the coarsest common grid that the values lie on."""
+    def step(self, planes: np.ndarray) -> float:
+        """Return the step of the coarsest common grid that the values lie on, or 0."""
         values = planes.ravel()[:: 1 + planes.size // 100_000].astype(float)
-        least = LEAST_NOISE * float(np.clip(np.abs(values).max(), 1e-4, 1))
         for levels in sorted({255.0, max(self.white, 16.0)}):
             steps = values * levels
             if np.abs(steps - np.rint(steps)).max() < 0.01 < np.abs(steps).max():
-                return max(1 / levels / math.sqrt(12), least)
-        return least
+                return 1 / levels
+        return 0.0
+
+    def quantisation_noise(self, planes: np.ndarray) -> float:
+        """Return the error of rounding to that grid."""
+        largest = np.abs(planes.ravel()[:: 1 + planes.size // 100_000]).max()
+        return max(
+            self.step(planes) / math.sqrt(12), LEAST_NOISE * float(np.clip(largest, 1e-4, 1))
+        )
 
 
 def sample(images: np.ndarray, most: int = 1000, values: int = 2**23) -> np.ndarray:

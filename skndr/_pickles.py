@@ -1,9 +1,11 @@
-"""What a pickled estimator holds, and how older pickles are brought up to date.
+"""What a pickled estimator or prior holds, and how older pickles are brought up to date.
 
-Format 2 is the estimator's public attributes and its fitted values, as dicts of numbers and arrays.
-Format 1 is all of the estimator's attributes, its solver's objects included.
+Format 2 is an estimator's public attributes and its fitted values, or a prior's fields, as dicts of
+numbers and arrays. Format 1 is all of an estimator's attributes, its solver's objects included, and
+a call of ``skndr._solvers._prior.Prior`` with its first six fields.
 """
 
+import copyreg
 import sys
 from dataclasses import fields
 from types import ModuleType
@@ -12,7 +14,8 @@ from typing import Any
 from ._camera import Camera
 from ._estimation import Calibration, Fit, Problem, Unknowns
 from ._images import Layout, Scale
-from ._solvers import Recipe
+from ._networks.refiner import Refiner
+from ._solvers import Prior, Recipe
 from ._stages import Exposure, Restoration
 
 FORMAT = 2
@@ -25,6 +28,7 @@ RECORDS: dict[str, Any] = {
     "layout": Layout,
     "problem": Problem,
     "recipe": Recipe,
+    "refiner": Refiner,
     "restoration": Restoration,
     "scale": Scale,
     "unknowns": Unknowns,
@@ -60,13 +64,32 @@ def loaded(state: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return a pickled estimator's attributes, and its fitted values if it has any."""
     if "skndr_format" not in state:
         state = saved(state)
-    if state["skndr_format"] > FORMAT:
-        raise ValueError(
-            f"This estimator was saved in format {state['skndr_format']}, and this version of "
-            f"skndr reads formats up to {FORMAT}. Upgrade skndr."
-        )
+    _check_format(state, "estimator")
     fitted = state["fitted"] or {}
     return state["attributes"], {name: _rebuilt(value) for name, value in fitted.items()}
+
+
+def load_prior(state: dict[str, Any]) -> Prior:
+    """Pickles name this function, so it must stay here."""
+    _check_format(state, "prior")
+    return Prior(**{name: _rebuilt(value) for name, value in state["fields"].items()})
+
+
+def _reduce_prior(prior: Prior) -> tuple[Any, ...]:
+    values = {field.name: _plain(getattr(prior, field.name)) for field in fields(prior)}
+    return load_prior, ({"skndr_format": FORMAT, "fields": values},)
+
+
+# A prior is no record: an estimator holds it in several places, and must store its arrays once.
+copyreg.pickle(Prior, _reduce_prior)
+
+
+def _check_format(state: dict[str, Any], kind: str) -> None:
+    if state["skndr_format"] > FORMAT:
+        raise ValueError(
+            f"This {kind} was saved in format {state['skndr_format']}, and this version of skndr "
+            f"reads formats up to {FORMAT}. Upgrade skndr."
+        )
 
 
 def _plain(value: Any) -> Any:

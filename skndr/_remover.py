@@ -3,6 +3,7 @@
 import functools
 import warnings
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from ._batch import CHUNK_VALUES, TASK_VALUES, Job, one_blas_thread
 from ._camera import Camera
 from ._estimation import Calibration, Problem, Unknowns, calibrate
 from ._images import Scale, float_type, sample
+from ._networks.refiner import Refiner
 from ._operators import BOUNDARIES
 from ._solvers import METHODS, Prior, Recipe, is_thumbnail
 from ._stages import Restoration
@@ -80,7 +82,9 @@ class DefocusRemover(DefocusTransformer):
         Multiplies that regularisation: more is smoother, and less keeps more detail and grain. It
         trades the two under "network" as well.
     prior : object, default=None
-        Statistics of sharp images, from :func:`learn_prior`. None estimates a spectrum in ``fit``.
+        From :func:`learn_prior`. None estimates a spectrum in ``fit``. If it holds a refiner,
+        ``method="auto"`` is "wiener" and then that refiner, and the blur that it was trained on
+        supplies the optics that are left at their defaults here.
 
     Attributes
     ----------
@@ -94,6 +98,9 @@ class DefocusRemover(DefocusTransformer):
         from 0 (a hard disc) to 1 (a Gaussian).
     method_ : str
         The method in use.
+    refined_ : bool
+        Whether the prior's refiner follows it. It does not, with a warning, if the blur or the
+        noise is far from that of its training.
     psf_size_ : int
         The side of the PSFs in use.
     data_range_ : float
@@ -191,24 +198,23 @@ class DefocusRemover(DefocusTransformer):
         -------
         self
         """
-        batch, scale = self._begin_fit(X)
+        refiner = self._refiner()
+        batch, scale = self._begin_fit(X, refiner.white if refiner else None)
         _checks.option("boundary", self.boundary, BOUNDARIES)
-        camera = self._camera()
+        optics = self._optics()
+        camera = self._camera(optics)
         self._check_solver(camera)
-        self._check_prior(camera)
+        self._check_prior(camera, optics["srgb"])
         if scale.signed:
             warnings.warn(
                 "X has negative values, like standardised data, so it is restored without the box "
                 "0..data_range. For the best result, restore before standardising.",
                 stacklevel=2,
             )
-        calibration = self._calibrate(self._sample(batch, scale), camera, scale)
-        for warning in calibration.warnings:
+        calibration = self._calibrate(self._sample(batch, scale), camera, scale, optics)
+        restoration, notes = self._restoration_for(calibration, scale)
+        for warning in (*calibration.warnings, *notes):
             warnings.warn(warning, stacklevel=2)
-        restoration = Restoration(
-            self._recipe(calibration, scale),
-            threshold=None if self.threshold is None else float(self.threshold),
-        )
         self._prepare(restoration, scale, float_type(batch.dtype), calibration)
         self.noise_std_ = (
             calibration.noise if _checks.is_auto(self.noise_std) else float(self.noise_std)
@@ -263,26 +269,51 @@ class DefocusRemover(DefocusTransformer):
     def _sample(self, batch: np.ndarray, scale: Scale) -> np.ndarray:
         return scale.planes(sample(self._layout.view(batch)), float_type(batch.dtype))
 
-    def _camera(self) -> Camera:
+    def _refiner(self) -> Refiner | None:
+        return self.prior.refiner if isinstance(self.prior, Prior) else None
+
+    def _optics(self) -> dict[str, Any]:
+        """Return the parameters, with a trained prior's in place of those left at defaults."""
+        optics, refiner = dict(vars(self)), self._refiner()
+        if refiner is None:
+            return optics
+        assert self.prior is not None
+        trained = refiner.camera
+        optics["srgb"] = self.srgb or self.prior.srgb
+        if self.psf_size is None:
+            optics["psf_size"] = trained.psf_size
+        if self.aberrations is None:
+            optics["aberrations"] = dict(trained.aberrations)
+        if self.boundary == "unknown" and refiner.boundary == "full":
+            optics["boundary"] = "full"
+        # A given d or n0 counts in the zones that were given with it.
+        default_zones = self.depth_map is None and (self.angle, self.dof) == (0, 1)
+        if default_zones and _checks.is_auto(self.d) and _checks.is_auto(self.n0):
+            optics |= {"angle": trained.angle, "dof": trained.dof, "depth_map": trained.depth_map}
+        return optics
+
+    def _camera(self, optics: dict[str, Any]) -> Camera:
         height, width = self._layout.frame
-        if self.boundary == "full":
-            if self.psf_size is None:
+        if optics["boundary"] == "full":
+            if optics["psf_size"] is None:
                 raise ValueError(
                     "boundary='full' needs psf_size, to tell the object's size from the image's. "
                     "Pass the psf_size_ of the blur."
                 )
-            margin = _checks.integer("psf_size", self.psf_size, 1) - 1
+            margin = _checks.integer("psf_size", optics["psf_size"], 1) - 1
             if margin >= min(height, width):
                 raise ValueError(
                     f"With boundary='full' the images are psf_size - 1 = {margin} larger than the "
                     f"object, but they are only {height} x {width}. Check psf_size and boundary."
                 )
             height, width = height - margin, width - margin
-        camera = _checks.camera((height, width), vars(self), auto=("auto",))
+        camera = _checks.camera((height, width), optics, auto=("auto",))
         camera.settled()  # refuses a blur beyond the limits before any work
         return camera
 
-    def _calibrate(self, planes: np.ndarray, camera: Camera, scale: Scale) -> Calibration:
+    def _calibrate(
+        self, planes: np.ndarray, camera: Camera, scale: Scale, optics: dict[str, Any]
+    ) -> Calibration:
         floor = scale.quantisation_noise(planes)
         noise = (floor, 1.0)
         if not _checks.is_auto(self.noise_std):
@@ -290,8 +321,8 @@ class DefocusRemover(DefocusTransformer):
         problem = Problem(
             camera=camera,
             unknowns=self._unknowns(camera),
-            boundary=self.boundary,
-            srgb=self.srgb,
+            boundary=optics["boundary"],
+            srgb=optics["srgb"],
             prior=self.prior,
             noise=noise,
         )
@@ -299,12 +330,15 @@ class DefocusRemover(DefocusTransformer):
         with one_blas_thread():
             return calibrate(planes, problem)
 
-    def _recipe(self, calibration: Calibration, scale: Scale) -> Recipe:
-        camera = calibration.camera.settled()
-        return Recipe(
+    def _restoration_for(
+        self, calibration: Calibration, scale: Scale
+    ) -> tuple[Restoration, list[str]]:
+        """Choose the method. Also return why a refiner is left out, if it is."""
+        camera, problem = calibration.camera.settled(), calibration.problem
+        recipe = Recipe(
             method=self._default_method(camera, scale) if self.method == "auto" else self.method,
             camera=camera,
-            boundary=self.boundary,
+            boundary=problem.boundary,
             prior=calibration.prior,
             noise=calibration.mismatch,
             alpha=float(self.alpha),
@@ -313,6 +347,19 @@ class DefocusRemover(DefocusTransformer):
             boxed=not scale.signed,
             blurred=calibration.blurred,
         )
+        threshold = None if self.threshold is None else float(self.threshold)
+        refiner = self._refiner()
+        if refiner is None or self.method != "auto":
+            return Restoration(recipe, threshold), []
+        objection = refiner.objection(calibration.camera, recipe.allowed_noise)
+        if scale.signed:
+            objection = "images from black to white"
+        if objection:
+            return Restoration(recipe, threshold), [
+                f"The prior's refiner is left out: it was trained for {objection}. Call "
+                "learn_prior with this camera's blur and noise."
+            ]
+        return Restoration(replace(recipe, method="wiener"), threshold, refined=True), []
 
     def _prepare(
         self, stage: Restoration, scale: Scale, dtype: np.dtype, calibration: Calibration
@@ -327,7 +374,7 @@ class DefocusRemover(DefocusTransformer):
         chunk = TASK_VALUES // 2 if recipe.is_one_product else CHUNK_VALUES
         self._calibration, self._restoration = calibration, stage
         self.method_, self.softness_ = recipe.method, camera.softness
-        self.radius_ = camera.uniform_radius
+        self.radius_, self.refined_ = camera.uniform_radius, stage.refined
         self._end_fit(Job(stage, groups, scale, dtype, chunk), camera, camera.shape)
 
     def _default_method(self, camera: Camera, scale: Scale) -> str:
@@ -358,18 +405,18 @@ class DefocusRemover(DefocusTransformer):
             raise ValueError(f"method='network' is not trained for {obstacle}. Use method='tv'.")
 
     def _unknowns(self, camera: Camera) -> Unknowns:
-        # The paper's methods, a given size and given aberrations all pin down the model's own PSF.
+        # The paper's methods, a given size, aberrations and a refiner pin down the model's own PSF.
         pinned = (
             self.method in ("fista", "pg")
             or camera.psf_size is not None
-            or bool(camera.aberrations)
+            or bool(camera.aberrations or self._refiner())
         )
         d, n0, angle = map(_checks.is_auto, (self.d, self.n0, self.angle))
         if not d and camera.d == 0:  # no blur has no focus or direction
             return Unknowns()
         return Unknowns(d, n0, angle and camera.depth_map is None, self.srgb and not pinned)
 
-    def _check_prior(self, camera: Camera) -> None:
+    def _check_prior(self, camera: Camera, srgb: bool) -> None:
         prior = self.prior
         if prior is None:
             return
@@ -378,7 +425,7 @@ class DefocusRemover(DefocusTransformer):
                 f"prior must come from learn_prior, or be None, got {type(prior).__name__}."
             )
         learned, given = (*prior.shape, len(prior.colours)), (*camera.shape, self._layout.channels)
-        if learned != given or prior.srgb != self.srgb:
+        if learned != given or prior.srgb != srgb:
             raise ValueError(
                 f"prior was learned on images of (height, width, channels) = {learned} with "
                 f"srgb={prior.srgb}, but these are {given} with srgb={self.srgb}. Call learn_prior "

@@ -70,19 +70,14 @@ class _Exposing:
 
 @dataclass(frozen=True)
 class Restoration:
-    """Threshold, linear light, a solver, and back into the data range."""
+    """Threshold, linear light, a solver, back into the data range, and perhaps a refiner."""
 
     recipe: Recipe
     threshold: float | None
+    refined: bool = False
 
     def __call__(self, dtype: np.dtype, tile: Tile) -> "_Restoring":
         return _Restoring(self, self.recipe.solver(dtype, tile))
-
-    def light(self, planes: np.ndarray) -> np.ndarray:
-        """Return what the solver is given. This may overwrite ``planes``."""
-        if self.threshold is not None:
-            planes[planes < self.threshold] = 0
-        return _srgb.decode(planes) if self.recipe.decodes else planes
 
 
 @dataclass(frozen=True)
@@ -91,31 +86,27 @@ class _Restoring:
     solver: Solver
 
     def __call__(self, planes: np.ndarray) -> np.ndarray:
-        return self._stored(self.solver(self.settings.light(planes)))
+        return self._finished(self.solver(self._light(planes)), planes)
 
     def stages(self, planes: np.ndarray) -> Iterator[np.ndarray]:
-        for estimate in self.solver.iterates(self.settings.light(planes)):
-            yield self._stored(self.solver.finish(estimate))
+        for estimate in self.solver.iterates(self._light(planes)):
+            yield self._finished(self.solver.finish(estimate), planes)
 
-    def _stored(self, light: np.ndarray) -> np.ndarray:
+    def _light(self, planes: np.ndarray) -> np.ndarray:
+        """Return what the solver is given. This may overwrite ``planes``."""
+        if self.settings.threshold is not None:
+            planes[planes < self.settings.threshold] = 0
+        return _srgb.decode(planes) if self._decodes else planes
+
+    def _finished(self, light: np.ndarray, shots: np.ndarray) -> np.ndarray:
         recipe = self.settings.recipe
-        if recipe.boxed and recipe.blurred:
-            light = light.clip(0, 1) if recipe.method == "network" else _boxed(light)
-        return _srgb.encode(light) if recipe.decodes else light
+        if recipe.boxed:
+            light = self.solver.boxed(light)
+        stored = _srgb.encode(light) if self._decodes else light
+        if self.settings.refined and recipe.prior.refiner:
+            return recipe.prior.refiner.refine(stored, shots, recipe.camera, recipe.allowed_noise)
+        return stored
 
-
-def _boxed(images: np.ndarray) -> np.ndarray:
-    """Clip to 0..1 without adding more than 1% of light.
-
-    On a black ground, clipping would keep the crests of faint ripples and drop their troughs. So
-    such images are first lowered by a constant, found by Newton's method.
-    """
-    boxed, axes = images.clip(0, 1), (1, 2, 3)
-    allowed = 1.01 * images.sum(axis=axes)
-    for k in np.flatnonzero((boxed.sum(axis=axes) > allowed) & (allowed > 0)):
-        lowered = np.maximum(images[k], 0)
-        for _ in range(8):
-            lowered -= (lowered.sum() - allowed[k]) / np.count_nonzero(lowered)
-            np.maximum(lowered, 0, out=lowered)
-        boxed[k] = np.minimum(lowered, 1)
-    return boxed
+    @property
+    def _decodes(self) -> bool:
+        return self.settings.recipe.prior.srgb and self.solver.takes_light

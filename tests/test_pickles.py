@@ -47,7 +47,7 @@ def test_a_pickle_is_small_and_names_no_solver(thumbnails):
             return super().find_class(module, name)
 
     copy = Watcher(io.BytesIO(data)).load()
-    assert (len(data) < 20_000, named) == (True, {"DefocusRemover", "Prior"})
+    assert (len(data) < 20_000, named) == (True, {"DefocusRemover", "load_prior"})
     assert_array_equal(copy.transform(thumbnails[:9]), remover.transform(thumbnails[:9]))
 
 

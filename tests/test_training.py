@@ -88,6 +88,6 @@ def test_training_resumes_and_its_file_computes_the_network(name, tmp_path, monk
     network.load_state_dict(torch.load(tmp_path / "whole" / f"{name}.pt")["network"])
     inputs = next(RECIPES[name].batches(STUDIO, 1, 1, 0))[0][:3, :, :56]
     expected = network(inputs).detach().numpy()
-    [result] = _runtime.open_session(model).run(None, {"inputs": inputs.numpy()})
+    result = _runtime.run(model, inputs.numpy())
     assert np.ptp(expected) > 0
     assert_allclose(result, expected, atol=0.01 * np.ptp(expected))

@@ -61,6 +61,9 @@ def calibrate(images: np.ndarray, problem: Problem) -> Calibration:
     unknowns = problem.unknowns
 
     obstacle = _obstacle(images, problem) if unknowns.geometry else None
+    if obstacle and prior.refiner:
+        problem, obstacle = _as_trained(problem, prior.refiner.camera), None
+        unknowns = problem.unknowns
     estimate = None if obstacle else _estimate(images, prior.colours, problem)
     error, warnings, blurred = 0.0, [], True
     if unknowns.geometry and estimate and _is_accepted(estimate, unknowns):
@@ -119,6 +122,13 @@ def _identifiable(problem: Problem) -> Problem:
         return problem
     camera = replace(problem.camera, n0=low + 1)
     return replace(problem, camera=camera, unknowns=replace(problem.unknowns, n0=False))
+
+
+def _as_trained(problem: Problem, trained: Camera) -> Problem:
+    """Where the images cannot show the blur, take that for which the prior was trained."""
+    names = [name for name in ("d", "n0", "angle") if getattr(problem.unknowns, name)]
+    camera = replace(problem.camera, **{name: getattr(trained, name) for name in names})
+    return replace(problem, camera=camera, unknowns=Unknowns())
 
 
 def _are_thumbnails(images: np.ndarray, problem: Problem) -> bool:

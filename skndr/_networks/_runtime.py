@@ -1,4 +1,4 @@
-"""The shipped weights, run by ONNX Runtime."""
+"""Running networks in ONNX Runtime."""
 
 import functools
 import os
@@ -11,19 +11,20 @@ import numpy as np
 _lock = threading.Lock()
 
 
-def run(name: str, inputs: np.ndarray) -> np.ndarray:
-    """Apply a shipped network to a batch, on the calling thread alone."""
+@functools.cache
+def shipped(name: str) -> bytes:
+    return resources.files(__package__).joinpath(f"{name}.onnx").read_bytes()
+
+
+def run(model: bytes, inputs: np.ndarray) -> np.ndarray:
+    """Apply an ONNX model to a batch, on the calling thread alone."""
     with _lock:
-        session = _session(name)
+        session = _session(model)
     return session.run(None, {"inputs": np.ascontiguousarray(inputs, np.float32)})[0]
 
 
-@functools.cache
-def _session(name: str) -> Any:
-    return open_session(resources.files(__package__).joinpath(f"{name}.onnx").read_bytes())
-
-
-def open_session(model: bytes) -> Any:
+@functools.lru_cache(maxsize=6)
+def _session(model: bytes) -> Any:
     # The variable is read on import, and only it stops the first event. The call serves Windows.
     os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
     import onnxruntime

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from .. import _srgb
-from ._runtime import run
+from ._runtime import run, shipped
 from .glare import spared
 from .wiener_bank import SUPPORT, WienerBank
 
@@ -71,7 +71,7 @@ def correction(
     """
     inputs, (height, width) = features(padded, radii, inset, bank), radii.shape
     whole = np.pad(inputs, [(0, 0), (0, -height % STRIDE), (0, -width % STRIDE)], "edge")
-    opponents = run("restorer", whole[None])[0, :, :height, :width]
+    opponents = run(shipped("restorer"), whole[None])[0, :, :height, :width]
     if alpha < 1:  # let through some of what a bolder solve adds, grain and all
         cautious, ordinary, _ = inputs[LUMINANCE_GAINS]
         opponents[0] += (1 - alpha) / 2 * (ordinary - cautious)

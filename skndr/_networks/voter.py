@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ._runtime import run
+from ._runtime import run, shipped
 
 PATCH = 64
 CLASSES = 40
@@ -42,5 +42,5 @@ def features(patches: np.ndarray) -> np.ndarray:
 def log_likelihoods(patches: np.ndarray) -> np.ndarray:
     """Return (n, CLASSES) log-likelihoods, each row up to a constant."""
     return np.concatenate(
-        [run("voter", features(patches[k : k + 32])) for k in range(0, len(patches), 32)]
+        [run(shipped("voter"), features(patches[k : k + 32])) for k in range(0, len(patches), 32)]
     )

@@ -1,5 +1,6 @@
 """The restoration methods."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,9 +46,9 @@ class Recipe:
         return self.method == "wiener" and is_thumbnail(self.camera.shape)
 
     @property
-    def decodes(self) -> bool:
-        """Whether the solver must be given linear light in place of the stored values."""
-        return self.prior.srgb and self.blurred and self.method != "network"
+    def allowed_noise(self) -> float:
+        """The noise that the regularisation stands for."""
+        return self.noise * math.sqrt(self.alpha)
 
     def solver(self, dtype: np.dtype, tile: Tile) -> Solver:
         if not self.blurred:

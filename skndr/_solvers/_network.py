@@ -44,6 +44,8 @@ def window(camera: Camera, tile: Tile) -> Tile:
 class Network(Solver):
     """Takes the tile's `window` and returns the tile, both in stored values."""
 
+    takes_light = False
+
     def __init__(self, camera: Camera, tile: Tile, alpha: float, srgb: bool, black: float) -> None:
         self.camera, self.tile, self.window = camera, tile, window(camera, tile)
         self.alpha, self.srgb, self.black = alpha, srgb, black
@@ -53,6 +55,9 @@ class Network(Solver):
         pictures = images if images.shape[1] == 3 else images.reshape(-1, 1, *images.shape[2:])
         restored = np.array([self._restore(picture) for picture in pictures], images.dtype)
         yield restored.reshape(*images.shape[:2], *restored.shape[2:])
+
+    def boxed(self, images: np.ndarray) -> np.ndarray:
+        return images.clip(0, 1)
 
     def _restore(self, picture: np.ndarray) -> np.ndarray:
         stored = picture - self.black if self.srgb else _srgb.encode(picture - self.black)

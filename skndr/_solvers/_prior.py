@@ -1,4 +1,4 @@
-"""Gaussian statistics of sharp images."""
+"""What is known of sharp images: Gaussian statistics, and perhaps a trained refiner."""
 
 from dataclasses import dataclass, fields
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import fft, linalg
 
+from .._networks.refiner import Refiner
 from .._srgb import decoding_slope
 
 #: Up to this many pixels an image is a thumbnail: its covariance is small enough to store.
@@ -29,6 +30,7 @@ class Prior:
     #: (channels, pixels, pixels), for thumbnails.
     covariance: np.ndarray | None = None
     srgb: bool = False
+    refiner: Refiner | None = None
 
     def __post_init__(self) -> None:
         for value in self._values():
@@ -58,14 +60,16 @@ class Prior:
     def __hash__(self) -> int:
         return hash((self.shape, self.weights.tobytes()))
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Prior, self._values()
+    def __copy__(self) -> "Prior":
+        return self
 
     def __deepcopy__(self, memo: Any) -> "Prior":
         return self
 
     def __repr__(self) -> str:
         kind = "spectrum" if self.covariance is None else "covariance"
+        if self.refiner:
+            kind += " and refiner"
         return f"<Prior: {kind} of {self.shape[0]} x {self.shape[1]} x {len(self.colours)} images>"
 
 

@@ -50,7 +50,7 @@ class TotalVariation(Solver):
         boxed: bool,
         inexact: bool,
     ) -> None:
-        self.operator, self.prior, self.n_iter, self.boxed = operator, prior, n_iter, boxed
+        self.operator, self.prior, self.n_iter, self.has_box = operator, prior, n_iter, boxed
         self.make_admm = functools.partial(_Admm, operator, prior, alpha, inexact)
         self.admm = self.make_admm(noise)
         seen = math.prod(operator.image_shape) / math.prod(operator.scene_shape)
@@ -59,7 +59,7 @@ class TotalVariation(Solver):
     def iterates(self, images: np.ndarray) -> Iterator[np.ndarray]:
         # Without a box, no value is known to be white.
         highlights = Highlights(
-            self.operator, images if self.boxed else images[:0], self.prior.colours
+            self.operator, images if self.has_box else images[:0], self.prior.colours
         )
         if highlights.overexposed and len(images) > 1:
             yield from map(np.concatenate, zip(*map(self.iterates, images[:, None]), strict=True))

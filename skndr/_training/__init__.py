@@ -1,1 +1,1 @@
-"""Training the shipped networks. Nothing else imports this package, or PyTorch."""
+"""Training the networks. Only this package imports PyTorch, and only training imports it."""

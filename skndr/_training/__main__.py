@@ -53,9 +53,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
         torch.manual_seed(options.seed)
         network = recipe.network()
         batches = functools.partial(recipe.batches, studio, options.seed, min(ROUND, steps))
-        train(network, batches, steps, recipe.rate, options.checkpoints / f"{name}.pt")
+        checkpoint = options.checkpoints / f"{name}.pt"
+        train(network, network.loss, batches, steps, recipe.rate, name, checkpoint=checkpoint)
         example, _ = next(recipe.batches(studio, options.seed, 1, 0))
-        export(network, example, options.output / f"{name}.onnx")
+        (options.output / f"{name}.onnx").write_bytes(export(network, example))
 
 
 if __name__ == "__main__":

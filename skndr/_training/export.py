@@ -2,7 +2,6 @@
 
 import io
 import warnings
-from pathlib import Path
 
 import numpy as np
 import onnx
@@ -11,8 +10,8 @@ from onnx import helper, numpy_helper
 from torch import nn
 
 
-def export(network: nn.Module, example: torch.Tensor, path: Path) -> None:
-    """Write a network that takes batches like ``example``, of any number, height and width."""
+def export(network: nn.Module, example: torch.Tensor) -> bytes:
+    """Return a network that takes batches like ``example``, of any number, height and width."""
     file = io.BytesIO()
     with warnings.catch_warnings():
         # The tracing exporter is the one that needs no further package.
@@ -29,7 +28,7 @@ def export(network: nn.Module, example: torch.Tensor, path: Path) -> None:
     model = onnx.load_from_string(file.getvalue())
     _store_as_float16(model.graph)
     onnx.checker.check_model(model)
-    path.write_bytes(model.SerializeToString())
+    return model.SerializeToString()
 
 
 def _store_as_float16(graph: onnx.GraphProto) -> None:

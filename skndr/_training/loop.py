@@ -1,8 +1,7 @@
-"""The training loop: rounds of fresh examples, with a checkpoint after each."""
+"""The training loop: rounds of fresh examples, each of which may end in a checkpoint."""
 
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any
 
 import torch
 from torch import Tensor, nn
@@ -10,31 +9,41 @@ from tqdm import tqdm
 
 from .optimiser import Optimiser
 
-#: Gives a round's batches of (inputs, targets). The same round must give the same batches.
-Batches = Callable[[int], Iterable[tuple[Tensor, Tensor]]]
+#: Gives a round's batches of inputs and targets. The same round must give the same batches.
+Batches = Callable[[int], Iterable[tuple[Tensor, ...]]]
 WARM_UP_STEPS = 60
 #: The rate falls linearly to zero over this last share of the steps.
 DECAY_SHARE = 0.6
 
 
-def train(network: Any, batches: Batches, steps: int, rate: float, checkpoint: Path) -> None:
-    """Minimise ``network.loss``, going on from the checkpoint if there is one."""
-    network.to(memory_format=torch.channels_last).train()
+def train(
+    network: nn.Module,
+    loss_of: Callable[..., Tensor],
+    batches: Batches,
+    steps: int,
+    rate: float,
+    name: str,
+    *,
+    checkpoint: Path | None = None,
+    verbose: bool = True,
+) -> None:
+    """Minimise the batches' loss, going on from the checkpoint if there is one."""
+    network.to(memory_format=torch.channels_last).train()  # type: ignore[call-overload]
     optimiser = Optimiser(network)
     step = rounds = 0
-    if checkpoint.exists():
+    if checkpoint and checkpoint.exists():
         saved = torch.load(checkpoint, weights_only=True)
         step, rounds = saved["step"], saved["rounds"]
         network.load_state_dict(saved["network"])
         optimiser.load_state_dict(saved["optimiser"])
     # Without hardware for it, bfloat16 is many times slower than float32 instead of twice as fast.
     halved = bool(torch.cpu.get_capabilities().get("avx512_bf16"))
-    with tqdm(desc=checkpoint.stem, initial=step, total=steps) as progress:
+    with tqdm(desc=name, initial=step, total=steps, disable=not verbose) as progress:
         while step < steps:
             losses = []
-            for inputs, targets in batches(rounds):
+            for inputs, *targets in batches(rounds):
                 with torch.autocast("cpu", torch.bfloat16, enabled=halved):
-                    loss = network.loss(inputs.to(memory_format=torch.channels_last), targets)
+                    loss = loss_of(inputs.to(memory_format=torch.channels_last), *targets)
                 network.zero_grad()
                 loss.backward()
                 nn.utils.clip_grad_norm_(network.parameters(), 1.0, error_if_nonfinite=True)
@@ -45,14 +54,15 @@ def train(network: Any, batches: Batches, steps: int, rate: float, checkpoint: P
                 if step == steps:
                     break
             rounds += 1
-            state = {
-                "step": step,
-                "rounds": rounds,
-                "network": network.state_dict(),
-                "optimiser": optimiser.state_dict(),
-            }
-            torch.save(state, checkpoint.with_suffix(".partial"))
-            checkpoint.with_suffix(".partial").replace(checkpoint)
+            if checkpoint:
+                state = {
+                    "step": step,
+                    "rounds": rounds,
+                    "network": network.state_dict(),
+                    "optimiser": optimiser.state_dict(),
+                }
+                torch.save(state, checkpoint.with_suffix(".partial"))
+                checkpoint.with_suffix(".partial").replace(checkpoint)
             progress.set_postfix(loss=f"{sum(losses) / len(losses):.4f}", refresh=False)
             progress.update(len(losses))
     network.eval()

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from .._networks import restorer, voter
+from .._networks import refiner, restorer, voter
 from .examples import voter_prior
 
 
@@ -25,22 +25,26 @@ class Residual(nn.Module):
 
 
 class UNet(nn.Module):
-    """Works at a half, a quarter and an eighth of the resolution."""
+    """Works at a half, a quarter and an eighth of the resolution.
 
-    def __init__(self, inputs: int, outputs: int) -> None:
+    ``blocks`` counts the residual blocks at those sizes, on the way back up.
+    """
+
+    def __init__(self, inputs: int, outputs: int, blocks: tuple[int, int, int]) -> None:
         super().__init__()
+        fine, middle, coarse = blocks
         self.head = nn.Conv2d(inputs, 32, 4, stride=2, padding=1)
         self.fine = Residual(32)
         self.middle = nn.Sequential(nn.Conv2d(32, 64, 2, stride=2), Residual(64))
         self.coarse = nn.Sequential(
             nn.Conv2d(64, 96, 2, stride=2),
-            *(Residual(96) for _ in range(3)),
+            *(Residual(96) for _ in range(coarse)),
             nn.ConvTranspose2d(96, 64, 2, stride=2),
         )
         self.middle_up = nn.Sequential(
-            Residual(64), Residual(64), nn.ConvTranspose2d(64, 32, 2, stride=2)
+            *(Residual(64) for _ in range(middle)), nn.ConvTranspose2d(64, 32, 2, stride=2)
         )
-        self.fine_up = nn.Sequential(Residual(32), Residual(32))
+        self.fine_up = nn.Sequential(*(Residual(32) for _ in range(fine)))
         self.tail = nn.Conv2d(32, 4 * outputs, 3, padding=1)
         for parameter in self.tail.parameters():
             nn.init.zeros_(parameter)
@@ -60,7 +64,7 @@ class Restorer(nn.Module):
 
     def __init__(self) -> None:
         super().__init__()
-        self.body = UNet(restorer.CHANNELS + 2, 7)
+        self.body = UNet(restorer.CHANNELS + 2, 7, blocks=(2, 2, 3))
 
     def forward(self, x: Tensor) -> Tensor:
         grey = 2 * x[:, restorer.IMAGE].mean(dim=1, keepdim=True)
@@ -95,19 +99,36 @@ class Restorer(nn.Module):
         return windows.mean(dim=(1, 2, 3)).sqrt().mean()
 
 
+class Corrector(nn.Module):
+    """A refiner's network, sized by a batch of its inputs and their sharp images."""
+
+    def __init__(self, inputs: Tensor, sharp: Tensor) -> None:
+        super().__init__()
+        self.body = UNet(inputs.shape[1], sharp.shape[1], blocks=(1, 0, 2))
+        # In units of the Wiener estimate's error, one rate suits faint noise and strong.
+        self.unit = float((refiner.estimates_in(inputs, sharp.shape) - sharp).std())
+
+    def forward(self, x: Tensor) -> Tensor:
+        return self.unit * self.body(x)
+
+    def restored(self, inputs: Tensor, shape: tuple[int, ...]) -> Tensor:
+        correction = self(inputs).float()[..., : shape[2], : shape[3]]
+        return refiner.estimates_in(inputs, shape) + correction
+
+
 class Voter(nn.Module):
     """Gives log-likelihoods: the classes' shares in training are added only in the loss."""
 
     def __init__(self) -> None:
         super().__init__()
         self.body = nn.Sequential(
-            *_convolution(4, 32, 4, stride=2),
-            *_convolution(32, 48, 4, stride=2),
-            *_convolution(48, 48, 3),
-            *_convolution(48, 48, 3),
-            *_convolution(48, 80, 4, stride=2),
-            *_convolution(80, 80, 3),
-            *_convolution(80, 96, 3),
+            *convolution(4, 32, 4, stride=2),
+            *convolution(32, 48, 4, stride=2),
+            *convolution(48, 48, 3),
+            *convolution(48, 48, 3),
+            *convolution(48, 80, 4, stride=2),
+            *convolution(80, 80, 3),
+            *convolution(80, 96, 3),
         )
         self.tail = nn.Sequential(nn.Linear(192, 192), nn.ReLU(), nn.Linear(192, voter.CLASSES))
         self.log_prior = torch.from_numpy(voter_prior()).float().log()
@@ -130,7 +151,7 @@ def _local_statistics(grey: Tensor) -> tuple[Tensor, ...]:
     return functional.interpolate(both, scale_factor=restorer.STRIDE, mode="bilinear").split(1, 1)
 
 
-def _convolution(inputs: int, outputs: int, size: int, stride: int = 1) -> list[nn.Module]:
+def convolution(inputs: int, outputs: int, size: int, stride: int = 1) -> list[nn.Module]:
     return [
         nn.Conv2d(inputs, outputs, size, stride, padding=1, bias=False),
         nn.BatchNorm2d(outputs),

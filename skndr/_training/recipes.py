@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from .._networks import voter
 from .examples import restorer_example, voter_example
@@ -18,7 +18,7 @@ SHOTS_PER_SCENE = 12
 
 @dataclass(frozen=True)
 class Recipe:
-    network: Callable[[], nn.Module]
+    network: type[Restorer | Voter]
     example: Callable[[list[np.ndarray], np.random.Generator], tuple[np.ndarray, ...]]
     steps: int
     rate: float

@@ -1,0 +1,169 @@
+"""Learning from the user's sharp images."""
+
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils import check_random_state
+from sklearn.utils.multiclass import type_of_target
+
+from . import _checks, _srgb
+from ._blur import TiltedDefocus
+from ._images import Layout, Scale, as_batch, sample
+from ._solvers import Prior, measure_prior
+
+#: What a refiner can be trained on: the fewest images, the shortest side and the most pixels.
+MIN_IMAGES, MIN_SIDE, MAX_PIXELS = 100, 8, 384 * 384
+
+
+def learn_prior(
+    X_sharp: ArrayLike,
+    y: ArrayLike | None = None,
+    *,
+    blur: TiltedDefocus | None = None,
+    n_steps: int = 2500,
+    image_shape: tuple[int, ...] | None = None,
+    channel_axis: int = -1,
+    data_range: float | str = "auto",
+    srgb: bool = False,
+    random_state: int | np.random.RandomState | None = None,
+    verbose: int = 0,
+) -> Prior:
+    """Learn what sharp images are like, for ``DefocusRemover(prior=...)``.
+
+    Thumbnails (up to 1600 pixels), given at least a quarter as many images as pixels, yield their
+    mean and covariance. Anything else yields a smooth power spectrum. Either way the colours are
+    decorrelated, and a bounded sample is read.
+
+    Given ``blur``, it also trains a *refiner*: a small network that corrects the Wiener estimate
+    of these images under that blur and its noise. That takes minutes, and needs the ``train``
+    extra. The refiner is kept only if it helps on held-out images; otherwise a warning says so.
+
+    Parameters
+    ----------
+    X_sharp : array-like of shape (n, h, w), (n, h, w, c) or (n, h * w * c)
+        Sharp images of the size that the remover will return. Their scale may differ. A refiner
+        needs at least 100, from 8 x 8 to 384 x 384 pixels.
+    y : array-like of shape (n,), default=None
+        Class labels. With them the refiner keeps what tells the classes apart. They are ignored
+        without ``blur``.
+    blur : TiltedDefocus, default=None
+        The camera and its noise. Its ``image_shape``, ``channel_axis``, ``data_range`` and
+        ``srgb`` stand in for those below that are left at their defaults.
+    n_steps : int, default=2500
+        The training budget. A step takes 32 images of 32 x 32, or about as many pixels. Training
+        ends sooner if it has been through the images 100 times.
+    image_shape : tuple of int, default=None
+        The shape of one image. Flat rows need it.
+    channel_axis : int, default=-1
+        The axis of a 4-D batch that holds the channels.
+    data_range : float or "auto", default="auto"
+        The value of white.
+    srgb : bool, default=False
+        Whether to learn in linear light. It must match the remover's.
+    random_state : int, RandomState or None, default=None
+        Seeds the training. An integer gives the same prior each time on one machine.
+    verbose : int, default=0
+        If positive, show the training's progress and its result on the held-out images.
+
+    Returns
+    -------
+    object
+        An immutable value that survives ``clone`` and ``pickle``. Using it needs no PyTorch.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_digits
+    >>> from skndr import learn_prior
+    >>> learn_prior(load_digits().images, data_range=16)
+    <Prior: covariance of 8 x 8 x 1 images>
+    """
+    srgb = _checks.flag("srgb", srgb)
+    if blur is not None:
+        _check_blur(blur, srgb)
+        image_shape = blur.image_shape if image_shape is None else image_shape
+        channel_axis = blur.channel_axis if channel_axis == -1 else channel_axis
+        data_range = blur.data_range if _checks.is_auto(data_range) else data_range
+        srgb = _checks.flag("blur.srgb", blur.srgb)
+    batch = as_batch(X_sharp, "X_sharp")
+    images = Layout.of(batch, image_shape, channel_axis).view(batch)
+    scale = Scale.of(batch, data_range)
+    if blur is None:
+        return _statistics(images, scale, srgb)
+
+    _check_trainable(images, scale)
+    labels = None if y is None else _labels(y, len(images))
+    n_steps, verbose = _checks.integer("n_steps", n_steps, 1), _checks.verbosity(verbose)
+    seed = int(check_random_state(random_state).randint(2**31 - 1))
+    try:
+        from ._training.refining import train_refiner
+    except ModuleNotFoundError as error:
+        raise ImportError(
+            f"learn_prior needs {error.name} to train on a blur. Install the train extra: in a "
+            'checkout of skndr, run pip install ".[train]"'
+        ) from error
+    prior = _statistics(images, scale, srgb)
+    refiner = train_refiner(
+        images, labels, scale, blur, prior, n_steps=n_steps, seed=seed, verbose=verbose > 0
+    )
+    if refiner is None:
+        warnings.warn(
+            "The refiner did not help on the held-out images, so the prior has none. Give more "
+            "images, or raise n_steps.",
+            stacklevel=2,
+        )
+    return replace(prior, refiner=refiner)
+
+
+def _statistics(images: np.ndarray, scale: Scale, srgb: bool) -> Prior:
+    planes = scale.planes(sample(images, 20_000, 2**26), np.dtype(np.float32))
+    if not np.ptp(planes, axis=(2, 3)).any():
+        raise ValueError(
+            "X_sharp is blank, so it has no statistics. Give sharp images with detail."
+        )
+    return measure_prior(_srgb.decode(planes) if srgb else planes, srgb)
+
+
+def _check_blur(blur: Any, srgb: bool) -> None:
+    if not isinstance(blur, TiltedDefocus):
+        raise TypeError(
+            "blur must be a TiltedDefocus that describes the camera and its noise, or None, got "
+            f"{type(blur).__name__}."
+        )
+    if srgb and not blur.srgb:
+        raise ValueError(
+            "srgb=True, but blur has srgb=False. Set it on blur, which describes both."
+        )
+
+
+def _check_trainable(images: np.ndarray, scale: Scale) -> None:
+    n, _, height, width = images.shape
+    if n < MIN_IMAGES or min(height, width) < MIN_SIDE or height * width > MAX_PIXELS:
+        raise ValueError(
+            f"X_sharp holds {n} images of {height} x {width}. Training on a blur takes at least "
+            f"{MIN_IMAGES}, of at least {MIN_SIDE} pixels a side and at most {MAX_PIXELS:,} in "
+            "all. Give such images, or leave blur out."
+        )
+    if scale.signed:
+        raise ValueError(
+            "X_sharp has negative values, like standardised data, and a camera cannot be simulated "
+            "on those. Give the images as they were before standardising."
+        )
+
+
+def _labels(y: ArrayLike, count: int) -> np.ndarray:
+    """Return class numbers from 0."""
+    labels = np.asarray(y)
+    if labels.shape not in ((count,), (count, 1)):
+        raise ValueError(f"y must hold one label for each of {count} images, got {labels.shape}.")
+    if (kind := type_of_target(labels, input_name="y")) not in ("binary", "multiclass"):
+        raise ValueError(f"y must hold class labels, got {kind} values. Pass y=None instead.")
+    classes, numbers = np.unique(labels.ravel(), return_inverse=True)
+    if not 2 <= len(classes) <= count // 2:
+        raise ValueError(
+            f"y holds {len(classes)} classes for {count} images. It takes at least two classes, "
+            "and several images of each. Pass y=None instead."
+        )
+    return numbers

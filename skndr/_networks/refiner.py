@@ -1,0 +1,105 @@
+"""The network that `learn_prior` trains for one camera and one kind of image."""
+
+import math
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from .._camera import Camera
+from ._runtime import run
+from .restorer import STRIDE
+
+#: How far the defocus may be from that of training, as a share of its RMS: 10% in d, and a little
+#: in n0 beside it.
+BLUR_TOLERANCE = 0.16
+#: The pixels that go through the network at once. More would spill out of the cache.
+BATCH_PIXELS = 2**13
+
+
+@dataclass(frozen=True, eq=False)
+class Refiner:
+    """A trained network that corrects the Wiener estimate, and what it was trained for."""
+
+    #: An ONNX file's content.
+    model: bytes
+    camera: Camera
+    boundary: str
+    #: The least, the usual and the greatest noise that the Wiener solve allowed for in training.
+    noise: tuple[float, float, float]
+    #: The value of white in the training images.
+    white: float
+
+    def refine(
+        self, estimates: np.ndarray, shots: np.ndarray, camera: Camera, noise: float
+    ) -> np.ndarray:
+        """Return better estimates. All images are (n, channels, rows, cols), in stored values."""
+        height, width = camera.shape
+        inputs = features(estimates, shots, camera, noise / self.noise[1])
+        size = max(1, BATCH_PIXELS // (height * width))
+        corrections = [run(self.model, inputs[k : k + size]) for k in range(0, len(inputs), size)]
+        return (estimates + np.concatenate(corrections)[..., :height, :width]).clip(0, 1)
+
+    def objection(self, camera: Camera, noise: float) -> str | None:
+        """Return how this blur or noise lies beyond the training, if it does."""
+        own, (least, usual, greatest) = self.camera, self.noise
+        if camera.aberrations != own.aberrations:
+            return "other aberrations"
+        if _window(camera) != _window(own):
+            return f"psf_size={own.psf_size}, not {camera.psf_size}"
+        trained, given = _defocus(own), _defocus(camera)
+        if np.linalg.norm(given - trained) > BLUR_TOLERANCE * np.linalg.norm(trained):
+            return f"{_described(own)}, not {_described(camera)}"
+        if not least <= noise <= greatest:
+            return f"a noise of about {usual:.2g}, not {noise:.2g}"
+        return None
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Refiner)
+            and (self.model, self.boundary, self.noise, self.white)
+            == (other.model, other.boundary, other.noise, other.white)
+            and all(
+                np.array_equal(getattr(self.camera, f.name), getattr(other.camera, f.name))
+                for f in fields(Camera)
+            )
+        )
+
+    def __hash__(self) -> int:
+        return hash(self.model)
+
+
+def features(
+    estimates: np.ndarray, shots: np.ndarray, camera: Camera, relative_noise: float
+) -> np.ndarray:
+    """Return the input: the estimate, what the solve added, the blur radius and the noise."""
+    n, channels, height, width = estimates.shape
+    rim = (shots.shape[2] - height) // 2  # of a full convolution
+    out = np.empty((n, 2 * channels + 2, height, width), np.float32)
+    out[:, :channels] = 4 * (estimates - 0.5)
+    out[:, channels:-2] = 8 * (estimates - shots[..., rim : rim + height, rim : rim + width])
+    out[:, -2] = np.log1p(camera.radius(np.arange(height)[:, None], np.arange(width))) - 1
+    out[:, -1] = math.log(relative_noise)
+    if height % STRIDE or width % STRIDE:
+        return np.pad(out, [(0, 0), (0, 0), (0, -height % STRIDE), (0, -width % STRIDE)], "edge")
+    return out
+
+
+def estimates_in(inputs: Any, shape: tuple[int, ...]) -> Any:
+    """Return the Wiener estimates, of this shape, that an array or a tensor of inputs holds."""
+    return inputs[:, : shape[1], : shape[2], : shape[3]] / 4 + 0.5
+
+
+def _defocus(camera: Camera) -> np.ndarray:
+    defocus = camera.defocus(np.arange(camera.shape[0])[:, None], np.arange(camera.shape[1]))
+    return defocus if camera.aberrations else np.abs(defocus)
+
+
+def _window(camera: Camera) -> int | None:
+    """Return the side of the PSFs, if it cuts into them."""
+    return camera.size if camera.size // 2 < 0.85 * camera.radius_range()[1] else None
+
+
+def _described(camera: Camera) -> str:
+    zones = "a depth map" if camera.depth_map is not None else f"angle={camera.angle:g}"
+    return f"d={camera.d:.3g}, n0={camera.focus:.3g} and {zones}"

@@ -1,0 +1,84 @@
+"""A small classifier of the user's images, through whose eyes a refiner is trained.
+
+A squared error alone gives the mean of all that an image could be, which is smoother than any
+image that a classifier has seen. Matching features keeps the edges and textures that it goes by.
+"""
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from .models import convolution
+
+WIDTHS = (24, 48, 96)
+#: The weights of the features' error and of the labels, beside that of the pixels' error.
+FEATURE_WEIGHT, LABEL_WEIGHT = 2.0, 2.0
+#: Keeps the logarithm of a perfect image's error finite.
+LEAST_ERROR = 1e-6
+
+
+class Critic(nn.Module):
+    """With no classes it learns to tell how an image was turned (Gidaris et al., 2018)."""
+
+    def __init__(self, shape: tuple[int, ...], classes: int | None) -> None:
+        super().__init__()
+        width, side, self.labelled = shape[0], min(shape[1:]), classes is not None
+        self.stages = nn.ModuleList()
+        while side > 4 or len(self.stages) < 2:
+            wider = WIDTHS[min(len(self.stages), len(WIDTHS) - 1)]
+            pool = [nn.MaxPool2d(2)] if side > 4 else []
+            conv, *rest = convolution(width, wider, 3)
+            self.stages.append(nn.Sequential(conv, *pool, *rest))
+            width, side = wider, side // 2
+        self.top = nn.Sequential(
+            *convolution(width, 96, 3),
+            nn.AdaptiveAvgPool2d(2),
+            nn.Flatten(),
+            nn.Linear(4 * 96, classes or 4),
+        )
+
+    def forward(self, images: Tensor) -> tuple[list[Tensor], Tensor]:
+        """Return each stage's features, and the logits."""
+        maps = [4 * (images - 0.5)]
+        for stage in self.stages:
+            maps.append(stage(maps[-1]))
+        return maps[1:], self.top(maps[-1]).float()
+
+    def own_loss(self, images: Tensor, labels: Tensor) -> Tensor:
+        if not self.labelled:
+            side = min(images.shape[2:])
+            labels = torch.arange(len(images)) % 4
+            turned = [x[:, :side, :side].rot90(k % 4, (1, 2)) for k, x in enumerate(images)]
+            images = torch.stack(turned).contiguous(memory_format=torch.channels_last)
+        return functional.cross_entropy(self(images)[1], labels, label_smoothing=0.1)
+
+    def judge(self, restored: Tensor, sharp: Tensor, labels: Tensor, jitter: bool) -> Tensor:
+        """Return a restoration's loss. Errors count by their logarithm, so no noise level rules.
+
+        ``jitter`` moves the images under the critic, so that a refiner cannot learn its quirks.
+        """
+        loss = _log_error(restored, sharp)
+        if jitter:
+            down, right = (
+                torch.randint(-2, 3, (2,)).tolist() if min(sharp.shape[2:]) > 15 else (0, 0)
+            )
+            restored, sharp = (
+                functional.pad(x, (right, -right, down, -down), "replicate").contiguous(
+                    memory_format=torch.channels_last
+                )
+                for x in (restored, sharp)
+            )
+        maps, logits = self(restored)
+        with torch.no_grad():
+            true_maps, _ = self(sharp)
+        errors = [_log_error(*pair) for pair in zip(maps, true_maps, strict=True)]
+        loss = loss + FEATURE_WEIGHT * sum(errors) / len(errors)
+        if self.labelled:
+            loss = loss + LABEL_WEIGHT * functional.cross_entropy(logits, labels)
+        return loss
+
+
+def _log_error(result: Tensor, truth: Tensor) -> Tensor:
+    return (
+        ((result.float() - truth.float()).square().mean(dim=(1, 2, 3)) + LEAST_ERROR).log().mean()
+    )

@@ -1,0 +1,159 @@
+"""Pairs for a refiner: the user's sharp images, and Wiener estimates of their simulated shots."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from sklearn.base import clone
+
+from .. import _checks
+from .._blur import TiltedDefocus
+from .._images import Scale
+from .._networks import refiner
+from .._remover import DefocusRemover
+from .._solvers import Prior
+
+#: Estimators here take (n, channels, rows, cols) planes in 0..1.
+PLANES = {"image_shape": None, "channel_axis": 1, "data_range": 1.0, "flatten": False}
+#: The values that one fit of a remover reads, and that one round of training holds.
+FIT_VALUES, ROUND_VALUES = 2**19, 2**22
+#: How far beyond the noise seen in training a refiner is still used.
+NOISE_SLACK = 1.3
+
+
+@dataclass(frozen=True)
+class Departure:
+    """How one simulated camera, and the remover's idea of it, depart from the given blur."""
+
+    share: float
+    true_d: float = 1.0
+    assumed_d: float = 1.0
+    #: The remover's error in n0, as a share of the frame's zones.
+    focus_error: float = 0.0
+    noise: float = 1.0
+    #: Whether the remover is told the boundary, and whether the scene goes on in another way.
+    told: bool = False
+    mirrored: bool = False
+    #: Whether shots are rounded as the sharp images are.
+    rounded: bool = True
+
+
+#: The first is the blur as given, under a remover's defaults.
+DEPARTURES = (
+    Departure(0.22),
+    Departure(0.3, told=True),
+    Departure(0.06, rounded=False),
+    Departure(0.07, true_d=0.9, assumed_d=0.9, noise=2, mirrored=True),
+    Departure(0.07, true_d=1.1, assumed_d=1.1, noise=0.5, mirrored=True),
+    Departure(0.07, true_d=0.9, focus_error=0.01, told=True),
+    Departure(0.07, true_d=1.1, focus_error=-0.01, mirrored=True),
+    Departure(0.07, assumed_d=0.9, noise=0.5, told=True),
+    Departure(0.07, assumed_d=1.1, noise=2),
+)
+
+
+@dataclass(frozen=True)
+class Pictures:
+    """Some of the user's images. They are read as needed, so they may be a memmap."""
+
+    images: np.ndarray
+    labels: np.ndarray | None
+    scale: Scale
+    indices: np.ndarray
+
+    @property
+    def round_size(self) -> int:
+        return max(len(DEPARTURES), ROUND_VALUES // self.images[0].size)
+
+    def read(self, indices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return planes, and their labels or zeros."""
+        planes = self.scale.planes(self.images[indices], np.dtype(np.float32)).clip(0, 1)
+        return planes, np.zeros_like(indices) if self.labels is None else self.labels[indices]
+
+    def draw(self, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """Return random images, each shifted a little, which keeps its class."""
+        planes, labels = self.read(rng.choice(self.indices, count, count > len(self.indices)))
+        height, width = planes.shape[2:]
+        reach = min(height, width) // 16
+        for plane in planes:
+            rows, cols = (
+                side - 1 - np.abs(side - 1 - np.abs(np.arange(side) + shift))
+                for side, shift in zip(
+                    (height, width), rng.integers(-reach, reach + 1, 2), strict=True
+                )
+            )
+            plane[...] = plane[:, rows][:, :, cols]
+        return planes, labels
+
+
+class Rig:
+    """One simulated camera, and the remover that a user would fit to its shots."""
+
+    def __init__(
+        self,
+        blur: TiltedDefocus,
+        departure: Departure,
+        prior: Prior,
+        sharp: np.ndarray,
+        step: float,
+    ) -> None:
+        """Take a fitted blur, some sharp planes, and the step of their values or 0."""
+        self.step = step * departure.rounded
+        open_frame = blur.boundary in ("edge", "reflect")
+        self.blur = clone(blur).set_params(
+            d=blur.d * departure.true_d,
+            boundary="reflect" if departure.mirrored and open_frame else blur.boundary,
+            photons=blur.photons and min(blur.photons / departure.noise**2, 1e15),
+            noise_std=min(blur.noise_std * departure.noise, 1),
+        )
+        low, high = _checks.camera(prior.shape, vars(blur)).zone_range()
+        shared = ("dof", "angle", "depth_map", "aberrations", "srgb")
+        self.remover = DefocusRemover(
+            d=blur.d * departure.assumed_d,
+            n0=blur.n0_ + departure.focus_error * (high - low),
+            # A given size keeps the model's own PSF, as a trained prior will.
+            psf_size=blur.psf_size or (blur.psf_size_ if blur.srgb else None),
+            boundary=blur.boundary if departure.told or blur.boundary == "full" else "unknown",
+            method="wiener",
+            prior=prior,
+            **{name: getattr(blur, name) for name in shared},
+            **PLANES,  # type: ignore[arg-type]
+        ).set_output(transform="default")
+        self.remover.fit(self.shoot(sharp, 0))
+
+    def shoot(self, sharp: np.ndarray, seed: int) -> np.ndarray:
+        shots = self.blur.set_params(random_state=seed).fit_transform(sharp).clip(0, 1)
+        return np.rint(shots / self.step) * np.float32(self.step) if self.step else shots
+
+
+class Simulation:
+    """The given blur, and cameras around it, so that the refiner bears errors of calibration."""
+
+    def __init__(self, pictures: Pictures, blur: TiltedDefocus, prior: Prior) -> None:
+        count = max(4, FIT_VALUES // pictures.images[0].size)
+        sharp = pictures.read(pictures.indices[:count])[0]
+        blur = clone(blur).set_params(**PLANES, n_jobs=None, verbose=0)
+        blur.set_output(transform="default").fit(sharp)
+        if blur.boundary == "full":
+            blur.set_params(psf_size=blur.psf_size_)
+        # Cameras round to 8 bits at the least, even where the sharp images are coarser.
+        step = min(pictures.scale.step(sharp), 1 / 255)
+        self.blur, self.white = blur, pictures.scale.white
+        self.rigs = [Rig(blur, departure, prior, sharp, step) for departure in DEPARTURES]
+
+    def inputs(self, sharp: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Return the refiner's inputs, each from a random rig."""
+        shares = [departure.share for departure in DEPARTURES]
+        chosen = rng.choice(len(self.rigs), len(sharp), p=shares)
+        parts = [self._inputs(self.rigs[k], sharp[chosen == k], rng) for k in np.unique(chosen)]
+        return np.concatenate(parts)[np.argsort(np.argsort(chosen, kind="stable"))]
+
+    def refiner(self, model: bytes) -> refiner.Refiner:
+        noises = [rig.remover.noise_std_ for rig in self.rigs]
+        noise = (min(noises) / NOISE_SLACK, noises[0], max(noises) * NOISE_SLACK)
+        camera = self.rigs[0].remover._calibration.camera
+        return refiner.Refiner(model, camera, self.blur.boundary, noise, self.white)
+
+    def _inputs(self, rig: Rig, sharp: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        shots, remover = rig.shoot(sharp, int(rng.integers(2**31))), rig.remover
+        noise = remover.noise_std_ / self.rigs[0].remover.noise_std_
+        return refiner.features(remover.transform(shots), shots, remover._calibration.camera, noise)

@@ -1,0 +1,121 @@
+"""Training a refiner on the user's images, for `learn_prior`."""
+
+import functools
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import torch
+from sklearn.base import clone
+from torch import Tensor
+from tqdm import tqdm
+
+from .._blur import TiltedDefocus
+from .._images import Scale
+from .._networks.refiner import Refiner
+from .._solvers import Prior
+from .critic import Critic
+from .export import export
+from .loop import train
+from .models import Corrector
+from .pairs import Pictures, Simulation
+
+#: The pixels in one step of the refiner, and the most images.
+STEP_PIXELS, MAX_BATCH = 32 * 32 * 32, 128
+#: More passes than this would only learn the images by heart.
+MAX_PASSES = 100
+CRITIC_RATE, REFINER_RATE = 1e-2, 3e-3
+#: The share of the images that is held out, and the most values that those may hold.
+HELD_SHARE, HELD_VALUES = 0.1, 2**22
+#: By how much the refiner must lower the held-out loss, which is a logarithm.
+LEAST_GAIN = 0.02
+
+
+def train_refiner(
+    images: np.ndarray,
+    labels: np.ndarray | None,
+    scale: Scale,
+    blur: TiltedDefocus,
+    prior: Prior,
+    *,
+    n_steps: int,
+    seed: int,
+    verbose: bool,
+) -> Refiner | None:
+    """Return a refiner for (n, channels, rows, cols) images, or None if it does not help."""
+    order = np.random.default_rng(seed).permutation(len(images))
+    count = min(round(HELD_SHARE * len(images)), max(HELD_VALUES // images[0].size, 16))
+    held, pictures = (Pictures(images, labels, scale, part) for part in np.split(order, [count]))
+    simulation = Simulation(pictures, blur, prior)
+    size = int(np.clip(STEP_PIXELS // math.prod(prior.shape), 2, MAX_BATCH))
+    steps = min(n_steps, MAX_PASSES * len(pictures.indices) // size)
+
+    with torch.random.fork_rng(devices=[]), torch.enable_grad():
+        torch.manual_seed(seed)
+        critic = Critic(images.shape[1:], None if labels is None else int(labels.max()) + 1)
+        batches = functools.partial(_sharp_batches, pictures, max(size, 4), seed)
+        train(critic, critic.own_loss, batches, steps, CRITIC_RATE, "critic", verbose=verbose)
+        critic.requires_grad_(False)
+
+        batches = functools.partial(_pair_batches, pictures, simulation, size, seed)
+        example, sharp, _ = next(batches(0))
+        network = Corrector(example, sharp)
+
+        def loss(inputs: Tensor, sharp: Tensor, labels: Tensor) -> Tensor:
+            return critic.judge(network.restored(inputs, sharp.shape), sharp, labels, jitter=True)
+
+        train(network, loss, batches, steps, REFINER_RATE, "refiner", verbose=verbose)
+        refiner = simulation.refiner(export(network, example))
+
+    before, after = _held_out(held, simulation, critic, replace(prior, refiner=refiner), seed)
+    if verbose:
+        tqdm.write(
+            f"On {count} held-out images the refiner takes the loss from {before[0]:.3f} to "
+            f"{after[0]:.3f}, and the PSNR from {before[1]:.1f} to {after[1]:.1f} dB."
+        )
+    return refiner if after[0] < before[0] - LEAST_GAIN else None
+
+
+def _sharp_batches(
+    pictures: Pictures, size: int, seed: int, index: int
+) -> Iterator[tuple[Tensor, ...]]:
+    rng = np.random.default_rng([seed, 0, index])
+    for _ in range(50):
+        yield tuple(map(torch.from_numpy, pictures.draw(size, rng)))
+
+
+def _pair_batches(
+    pictures: Pictures, simulation: Simulation, size: int, seed: int, index: int
+) -> Iterator[tuple[Tensor, ...]]:
+    rng = np.random.default_rng([seed, 1, index])
+    count = size * max(1, min(pictures.round_size, len(pictures.indices)) // size)
+    sharp, labels = pictures.draw(count, rng)
+    arrays = simulation.inputs(sharp, rng), sharp, labels
+    yield from zip(*(torch.from_numpy(array).split(size) for array in arrays), strict=True)
+
+
+def _held_out(
+    held: Pictures, simulation: Simulation, critic: Critic, prior: Prior, seed: int
+) -> list[tuple[float, float]]:
+    """Return the loss and the PSNR of the default remover, without the refiner and with it."""
+    sharp, labels = held.read(held.indices)
+    rig, scores = simulation.rigs[0], []
+    shots = rig.shoot(sharp, seed)
+    for candidate in (replace(prior, refiner=None), prior):
+        remover = clone(rig.remover).set_params(
+            method="auto", prior=candidate, noise_std=rig.remover.noise_std_
+        )
+        restored = remover.fit_transform(shots)
+        with torch.no_grad():
+            loss = np.mean(
+                [
+                    critic.judge(*map(torch.from_numpy, part), jitter=False).item()
+                    for part in zip(
+                        *(np.array_split(x, 16) for x in (restored, sharp, labels)), strict=True
+                    )
+                    if len(part[0])
+                ]
+            )
+        scores.append((float(loss), -10 * math.log10(np.mean((restored - sharp) ** 2) + 1e-12)))
+    return scores
