@@ -14,7 +14,9 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from . import _checks, _pickles
 from ._batch import Job, run
 from ._camera import Camera
-from ._images import NARROW, Layout, Scale, as_batch, float_type
+from ._checks import Warn
+from ._images import NARROW, Layout, as_batch, float_type
+from ._scale import Scale
 
 
 class DefocusTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
@@ -43,11 +45,7 @@ class DefocusTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             Images in ``X``'s layout (flat with ``flatten=True``) and on its scale: float32 for
             float32, uint8 and uint16, else float64.
         """
-        batch = self._checked(X)
-        return self._filled(
-            batch,
-            lambda out: run(self._job, self._layout.view(batch), out, self.n_jobs, self.verbose),
-        )
+        return self._transform(X, _checks.warn_user)
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Return the names of the flat output's columns.
@@ -107,7 +105,19 @@ class DefocusTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
 
-    def _begin_fit(self, X: Any, expected_white: float | None = None) -> tuple[np.ndarray, Scale]:
+    def _transform(self, X: Any, warn: Warn, hidden: np.ndarray | None = None) -> np.ndarray:
+        """``hidden`` is a (rows, cols) mask of the pixels that a restoration must not read."""
+        batch = self._checked(X, warn)
+        images = self._layout.view(batch)
+        if hidden is not None:
+            images = np.where(hidden, float_type(batch.dtype).type(np.nan), images)
+        return self._filled(
+            batch, lambda out: run(self._job, images, out, self.n_jobs, self.verbose)
+        )
+
+    def _begin_fit(
+        self, X: Any, warn: Warn, expected_white: float | None = None
+    ) -> tuple[np.ndarray, Scale]:
         """Settle the layout and scale. Until `_end_fit` the estimator counts as unfitted."""
         if self.__sklearn_is_fitted__():
             del self._job
@@ -121,7 +131,7 @@ class DefocusTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         batch = as_batch(X)
         self._layout = Layout.of(batch, self.image_shape, self.channel_axis)
         self._check_features(X, batch, reset=True)
-        return batch, Scale.of(batch, self.data_range, expected_white)
+        return batch, Scale.of(batch, self.data_range, warn, expected_white)
 
     def _end_fit(self, job: Job, camera: Camera, frame: tuple[int, int]) -> None:
         self.d_, self.n0_, self.angle_, self.psf_size_ = (
@@ -133,7 +143,7 @@ class DefocusTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self.data_range_, self.image_shape_ = job.scale.white, self._layout.shape
         self._result, self._job = self._layout.resized(frame), job
 
-    def _checked(self, X: Any) -> np.ndarray:
+    def _checked(self, X: Any, warn: Warn) -> np.ndarray:
         check_is_fitted(self)
         batch = as_batch(X)
         fitted = f"{type(self).__name__} was fitted on images of shape {self.image_shape_}"
@@ -145,7 +155,7 @@ class DefocusTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         if batch.ndim > 2 and batch.shape[1:] != self.image_shape_:
             raise ValueError(f"{fitted}, but X has shape {batch.shape}. Fit again for this size.")
         self._check_features(X, batch, reset=False)
-        self._job.scale.check(batch)
+        self._job.scale.check(batch, warn)
         return batch
 
     def _filled(self, batch: np.ndarray, fill: Callable[[np.ndarray], None]) -> np.ndarray:
@@ -153,11 +163,9 @@ class DefocusTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         out = np.zeros((len(batch), *self._result.shape), float_type(batch.dtype))
         fill(self._result.view(out))
         container = getattr(self, "_container", None) or get_config()["transform_output"]
-        return (
-            out.reshape(len(out), -1)
-            if batch.ndim == 2 or self.flatten or container != "default"
-            else out
-        )
+        if batch.ndim == 2 or self.flatten or container != "default":
+            return out.reshape(len(out), -1)
+        return out
 
     def _check_features(self, X: Any, batch: np.ndarray, reset: bool) -> None:
         flat = X if hasattr(X, "columns") else np.empty((0, batch[0].size))

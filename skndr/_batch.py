@@ -3,18 +3,18 @@
 import contextlib
 import functools
 import math
+import mmap
 import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
-from ._images import Scale
 from ._operators import PlaneMap, Tile
+from ._scale import Scale
 from ._tiles import Piece
 
 #: Values in a chunk that stays in the cache, and in a task that is worth sending to a worker.
@@ -54,12 +54,14 @@ def run(job: Job, images: np.ndarray, out: np.ndarray, n_jobs: int | None, verbo
     tasks = [
         (slice(i, i + size), k) for i in range(0, len(images), size) for k in range(len(job.groups))
     ]
+    # joblib sends a memmap as its file and offset, which gets views and unsaved edits wrong.
+    take = np.array if _is_mapped(images) else np.asarray
     calls = (
         delayed(_task)(
             job,
             k,
             chunk,
-            *(images[part, :, piece.source[0], piece.source[1]] for piece in job.groups[k]),
+            *(take(images[part, :, piece.source[0], piece.source[1]]) for piece in job.groups[k]),
         )
         for part, k in tasks
     )
@@ -81,6 +83,12 @@ def run(job: Job, images: np.ndarray, out: np.ndarray, n_jobs: int | None, verbo
                 else:
                     target += result * np.outer(*piece.fade)
                 progress.update(len(result))
+
+
+def _is_mapped(array: object) -> bool:
+    while array is not None and not isinstance(array, np.memmap | mmap.mmap):
+        array = getattr(array, "base", None)
+    return array is not None
 
 
 def _parallel(n_jobs: int) -> Parallel:
@@ -105,19 +113,21 @@ def _task(job: Job, group: int, chunk: int, *tiles: np.ndarray) -> list[np.ndarr
 
 
 _lock = threading.Lock()
-_holders: list[Any] = []
 _controller = functools.cache(ThreadpoolController)
 
 
 @contextlib.contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """Limit BLAS. That is process-wide, so overlapping callers share it: the last lifts it."""
-    with _lock:
-        _holders.append(_holders[0] if _holders else _controller().limit(limits=1, user_api="blas"))
-    try:
+    """Limit BLAS, unless another caller does so already.
+
+    The limit is process-wide, and threadpoolctl lets only the thread that set it lift it. A second
+    caller would take the limit for the user's own, and put it back for good.
+    """
+    if not _lock.acquire(blocking=False):
         yield
+        return
+    try:
+        with _controller().limit(limits=1, user_api="blas"):
+            yield
     finally:
-        with _lock:
-            limiter = _holders.pop()
-            if not _holders:
-                limiter.restore_original_limits()
+        _lock.release()

@@ -1,6 +1,5 @@
 """The transformer that simulates the blur."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,8 +10,9 @@ from sklearn.utils import check_random_state
 from . import _checks, _tiles
 from ._base import DefocusTransformer
 from ._batch import Job
-from ._images import Scale, float_type
+from ._images import float_type
 from ._operators import BOUNDARIES, seen_range
+from ._scale import Scale
 from ._stages import Exposure
 
 
@@ -148,7 +148,10 @@ class TiltedDefocus(DefocusTransformer):
         -------
         self
         """
-        batch, scale = self._begin_fit(X)
+        return self._fit(X, _checks.warn_user)
+
+    def _fit(self, X: Any, warn: _checks.Warn) -> "TiltedDefocus":
+        batch, scale = self._begin_fit(X, warn)
         boundary = _checks.option(
             "boundary", self.boundary, [b for b in BOUNDARIES if b != "unknown"]
         )
@@ -158,10 +161,9 @@ class TiltedDefocus(DefocusTransformer):
         if photons and photons > 1e15:
             raise ValueError(f"photons must be at most 1e15, got {photons:g}. None adds no noise.")
         if photons and scale.signed:
-            warnings.warn(
+            warn(
                 f"photons={photons:g} counts light, so the negative values in X become 0. Blur "
-                "before standardising, or use noise_std.",
-                stacklevel=2,
+                "before standardising, or use noise_std."
             )
         seed = int(check_random_state(self.random_state).randint(2**31 - 1))
         exposure = Exposure(camera, boundary, self.srgb, photons, noise_std, seed)

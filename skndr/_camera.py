@@ -6,10 +6,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ._optics import MAX_DEFOCUS, MAX_PSF_SIZE, RADIUS_PER_RADIAN, Aberrations, enclosing_size, psfs
+from ._optics import (
+    MAX_DEFOCUS,
+    MAX_PSF_SIZE,
+    RADIUS_PER_RADIAN,
+    Aberrations,
+    aberration_strength,
+    enclosing_size,
+    psfs,
+)
 
 #: The distance, in frames, of the focus that stands for a uniform blur.
 FAR_FOCUS = 1e6
+#: The most that the margin may multiply an image, unless the blur's table stays this small.
+MAX_OVERHANG, CHEAP_TAPS = 16, 2**30
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +108,11 @@ class Camera:
         )
         return max(hard, min(soft, MAX_PSF_SIZE))  # a soft disc can spare its faint fringe
 
+    @property
+    def canvas_pixels(self) -> int:
+        """The pixels of the frame and of the margin whose light reaches it."""
+        return math.prod(side + self.size - 1 for side in self.shape)
+
     def psfs(self, defocus: np.ndarray) -> np.ndarray:
         return psfs(defocus, self.size, self.aberrations, self.softness)
 
@@ -124,5 +139,18 @@ class Camera:
                 f"d={self.d:g}{cause} on a {self.shape[0]} x {self.shape[1]} image. The limit is a "
                 f"psf_size of {MAX_PSF_SIZE} and a defocus of {MAX_DEFOCUS:g} radians. Make the "
                 "blur smaller (d counts per zone of dof rows), or scale the image down."
+            )
+        if aberration_strength(self.aberrations) > MAX_DEFOCUS:
+            raise ValueError(
+                f"The aberrations are as strong as a defocus of "
+                f"{aberration_strength(self.aberrations):.3g} radians, and the limit is "
+                f"{MAX_DEFOCUS:g}. They count in radians: make them smaller."
+            )
+        overhang = self.canvas_pixels / math.prod(self.shape)
+        if overhang > MAX_OVERHANG and self.canvas_pixels * self.size > CHEAP_TAPS:
+            raise ValueError(
+                f"The image is too thin for its blur: {self.shape[0]} x {self.shape[1]} pixels, "
+                f"under PSFs of {self.size}. For so long an image the limit is {MAX_OVERHANG} "
+                "times its shorter side. Make d or psf_size smaller, or cut the image into parts."
             )
         return replace(self, n0=self.focus, psf_size=self.size)

@@ -1,7 +1,9 @@
 """Validation of parameters. Each error names the argument, what it got and what it takes."""
 
+import inspect
 import math
-from collections.abc import Collection, Mapping
+import warnings
+from collections.abc import Callable, Collection, Mapping
 from numbers import Integral, Real
 from typing import Any
 
@@ -11,6 +13,18 @@ from ._camera import Camera
 from ._optics import Aberrations, check_psf_size
 
 MAX_NOLL_INDEX = 231
+#: Channels are decorrelated and fitted together, at a cost that grows with their number cubed.
+MAX_CHANNELS = 256
+#: Takes a message for the user. The estimators raise it as a warning, and the command lists it.
+Warn = Callable[[str], None]
+
+
+def warn_user(message: str) -> None:
+    """Warn from the first frame outside skndr."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "skndr":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
 
 
 def is_auto(value: object) -> bool:
@@ -28,13 +42,11 @@ def number(
     """Return a finite number, or None for one of the values in ``also``."""
     if (value is None or isinstance(value, str)) and value in also:
         return None
-    bound = (
-        f" of at least {least:g}"
-        if least > -math.inf
-        else f" above {above:g}"
-        if above > -math.inf
-        else ""
-    )
+    bound = ""
+    if least > -math.inf:
+        bound = f" of at least {least:g}"
+    elif above > -math.inf:
+        bound = f" above {above:g}"
     others = "".join(f" or {other!r}" for other in also)
     message = f"{name} must be a finite number{bound}{others}, got {value!r}."
     if isinstance(value, bool) or not isinstance(value, Real):
@@ -65,6 +77,14 @@ def integer(name: str, value: Any, least: int) -> int:
 
 def verbosity(value: Any) -> int:
     return integer("verbose", int(value) if isinstance(value, bool) else value, 0)
+
+
+def channels(count: int) -> None:
+    if count > MAX_CHANNELS:
+        raise ValueError(
+            f"The images have {count} channels, and the limit is {MAX_CHANNELS}. Check "
+            "channel_axis, or treat the channels as a batch of grey images."
+        )
 
 
 def option(name: str, value: Any, options: Collection[str]) -> str:

@@ -1,15 +1,48 @@
 """The one way in which loops are compiled."""
 
+import contextlib
+import functools
+import hashlib
+import inspect
+import pickle
+import re
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numba
+from numba.extending import register_jitable
+
+OPTIONS: dict[str, Any] = {"fastmath": True, "error_model": "numpy"}
+CACHE_FAILURES = (OSError, EOFError, pickle.UnpicklingError)
+
+#: Marks a function that kernels call. It becomes part of their code.
+subroutine: Callable[..., Any] = register_jitable(**OPTIONS)
 
 
-def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+def kernel(function: Any) -> Callable[..., Any]:
     """Compile on first use, single-threaded and without the GIL: threads are joblib's business."""
-    options: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "numpy"}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # nowhere to write the cache, as in a read-only container
-        return numba.njit(**options)(function)
+
+    @functools.wraps(function)
+    def call(*arguments: Any, **keywords: Any) -> Any:
+        if cached:
+            # Reading and writing the cache come before the loop runs, so nothing is done twice.
+            with contextlib.suppress(*CACHE_FAILURES):
+                return cached(*arguments, **keywords)
+        return uncached(*arguments, **keywords)
+
+    cached, uncached = None, numba.njit(nogil=True, **OPTIONS)(function)
+    with contextlib.suppress(OSError, RuntimeError):  # no source, or nowhere to write
+        # numba names its cache after the function, and watches only that function's own file.
+        function.__qualname__ += f"_{_digest(Path(inspect.getfile(function)))}"
+        cached = numba.njit(cache=True, nogil=True, **OPTIONS)(function)
+    return call
+
+
+@functools.cache
+def _digest(module: Path) -> str:
+    """Hash this file, and the neighbours from which a module may take code or constants."""
+    names = re.findall(r"^from \.(\w+) import", module.read_text("utf-8"), re.MULTILINE)
+    files = [Path(__file__), *(module.with_name(f"{name}.py") for name in names)]
+    content = b"".join(file.read_bytes() for file in files if file.is_file())
+    return hashlib.blake2b(content, digest_size=4).hexdigest()

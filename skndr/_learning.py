@@ -11,7 +11,8 @@ from sklearn.utils.multiclass import type_of_target
 
 from . import _checks, _srgb
 from ._blur import TiltedDefocus
-from ._images import Layout, Scale, as_batch, sample
+from ._images import Layout, as_batch, sample
+from ._scale import Scale
 from ._solvers import Prior, measure_prior
 
 #: What a refiner can be trained on: the fewest images, the shortest side and the most pixels.
@@ -89,7 +90,8 @@ def learn_prior(
         srgb = _checks.flag("blur.srgb", blur.srgb)
     batch = as_batch(X_sharp, "X_sharp")
     images = Layout.of(batch, image_shape, channel_axis).view(batch)
-    scale = Scale.of(batch, data_range)
+    _checks.channels(images.shape[1])
+    scale = Scale.of(batch, data_range, _checks.warn_user)
     if blur is None:
         return _statistics(images, scale, srgb)
 

@@ -65,9 +65,14 @@ def enclosing_size(
     defocus: float, aberrations: Aberrations = (), softness: float | None = None
 ) -> int:
     """Return the odd side that holds the blur and its diffraction fringe."""
-    radius = RADIUS_PER_RADIAN * abs(defocus) + _steepest_slope(aberrations) / math.pi
+    radius = RADIUS_PER_RADIAN * (abs(defocus) + aberration_strength(aberrations))
     radius *= 1 + 0.3 * math.sqrt(softness or 0)
     return 2 * (math.ceil(radius + math.sqrt(radius) / 2) + 4) + 1
+
+
+def aberration_strength(aberrations: Aberrations) -> float:
+    """Return the defocus, in radians, that spreads light as far."""
+    return _steepest_slope(aberrations) / math.pi / RADIUS_PER_RADIAN
 
 
 def psfs(

@@ -11,10 +11,12 @@ from dataclasses import fields
 from types import ModuleType
 from typing import Any
 
+from . import _images
 from ._camera import Camera
 from ._estimation import Calibration, Fit, Problem, Unknowns
-from ._images import Layout, Scale
+from ._images import Layout
 from ._networks.refiner import Refiner
+from ._scale import Scale
 from ._solvers import Prior, Recipe
 from ._stages import Exposure, Restoration
 
@@ -37,6 +39,8 @@ RECORDS: dict[str, Any] = {
 BUILT = ("_calibration", "_job", "_layout", "_restoration", "_result")
 #: The modules that format 1 names and that are gone, with what it takes from them.
 FORMAT_1_MODULES = {"skndr._estimation._scoring": {"Fit": Fit}}
+#: The classes that it names in a module from which they have moved.
+vars(_images)["Scale"] = Scale
 
 for _name, _members in FORMAT_1_MODULES.items():
     sys.modules[_name] = ModuleType(_name)

@@ -1,7 +1,6 @@
 """The transformer that removes the blur."""
 
 import functools
-import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -13,12 +12,17 @@ from . import _checks, _tiles
 from ._base import DefocusTransformer
 from ._batch import CHUNK_VALUES, TASK_VALUES, Job, one_blas_thread
 from ._camera import Camera
+from ._checks import Warn
 from ._estimation import Calibration, Problem, Unknowns, calibrate
-from ._images import Scale, float_type, sample
+from ._hidden import filled, hidden_pixels
+from ._images import float_type, sample
 from ._networks.refiner import Refiner
 from ._operators import BOUNDARIES
+from ._scale import Scale
 from ._solvers import METHODS, Prior, Recipe, is_thumbnail
 from ._stages import Restoration
+
+MAX_ALPHA = 1e12
 
 
 class DefocusRemover(DefocusTransformer):
@@ -198,23 +202,26 @@ class DefocusRemover(DefocusTransformer):
         -------
         self
         """
+        return self._fit(X, _checks.warn_user)
+
+    def _fit(self, X: Any, warn: Warn) -> "DefocusRemover":
         refiner = self._refiner()
-        batch, scale = self._begin_fit(X, refiner.white if refiner else None)
+        batch, scale = self._begin_fit(X, warn, refiner.white if refiner else None)
+        _checks.channels(self._layout.channels)
         _checks.option("boundary", self.boundary, BOUNDARIES)
         optics = self._optics()
         camera = self._camera(optics)
         self._check_solver(camera)
         self._check_prior(camera, optics["srgb"])
         if scale.signed:
-            warnings.warn(
+            warn(
                 "X has negative values, like standardised data, so it is restored without the box "
-                "0..data_range. For the best result, restore before standardising.",
-                stacklevel=2,
+                "0..data_range. For the best result, restore before standardising."
             )
         calibration = self._calibrate(self._sample(batch, scale), camera, scale, optics)
-        restoration, notes = self._restoration_for(calibration, scale)
-        for warning in (*calibration.warnings, *notes):
-            warnings.warn(warning, stacklevel=2)
+        for warning in calibration.warnings:
+            warn(warning)
+        restoration = self._restoration_for(calibration, scale, warn)
         self._prepare(restoration, scale, float_type(batch.dtype), calibration)
         self.noise_std_ = (
             calibration.noise if _checks.is_auto(self.noise_std) else float(self.noise_std)
@@ -239,7 +246,7 @@ class DefocusRemover(DefocusTransformer):
         -------
         float
         """
-        planes = self._sample(self._checked(X), self._job.scale)
+        planes = self._sample(self._checked(X, _checks.warn_user), self._job.scale)
         with one_blas_thread():
             return self._calibration.log_likelihood(planes)
 
@@ -258,7 +265,7 @@ class DefocusRemover(DefocusTransformer):
         ndarray
             A new array, laid out as by ``transform``.
         """
-        batch, job = self._checked(X), self._job
+        batch, job = self._checked(X, _checks.warn_user), self._job
         recipe = self._restoration.recipe
         stage = self._restoration(
             job.dtype, _tiles.whole(recipe.camera, recipe.boundary)[0][0].tile
@@ -267,7 +274,9 @@ class DefocusRemover(DefocusTransformer):
             yield self._filled(batch, functools.partial(np.copyto, src=planes * job.scale.white))
 
     def _sample(self, batch: np.ndarray, scale: Scale) -> np.ndarray:
-        return scale.planes(sample(self._layout.view(batch)), float_type(batch.dtype))
+        planes = scale.planes(sample(self._layout.view(batch)), float_type(batch.dtype))
+        hidden = hidden_pixels(planes, with_bars=not is_thumbnail(self._layout.frame))
+        return planes if hidden is None else filled(planes, hidden)
 
     def _refiner(self) -> Refiner | None:
         return self.prior.refiner if isinstance(self.prior, Prior) else None
@@ -330,10 +339,7 @@ class DefocusRemover(DefocusTransformer):
         with one_blas_thread():
             return calibrate(planes, problem)
 
-    def _restoration_for(
-        self, calibration: Calibration, scale: Scale
-    ) -> tuple[Restoration, list[str]]:
-        """Choose the method. Also return why a refiner is left out, if it is."""
+    def _restoration_for(self, calibration: Calibration, scale: Scale, warn: Warn) -> Restoration:
         camera, problem = calibration.camera.settled(), calibration.problem
         recipe = Recipe(
             method=self._default_method(camera, scale) if self.method == "auto" else self.method,
@@ -350,16 +356,17 @@ class DefocusRemover(DefocusTransformer):
         threshold = None if self.threshold is None else float(self.threshold)
         refiner = self._refiner()
         if refiner is None or self.method != "auto":
-            return Restoration(recipe, threshold), []
+            return Restoration(recipe, threshold)
         objection = refiner.objection(calibration.camera, recipe.allowed_noise)
         if scale.signed:
             objection = "images from black to white"
         if objection:
-            return Restoration(recipe, threshold), [
+            warn(
                 f"The prior's refiner is left out: it was trained for {objection}. Call "
                 "learn_prior with this camera's blur and noise."
-            ]
-        return Restoration(replace(recipe, method="wiener"), threshold, refined=True), []
+            )
+            return Restoration(recipe, threshold)
+        return Restoration(replace(recipe, method="wiener"), threshold, refined=True)
 
     def _prepare(
         self, stage: Restoration, scale: Scale, dtype: np.dtype, calibration: Calibration
@@ -399,6 +406,11 @@ class DefocusRemover(DefocusTransformer):
             _checks.integer("n_iter", self.n_iter, 1)
         _checks.number("step", self.step, above=0, also=("auto",))
         _checks.number("alpha", self.alpha, above=0)
+        if self.alpha > MAX_ALPHA:
+            raise ValueError(
+                f"alpha is {self.alpha:g}, and the limit is {MAX_ALPHA:g}, where nothing is left "
+                "of an image. Useful values lie between 0.1 and 10."
+            )
         _checks.fraction("threshold", self.threshold, also=(None,))
         _checks.fraction("noise_std", self.noise_std, also=("auto",))
         if self.method == "network" and (obstacle := self._beyond_network(camera)):

@@ -1,6 +1,8 @@
 """What happens to a chunk of planes: the camera, forwards and backwards."""
 
+import functools
 import hashlib
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -8,8 +10,9 @@ import numpy as np
 
 from . import _srgb
 from ._camera import Camera
+from ._hidden import filled, hidden_pixels
 from ._operators import Operator, Tile, make_operator
-from ._solvers import Recipe, Solver
+from ._solvers import Recipe, Solver, is_thumbnail
 
 
 @dataclass(frozen=True)
@@ -38,11 +41,8 @@ class _Exposing:
         settings = self.settings
         sharp = planes.astype(self.operator.dtype, copy=False)
         images = self.operator.forward(_srgb.decode(sharp) if settings.srgb else sharp)
-        streams = (
-            [self._stream(image) for image in planes]
-            if settings.photons or settings.noise_std
-            else []
-        )
+        noisy = settings.photons or settings.noise_std
+        streams = [self._stream(image) for image in planes] if noisy else []
         if settings.photons:
             for image, stream in zip(images, streams, strict=True):
                 image[...] = (
@@ -77,20 +77,49 @@ class Restoration:
     refined: bool = False
 
     def __call__(self, dtype: np.dtype, tile: Tile) -> "_Restoring":
-        return _Restoring(self, self.recipe.solver(dtype, tile))
+        return _Restoring(self, self.recipe.solver(dtype, tile), dtype, tile)
 
 
 @dataclass(frozen=True)
 class _Restoring:
     settings: Restoration
     solver: Solver
+    dtype: np.dtype
+    tile: Tile
 
     def __call__(self, planes: np.ndarray) -> np.ndarray:
-        return self._finished(self.solver(self._light(planes)), planes)
+        """Restore the planes. Any that are NaN count as hidden."""
+        recipe = self.settings.recipe
+        hidden = self._hidden(planes)
+        shots = planes if hidden is None else filled(planes, hidden)
+        bright = np.zeros(len(planes), bool)
+        if recipe.boxed and recipe.blurred:
+            bright = shots.max(axis=(1, 2, 3)) > recipe.brightest_white
+        if hidden is None and not bright.any():
+            return self._finished(self.solver(self._light(shots)), shots, 1.0)
+        if len(planes) > 1:
+            return np.concatenate([self(plane[None]) for plane in planes])
+        solver, ceiling = (self._unbounded, math.inf) if bright[0] else (self.solver, 1.0)
+        if hidden is None:
+            return self._finished(solver(self._light(shots)), shots, ceiling)
+        result = self._finished(solver.around(self._light(shots), hidden), shots, ceiling)
+        return np.where(solver.result_part(hidden), solver.result_part(planes), result)
 
     def stages(self, planes: np.ndarray) -> Iterator[np.ndarray]:
         for estimate in self.solver.iterates(self._light(planes)):
-            yield self._finished(self.solver.finish(estimate), planes)
+            yield self._finished(self.solver.finish(estimate), planes, 1.0)
+
+    @functools.cached_property
+    def _unbounded(self) -> Solver:
+        """The solver for images whose highlights show that nothing cut them off at white."""
+        return self.settings.recipe.solver(self.dtype, self.tile, stops_at_white=False)
+
+    def _hidden(self, planes: np.ndarray) -> np.ndarray | None:
+        recipe = self.settings.recipe
+        if recipe.boundary == "full":
+            return None
+        # A thumbnail's black rows are likelier its ground than a letterbox.
+        return hidden_pixels(planes, with_bars=not is_thumbnail(recipe.camera.shape))
 
     def _light(self, planes: np.ndarray) -> np.ndarray:
         """Return what the solver is given. This may overwrite ``planes``."""
@@ -98,13 +127,16 @@ class _Restoring:
             planes[planes < self.settings.threshold] = 0
         return _srgb.decode(planes) if self._decodes else planes
 
-    def _finished(self, light: np.ndarray, shots: np.ndarray) -> np.ndarray:
+    def _finished(self, light: np.ndarray, shots: np.ndarray, ceiling: float) -> np.ndarray:
         recipe = self.settings.recipe
         if recipe.boxed:
-            light = self.solver.boxed(light)
+            light = self.solver.boxed(light, ceiling)
         stored = _srgb.encode(light) if self._decodes else light
         if self.settings.refined and recipe.prior.refiner:
-            return recipe.prior.refiner.refine(stored, shots, recipe.camera, recipe.allowed_noise)
+            refined = recipe.prior.refiner.refine(
+                stored, shots, recipe.camera, recipe.allowed_noise
+            )
+            return refined.clip(0, ceiling)
         return stored
 
     @property

@@ -31,7 +31,9 @@ def whole(camera: Camera, boundary: str) -> list[list[Piece]]:
 
 
 def is_large(camera: Camera) -> bool:
-    return camera.shape[0] * camera.shape[1] > WHOLE_PIXELS
+    return (
+        camera.shape[0] * camera.shape[1] > WHOLE_PIXELS or camera.canvas_pixels > 2 * WHOLE_PIXELS
+    )
 
 
 def for_blurring(camera: Camera, boundary: str) -> list[list[Piece]]:

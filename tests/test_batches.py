@@ -2,11 +2,15 @@
 
 import os
 import signal
+import subprocess
+import sys
 import threading
 import tracemalloc
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from joblib import parallel_config
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
@@ -169,3 +173,54 @@ def test_parallel_config_alone_starts_workers(thumbnails):
     with parallel_config(n_jobs=2):
         blur.transform(thumbnails)
     assert threading.main_thread() not in threads
+
+
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+@pytest.mark.parametrize("backend", ["threading", "loky", "multiprocessing"])
+@settings(max_examples=12)
+@given(
+    steps=st.tuples(*[st.sampled_from([1, -1, 2, -2])] * 4),
+    start=st.integers(0, 3),
+    mode=st.sampled_from("rc"),
+    turned=st.booleans(),
+    order=st.sampled_from("CF"),
+)
+def test_any_view_of_a_memmap_is_its_plain_array(
+    tmp_path_factory, backend, steps, start, mode, turned, order
+):
+    path = tmp_path_factory.mktemp("maps") / "X.npy"
+    np.save(path, np.random.default_rng(0).random((12, 16, 12, 3)).copy(order))
+    X = np.load(path, mode)
+    if mode == "c":
+        X[:, :5] = 0.5
+    X = X[start:][tuple(slice(None, None, step) for step in steps)]
+    X = X.swapaxes(1, 2) if turned else X
+    blur = TiltedDefocus(0.2, 3).fit(X)
+    expected = blur.transform(np.array(X))
+    with parallel_config(backend, n_jobs=2):
+        assert_array_equal(blur.transform(X), expected)
+
+
+def test_blas_is_limited_from_any_thread_and_freed_in_any_order():
+    code = """
+from concurrent.futures import ThreadPoolExecutor
+from threadpoolctl import threadpool_info
+from skndr._batch import one_blas_thread
+
+def threads():
+    return max(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
+
+before, pools = threads(), [ThreadPoolExecutor(1), ThreadPoolExecutor(1)]
+with one_blas_thread():
+    assert threads() == 1
+for order in ([0, 1], [1, 0]):
+    limits = [one_blas_thread(), one_blas_thread()]
+    for pool, limit in zip(pools, limits):
+        pool.submit(limit.__enter__).result()
+        assert threads() == 1
+    for k in order:
+        pools[k].submit(limits[k].__exit__, None, None, None).result()
+    assert threads() == before
+"""
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "2", "OMP_NUM_THREADS": "2"}
+    subprocess.run([sys.executable, "-c", code], env=environment, check=True)

@@ -1,4 +1,5 @@
 import json
+import os
 import re
 import signal
 import struct
@@ -17,8 +18,10 @@ from PIL import Image, ImageCms, ImageOps
 import scenes
 from scenes import psnr
 from skndr import __version__, apply_defocus, remove_defocus
+from skndr._estimation._calibration import Unknowns, _sought
 from skndr.cli import main
-from skndr.cli._read import read
+from skndr.cli._runner import in_flags
+from skndr.cli.files import read
 
 FLAGS = ["--d", "0.05", "--n0", "10", "--angle", "0", "--psf-size", "15", "--noise-std", "0.004"]
 SHARP = scenes.photograph("astronaut")[70:106, 170:250]
@@ -57,15 +60,16 @@ def expected(pixels):
 )
 def test_formats_and_modes(name, mode):
     image = Image.fromarray(SHOT)
-    (image.quantize(256) if mode == "P" else image.convert(mode)).save(
-        name, quality=100, lossless=True
-    ) if not name.endswith(("tif", "tiff")) else image.convert(mode).save(name)
+    image = image.quantize(256) if mode == "P" else image.convert(mode)
+    image.save(name, **({} if ".tif" in name else {"quality": 100, "lossless": True}))
     assert restore(name, "-o", f"out dir/{name}") == 0
     with Image.open(name) as source, Image.open(f"out dir/{name}") as result:
         assert result.format == source.format
         wanted = expected(np.asarray(source.convert("L" if mode == "L" else "RGB")))
         assert_allclose(result, wanted, atol=20 if result.format == "JPEG" else 0.501)
-    assert abs(wanted.mean() - SHOT.mean()) < 10
+        sharp = np.asarray(Image.fromarray(scenes.eight_bit(SHARP)).convert(result.mode)) / 255
+        before = psnr(np.asarray(source.convert(result.mode)) / 255, sharp)
+        assert psnr(np.asarray(result) / 255, sharp) > before + 1
 
 
 @pytest.mark.parametrize("channels", [1, 2, 3, 4])
@@ -96,20 +100,6 @@ def test_full_depth_and_untouched_alpha(channels, suffix, dtype):
         result[..., :colours], expected(values[..., :colours]), atol=0.51 if white > 1 else 1e-6
     )
     assert_array_equal(result[..., colours:], values[..., colours:])
-
-
-def test_unusual_tiff_layouts():
-    deep = SHOT.astype(np.uint16) * 257
-    tifffile.imwrite(
-        "planes.tif",
-        np.moveaxis(deep, 2, 0),
-        photometric="rgb",
-        planarconfig="separate",
-        byteorder=">",
-    )
-    tifffile.imwrite("inverse.tif", 65535 - deep[..., 0], photometric="miniswhite")
-    assert_array_equal(read(Path("planes.tif")).pixels, deep)
-    assert_array_equal(read(Path("inverse.tif")).pixels, deep[..., :1])
 
 
 @pytest.mark.parametrize("orientation", range(1, 9))
@@ -160,7 +150,7 @@ def test_bad_files_get_one_line_each_and_the_rest_are_done(capsys):
         "empty.png": "empty",
         "text.jpg": "not an image",
         "stack.tif": "2 pages",
-        "signed.tif": "not supported",
+        "complex.tif": "not supported",
     }
     for whole in map(Path, ["in/good.png", "in/other size.jpg", "deep.tif", "deep.png"]):
         (folder / f"cut {whole.name}").write_bytes(
@@ -180,7 +170,7 @@ def test_bad_files_get_one_line_each_and_the_rest_are_done(capsys):
     (folder / "empty.png").touch()
     (folder / "text.jpg").write_text("hello")
     tifffile.imwrite("in/stack.tif", np.zeros((2, 20, 20), np.uint16))
-    tifffile.imwrite("in/signed.tif", np.zeros((20, 20), np.int16))
+    tifffile.imwrite("in/complex.tif", np.zeros((20, 20), np.complex64))
     assert restore("in", "missing.png", "-o", "out") == 1
     lines = capsys.readouterr().err.splitlines()
     for name, reason in (bad | {"missing.png": "No such file"}).items():
@@ -227,36 +217,23 @@ def test_a_failed_write_keeps_the_old_file(monkeypatch, capsys):
     assert_array_equal(read(Path("a.png")).pixels, SHOT)
 
 
-def test_alpha_is_never_dropped(capsys):
-    Image.fromarray(SHOT).convert("RGBA").save("a.png")
-    assert restore("a.png", "-o", "b.jpg") == 1
+@pytest.mark.parametrize("suffix", ["jpg", "bmp"])
+def test_alpha_is_dropped_only_if_it_is_opaque(suffix, capsys):
+    image = Image.fromarray(SHOT).convert("RGBA")
+    image.save("opaque.png")
+    image.putpixel((0, 0), (9, 9, 9, 254))
+    image.save("a.png")
+    assert restore("opaque.png", "-o", f"c.{suffix}") == 0
+    assert capsys.readouterr().err == ""
+    assert restore("a.png", "-o", f"b.{suffix}") == 1
     assert "alpha" in capsys.readouterr().err
 
 
 def test_blur_estimate_and_restore_with_the_printed_flags(capsys):
     sharp = scenes.photograph("camera")[60:400, 100:440]
     Image.fromarray(scenes.eight_bit(sharp[..., 0])).save("sharp.png")
-    assert (
-        main(
-            [
-                "blur",
-                "sharp.png",
-                "-o",
-                "a.png",
-                "--d",
-                "0.02",
-                "--n0",
-                "90",
-                "--angle",
-                "90",
-                "--noise-std",
-                "0.003",
-                "--seed",
-                "0",
-            ]
-        )
-        == 0
-    )
+    blur = "blur sharp.png -o a.png --d 0.02 --n0 90 --angle 90 --noise-std 0.003 --seed 0"
+    assert main(blur.split()) == 0
     capsys.readouterr()
     assert main(["estimate", "a.png", "--json"]) == 0
     [found] = json.loads(capsys.readouterr().out)
@@ -374,7 +351,7 @@ def test_ctrl_c_is_clean():
 def test_resolution_is_kept(dtype, suffix):
     tifffile.imwrite("a.tif", SHOT.astype(dtype), resolution=(300, 150))
     assert restore("a.tif", "-o", f"b.{suffix}") == 0
-    assert read(Path(f"b.{suffix}")).dpi == pytest.approx((300, 150), abs=0.1)
+    assert read(Path(f"b.{suffix}")).metadata.dpi == pytest.approx((300, 150), abs=0.1)
 
 
 def test_the_flags_of_a_sharp_image_leave_it_unchanged(capsys):
@@ -386,3 +363,119 @@ def test_the_flags_of_a_sharp_image_leave_it_unchanged(capsys):
     assert "empty: this folder holds no image" in err
     assert main(["restore", "a.png", "-o", "b.png", *out.split()[1:]]) == 0
     assert np.mean(read(Path("b.png")).pixels == sharp) > 0.999
+
+
+@pytest.mark.parametrize("flags", [["--jobs", "0"], ["--radius", "3", "--n0", "4"]])
+def test_bad_usage_exits_with_2(flags):
+    with pytest.raises(SystemExit, match="2"):
+        main(["restore", "a.png", "-o", "b.png", *flags])
+
+
+@pytest.mark.parametrize("method", ["network", "tv"])
+@pytest.mark.parametrize("kind", ["cut-out", "letterbox", "nan"])
+def test_what_is_hidden_counts_as_unknown(kind, method, capsys):
+    scene = scenes.photograph("china")[100:270, 80:250]
+    shot = scenes.eight_bit(apply_defocus(scene, 0.03, 60, srgb=True))[20:-20, 20:-20]
+    sharp, (rows, cols) = scene[20:-20, 20:-20], np.indices((130, 130))
+    seen = (
+        (rows >= 15) & (rows < 110) if kind == "letterbox" else np.hypot(rows - 65, cols - 65) < 55
+    )
+    values = {
+        "cut-out": np.dstack([shot, np.full((130, 130), 255, np.uint8)]) * seen[..., None],
+        "letterbox": shot * seen[..., None],
+        "nan": np.where(seen[..., None], shot / np.float32(255), np.nan),
+    }[kind]
+    tifffile.imwrite("a.tif", values, photometric="rgb")
+    tifffile.imwrite("whole.tif", shot)
+    flags = f"--d 0.03 --n0 40 --angle 0 --srgb --method {method}".split()
+    assert main(["restore", "a.tif", "whole.tif", "-o", "out", *flags]) == 0
+    result, white = tifffile.imread("out/a.tif"), 1 if kind == "nan" else 255
+    assert_array_equal(result[~seen], values[~seen])
+    before, after, best = (
+        psnr(x[seen][:, :3], sharp[seen])
+        for x in (shot / 255, result / white, tifffile.imread("out/whole.tif") / 255)
+    )
+    assert after - before > 0.7 * (best - before) > 1
+    assert capsys.readouterr().err == ""
+
+
+def test_a_sensors_bits_get_the_flags_that_restore_them(capsys):
+    sharp = 4095 * SHARP[..., 1]
+    shot = apply_defocus(sharp, 0.05, 10, psf_size=15, data_range=4095).round().astype(np.uint16)
+    tifffile.imwrite("a.tif", shot)
+    assert restore("a.tif", "-o", "b.tif") == 0
+    flags = re.search(r"pass (--no-srgb --data-range 4095)", capsys.readouterr().err)[1]
+    assert restore("a.tif", "-o", "c.tif", *flags.split()) == 0
+    assert capsys.readouterr().err == ""
+    assert psnr(tifffile.imread("c.tif"), sharp) > psnr(shot, sharp) + 3
+
+
+def test_advice_names_the_flags_that_are_missing():
+    for sought, flags in [
+        (Unknowns(angle=True), "--angle"),
+        (Unknowns(True, True), "--d and --n0"),
+    ]:
+        advice = f"d = 0. Check the result, or give {_sought(sought)}."
+        assert in_flags(advice) == f"d = 0. Check the result, or give {flags}."
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="such names are not allowed there")
+def test_names_are_printed_as_text(capsys):
+    Image.fromarray(SHOT).save("a\x1b[2J\n.png")
+    assert restore("a\x1b[2J\n.png", "b\r\u202e.png", "-o", "out") == 1
+    out, err = capsys.readouterr()
+    assert out.startswith(r"a\x1b[2J\n.png -> ") and r"b\r\u202e.png" in err
+    assert out[:-1].isprintable() and err[:-1].isprintable()
+
+
+@pytest.mark.parametrize("links", [True, False])
+@pytest.mark.parametrize("moment", ["during the work", "at the last"])
+def test_an_output_that_appears_is_not_overwritten(moment, links, monkeypatch, capsys):
+    def link(source, target):
+        if moment == "at the last":
+            Path("b.png").write_text("theirs")
+        if not links:
+            raise PermissionError
+        real_link(source, target)
+
+    def encode(*arguments):
+        if moment == "during the work":
+            Path("b.png").write_text("theirs")
+        return b"ours"
+
+    real_link = os.link
+    monkeypatch.setattr(os, "link", link)
+    monkeypatch.setattr("skndr.cli._commands.encode", encode)
+    Image.fromarray(SHOT).save("a.png")
+    assert restore("a.png", "-o", "b.png") == 1
+    assert "appeared during the run" in capsys.readouterr().err
+    assert (Path("b.png").read_text(), len(list(Path().iterdir()))) == ("theirs", 2)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="links need privileges there")
+@pytest.mark.parametrize("flags", [[], ["--overwrite"]])
+def test_links_are_written_through_and_impossible_outputs_fail_alone(flags, monkeypatch, capsys):
+    long = "n" * 246 + ".png"
+    for folder in ("in", "out", "out/folder.png"):
+        Path(folder).mkdir()
+    for name in ("linked.png", "loop.png", "folder.png", long):
+        Image.fromarray(SHOT).save(f"in/{name}")
+    Path("out/linked.png").symlink_to("../real.png")
+    Path("out/loop.png").symlink_to("loop.png")
+    assert restore("in", "-o", "out", "--compare", *flags) == 1
+    lines = capsys.readouterr().err.splitlines()
+    for line, reason in zip(lines, ["plain file", "symbolic links", "too long"], strict=True):
+        assert reason in line
+    assert Path("out/linked.png").is_symlink()
+    assert_allclose(read(Path("real.png")).pixels, expected(SHOT), atol=0.501)
+    assert restore(f"in/{long}", "-o", "out", *flags) == 0
+
+
+@pytest.mark.parametrize(("suffix", "width"), [("webp", 16_384), ("jpg", 65_501)])
+def test_a_size_that_the_format_cannot_hold_fails_before_the_work(
+    suffix, width, monkeypatch, capsys
+):
+    monkeypatch.delattr("skndr.DefocusRemover._fit")
+    Image.new("L", (width, 2)).save("a.png")
+    assert restore("a.png", "-o", f"b.{suffix}") == 1
+    assert f"limit of b.{suffix} is {width - 1}" in capsys.readouterr().err

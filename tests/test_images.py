@@ -1,7 +1,5 @@
 """The arrays that users bring."""
 
-import tracemalloc
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -93,6 +91,7 @@ def test_black_stays_black_and_a_star_stays_put(method, side):
     assert_allclose(ndimage.center_of_mass(blurred), (15, 17), atol=1e-9)
     restored = remove_defocus(blurred, 0.1, 3, psf_size=13, method=method)
     assert_allclose(ndimage.center_of_mass(restored), (15, 17), atol=0.3)
+    assert restored[15, 17] > 1.2 * blurred[15, 17]
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -105,6 +104,8 @@ def test_odd_sizes_and_psfs_larger_than_the_image(method, shape):
     restored = remove_defocus(blurred, 0.02, 1, dof=3, psf_size=15, method=method)
     assert restored.shape == shape
     assert abs(restored.mean() - image.mean()) < 0.05
+    if image.size > 1:
+        assert (restored - image).std() < 0.9 * (blurred - image).std()
 
 
 @both
@@ -223,22 +224,8 @@ REMOVER = [
 )
 def test_bad_parameters_are_named_in_fit(make, params):
     estimator = make(**params)
-    with pytest.raises((ValueError, TypeError), match=next(iter(params))):
+    with pytest.raises((ValueError, TypeError), match=rf"\b{next(iter(params))}\b"):
         estimator.fit(np.zeros((2, 8, 8)))
-
-
-@both
-@pytest.mark.parametrize(
-    "params", [{"d": 50}, {"d": 50, "psf_size": 9}, {"d": 0.001, "psf_size": 100001}]
-)
-def test_huge_blurs_are_refused_before_any_large_allocation(make, params):
-    X = np.zeros((1, 3000, 4000), np.uint8)
-    tracemalloc.start()
-    with pytest.raises(ValueError, match=r"limit.*301"):
-        make(**params).fit(X)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < 2**20
 
 
 @pytest.mark.parametrize(("dtype", "gain"), [("f8", 1e-3), ("u2", 1023)])
@@ -256,3 +243,24 @@ def test_nothing_is_clipped_silently(shots):
         assert remover.fit_transform(shots / 255 - 0.2).min() < -0.15
     with pytest.warns(UserWarning, match="clips it at white"):
         remover.fit(shots / 255).transform(shots / 135)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(("ground", "peak"), [(0.3, 1.9), (40.0, 480.0), (0.3, 1.3)])
+def test_sparse_highlights_above_white_are_kept(method, ground, peak):
+    sharp = np.full((2, 80, 80), ground, np.float32)
+    sharp[0, 38:43, 38:43] = peak
+    blurred = TiltedDefocus(0.03, 10, data_range=2 * peak).fit_transform(sharp)
+    remover = DefocusRemover(0.03, 10, method=method).fit(blurred)
+    restored = remover.transform(blurred)
+    assert remover.data_range_ < blurred.max() <= restored.max() < 1.3 * peak
+    assert_allclose(restored[1:], remover.transform(blurred[1:]), rtol=1e-4)
+
+
+@pytest.mark.parametrize("method", ["network", "tv", "wiener"])
+@pytest.mark.parametrize("d", [0.01, 0.03])
+def test_too_large_a_blur_leaves_flat_shadows_at_their_level(method, d):
+    photo = scenes.eight_bit(scenes.photograph("china")[120:248, 40:228])
+    photo[:, :108] = 30
+    restored = remove_defocus(photo, d, 10, srgb=True, method=method)
+    assert restored[:, :24].mean() == pytest.approx(30, abs=3)

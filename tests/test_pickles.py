@@ -12,7 +12,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.exceptions import NotFittedError
 
-from skndr import DefocusRemover, TiltedDefocus
+from skndr import DefocusRemover, TiltedDefocus, learn_prior
 
 FORMAT_1 = sorted(Path(__file__).with_name("format1").glob("*.joblib"))
 # scikit-learn warns of its own steps, if they were saved by another of its versions.
@@ -65,9 +65,10 @@ def test_an_unfitted_estimator_stays_unfitted(thumbnails):
         pickle.loads(pickle.dumps(DefocusRemover(alpha=2))).transform(thumbnails)
 
 
-def test_a_newer_format_is_refused(monkeypatch):
+@pytest.mark.parametrize("value", [TiltedDefocus(), learn_prior(np.eye(8)[None])])
+def test_a_newer_format_is_refused(value, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr("skndr._pickles.FORMAT", 99)
-        data = pickle.dumps(TiltedDefocus())
+        data = pickle.dumps(value)
     with pytest.raises(ValueError, match=r"format 99.*Upgrade skndr"):
         pickle.loads(data)

@@ -193,7 +193,7 @@ def _reservations(estimate: Estimate, unknowns: Unknowns) -> list[str]:
     if estimate.evidence < 1:
         warnings.append(
             "Unsure of the blur: the images show it only weakly. Check the result, "
-            "or give d and n0."
+            f"or give {_sought(unknowns)}."
         )
     if unknowns.n0 and estimate.focus_at_limit:
         warnings.append(
@@ -203,9 +203,14 @@ def _reservations(estimate: Estimate, unknowns: Unknowns) -> list[str]:
     if unknowns.d and camera.radius_range()[1] > 0.99 * estimate.reach:
         warnings.append(
             f"The blur is at the limit of the search, a radius of {estimate.reach:.0f} pixels. "
-            "Give d and n0, or scale the images."
+            f"Give {_sought(unknowns)}, or scale the images."
         )
     return warnings
+
+
+def _sought(unknowns: Unknowns) -> str:
+    *others, last = (name for name in ("d", "n0", "angle") if getattr(unknowns, name))
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def _tidy(camera: Camera, unknowns: Unknowns) -> Camera:

@@ -38,7 +38,7 @@ class Refiner:
         inputs = features(estimates, shots, camera, noise / self.noise[1])
         size = max(1, BATCH_PIXELS // (height * width))
         corrections = [run(self.model, inputs[k : k + size]) for k in range(0, len(inputs), size)]
-        return (estimates + np.concatenate(corrections)[..., :height, :width]).clip(0, 1)
+        return estimates + np.concatenate(corrections)[..., :height, :width]
 
     def objection(self, camera: Camera, noise: float) -> str | None:
         """Return how this blur or noise lies beyond the training, if it does."""

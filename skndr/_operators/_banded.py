@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import kernel
+from .._jit import kernel, subroutine
 from ._lanes import AHEAD, LANES, sum_products
 
 
@@ -125,7 +125,7 @@ def _accumulate(
             column += planes * period
 
 
-@kernel
+@subroutine
 def _aligned(size: int, like: np.ndarray) -> np.ndarray:
     """Return zeros that start on a cache line, so that no vector load straddles two."""
     spare = np.zeros(size + 64, like.dtype)
@@ -133,7 +133,7 @@ def _aligned(size: int, like: np.ndarray) -> np.ndarray:
     return spare[start : start + size]
 
 
-@kernel
+@subroutine
 def _copy(
     source: np.ndarray,
     start: int,

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import fft, interpolate, ndimage
 
 from .._camera import Camera
+from .._optics import psf_quadrants
 from ._base import Operator, Penalty, PlaneMap
 from ._span import Span
 
@@ -17,6 +18,8 @@ SPACING = 0.1
 #: Close enough, in radians, for the preconditioner to follow the zeros of the PSFs' spectra.
 INVERSE_SPACING = 0.6
 MAX_INVERSES = 32
+#: The most values in all the PSFs that one operator expands.
+MAX_PSF_VALUES = 10**8
 
 
 class BasisOperator(Operator):
@@ -26,8 +29,15 @@ class BasisOperator(Operator):
         self._shape = tuple(fft.next_fast_len(len(span.canvas), True) for span in (rows, cols))
         defocus = self._defocus(rows.canvas, cols.canvas)
         count = math.ceil(np.ptp(defocus) / SPACING) + 4
+        if count * camera.size**2 > MAX_PSF_VALUES:
+            raise ValueError(
+                f"The blur changes too much for an oblique angle, a depth map or aberrations: "
+                f"{np.ptp(defocus):.0f} radians under PSFs of {camera.size} pixels, where the "
+                f"limit is {SPACING * MAX_PSF_VALUES / camera.size**2:.0f}. Make d or psf_size "
+                "smaller."
+            )
         grid = defocus.min() + SPACING * (np.arange(count) - 1)
-        kernels, weights = _expand(camera.psfs(grid))
+        kernels, weights = _basis(camera, grid)
         self._spectra = self._transfer(kernels).astype(np.result_type(dtype, np.complex64))
         levels, level = np.unique(defocus, return_inverse=True)
         weights = interpolate.CubicSpline(grid, weights)(levels).T.astype(dtype)
@@ -102,16 +112,28 @@ class BasisOperator(Operator):
         return self.cols.fold(self.rows.fold(canvas.swapaxes(-1, -2)).swapaxes(-1, -2)).copy()
 
 
-def _expand(kernels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the fewest basis kernels that meet the tolerance, and each kernel's weights."""
-    error = kernels.reshape(len(kernels), -1).copy()
+def _basis(camera: Camera, defocus: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the fewest basis kernels that meet the tolerance, and each PSF's weights."""
+    if camera.aberrations:
+        return _expand(camera.psfs(defocus), np.ones(camera.size**2))
+    # A quadrant determines a symmetric PSF, and takes a quarter of the memory.
+    fold = np.abs(np.arange(camera.size) - camera.size // 2)
+    copies = np.outer(np.bincount(fold), np.bincount(fold)).ravel()
+    kernels, weights = _expand(psf_quadrants(defocus, camera.size, camera.softness), copies)
+    return kernels[:, fold[:, None], fold], weights
+
+
+def _expand(kernels: np.ndarray, copies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Expand kernels, each of whose values stands for so many copies."""
+    root = np.sqrt(copies)
+    error = kernels.reshape(len(kernels), -1) * root
     basis = np.linalg.svd(error, full_matrices=False)[2]
     weights = error @ basis.T
     rank = 0
-    while np.abs(error).sum(axis=1).max() > TOLERANCE:
+    while (np.abs(error) @ root).max() > TOLERANCE:
         error -= np.outer(weights[:, rank], basis[rank])
         rank += 1
-    return basis[:rank].reshape(rank, *kernels.shape[1:]), weights[:, :rank]
+    return (basis[:rank] / root).reshape(rank, *kernels.shape[1:]), weights[:, :rank]
 
 
 def _blend(

@@ -1,5 +1,6 @@
 """The restoration methods."""
 
+import functools
 import math
 from dataclasses import dataclass
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from .._camera import Camera
 from .._operators import Tile, make_operator
+from .._optics import RADIUS_PER_RADIAN
 from ._base import Solver, Unchanged
 from ._black_border import BlackBorder
 from ._fista import Fista
@@ -50,17 +52,24 @@ class Recipe:
         """The noise that the regularisation stands for."""
         return self.noise * math.sqrt(self.alpha)
 
-    def solver(self, dtype: np.dtype, tile: Tile) -> Solver:
+    @functools.cached_property
+    def brightest_white(self) -> float:
+        """The most that a scene no brighter than white can show, with noise and gathered light."""
+        low, high = self.camera.zone_range()
+        slope = RADIUS_PER_RADIAN * self.camera.d * (high - low) / max(self.camera.shape)
+        return 1.04 + slope**2 + 6 * self.noise
+
+    def solver(self, dtype: np.dtype, tile: Tile, stops_at_white: bool = True) -> Solver:
         if not self.blurred:
             return Unchanged(self.camera.shape, tile)
         if self.method == "network":
             # Standardised data has no black, so its mean is taken for mid-grey.
             black = 0.0 if self.boxed else self.prior.brightness - 0.5
             return Network(self.camera, tile, self.alpha, self.prior.srgb, black)
-        n_iter = self.n_iter or DEFAULT_ITERATIONS
+        n_iter, boxed = self.n_iter or DEFAULT_ITERATIONS, self.boxed and stops_at_white
         if self.method in ("fista", "pg"):
             operator = make_operator(self.camera, self.boundary, dtype, tile)
-            return Fista(operator, n_iter, self.step, self.method == "fista", self.boxed)
+            return Fista(operator, n_iter, self.step, self.method == "fista", boxed)
         variance = self.alpha * self.prior.linear(self.noise) ** 2
         if self.is_one_product:
             return DenseWiener(
@@ -74,7 +83,7 @@ class Recipe:
             FactoredWiener(operator, self.prior, variance, n_iter)
             if self.method == "wiener"
             else TotalVariation(
-                operator, self.prior, self.noise, self.alpha, n_iter, self.boxed, inexact
+                operator, self.prior, self.noise, self.alpha, n_iter, boxed, inexact
             )
         )
         return (

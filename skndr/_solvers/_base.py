@@ -5,8 +5,12 @@ from collections import deque
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import ndimage
 
 from .._operators import Tile
+
+#: The side of a square that holds a ripple's trough and crest, and how often it is levelled.
+RIPPLE_SIDE, LEVELLING_ROUNDS = 7, 12
 
 
 class Solver(ABC):
@@ -23,20 +27,28 @@ class Solver(ABC):
         """Turn an iterate into images. Kept apart, as most callers want only the last one."""
         return estimate
 
-    def boxed(self, images: np.ndarray) -> np.ndarray:
-        """Clip to 0..1 without adding more than 1% of light.
+    def around(self, images: np.ndarray, hidden: np.ndarray) -> np.ndarray:
+        """Restore images whose hidden pixels hold a guess. Unless overridden, it is believed."""
+        return self(images)
+
+    def result_part(self, images: np.ndarray) -> np.ndarray:
+        """Return the part of the input that the result covers."""
+        return images
+
+    def boxed(self, images: np.ndarray, ceiling: float) -> np.ndarray:
+        """Clip to the data range, without adding more than 1% of light.
 
         On a black ground, clipping would keep the crests of faint ripples and drop their troughs.
-        So such images are first lowered by a constant, found by Newton's method.
+        So in such images each trough is first filled from the pixels around it.
         """
-        boxed, axes = images.clip(0, 1), (1, 2, 3)
+        boxed, axes = images.clip(0, ceiling), (1, 2, 3)
         allowed = 1.01 * images.sum(axis=axes)
         for k in np.flatnonzero((boxed.sum(axis=axes) > allowed) & (allowed > 0)):
-            lowered = np.maximum(images[k], 0)
-            for _ in range(8):
-                lowered -= (lowered.sum() - allowed[k]) / np.count_nonzero(lowered)
-                np.maximum(lowered, 0, out=lowered)
-            boxed[k] = np.minimum(lowered, 1)
+            image = images[k]
+            for _ in range(LEVELLING_ROUNDS):
+                debt = ndimage.uniform_filter(np.minimum(image, 0), (1, RIPPLE_SIDE, RIPPLE_SIDE))
+                image = np.maximum(image, 0) + debt
+            boxed[k] = image.clip(0, ceiling)
         return boxed
 
     def __call__(self, images: np.ndarray) -> np.ndarray:
@@ -57,5 +69,5 @@ class Unchanged(Solver):
     def iterates(self, images: np.ndarray) -> Iterator[np.ndarray]:
         yield images[..., self.frame[0], self.frame[1]]
 
-    def boxed(self, images: np.ndarray) -> np.ndarray:
+    def boxed(self, images: np.ndarray, ceiling: float) -> np.ndarray:
         return images

@@ -17,10 +17,13 @@ class Highlights:
 
     A clipped value only says "at least this bright". Around glare, many times brighter than white,
     the least error in the PSF outweighs the scene: there the data are left out, and the result
-    shows the input.
+    shows the input. Hidden pixels are left out as well.
     """
 
-    def __init__(self, operator: Operator, images: np.ndarray, colours: np.ndarray) -> None:
+    def __init__(
+        self, operator: Operator, images: np.ndarray, colours: np.ndarray, hidden: np.ndarray | None
+    ) -> None:
+        self.visible = None if hidden is None else (~hidden).astype(images.dtype)
         self.operator, self.colours = operator, colours.astype(images.dtype)
         clipped = images >= CLIPPED
         image, row, col = np.nonzero(clipped.any(axis=1))
@@ -50,14 +53,14 @@ class Highlights:
     def excuse(self, residual: np.ndarray) -> np.ndarray | None:
         """Drop the misfits that clipping explains, and return the weights of the pixels."""
         if not len(self.clipped):
-            return None
+            return self.visible
         errors = residual[self.at] @ self.colours
         excused = self.clipped & (errors < 0)
         errors[excused] = 0
         residual[self.at] = errors @ self.colours.T
         weights = 1 - self.glare if self.overexposed else np.ones_like(residual[:, :1])
         weights[self.at] *= ~excused.all(axis=1, keepdims=True)
-        return weights
+        return weights if self.visible is None else weights * self.visible
 
     def shown(self, scene: np.ndarray, planes: np.ndarray) -> np.ndarray:
         if not self.overexposed:

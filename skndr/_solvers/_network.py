@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from PIL import Image
+from scipy import ndimage
 
 from .. import _srgb
 from .._camera import Camera
@@ -51,15 +52,28 @@ class Network(Solver):
         self.alpha, self.srgb, self.black = alpha, srgb, black
 
     def iterates(self, images: np.ndarray) -> Iterator[np.ndarray]:
+        yield self._restore_all(images, None)
+
+    def around(self, images: np.ndarray, hidden: np.ndarray) -> np.ndarray:
+        """The network takes the edge of what is hidden as it takes the frame's."""
+        clearance = ndimage.distance_transform_edt(~hidden.any(axis=(0, 1))) - 1
+        return self._restore_all(images, clearance.clip(0).astype(np.float32))
+
+    def result_part(self, images: np.ndarray) -> np.ndarray:
+        return images[_within(self.tile, self.window)]
+
+    def boxed(self, images: np.ndarray, ceiling: float) -> np.ndarray:
+        return images.clip(0, ceiling)
+
+    def _restore_all(self, images: np.ndarray, clearance: np.ndarray | None) -> np.ndarray:
         # The network knows grey and RGB. Any other channels are each a grey image.
         pictures = images if images.shape[1] == 3 else images.reshape(-1, 1, *images.shape[2:])
-        restored = np.array([self._restore(picture) for picture in pictures], images.dtype)
-        yield restored.reshape(*images.shape[:2], *restored.shape[2:])
+        restored = np.array(
+            [self._restore(picture, clearance) for picture in pictures], images.dtype
+        )
+        return restored.reshape(*images.shape[:2], *restored.shape[2:])
 
-    def boxed(self, images: np.ndarray) -> np.ndarray:
-        return images.clip(0, 1)
-
-    def _restore(self, picture: np.ndarray) -> np.ndarray:
+    def _restore(self, picture: np.ndarray, clearance: np.ndarray | None) -> np.ndarray:
         stored = picture - self.black if self.srgb else _srgb.encode(picture - self.black)
         result = stored[_within(self.tile, self.window)].copy()
         stored, radii = stored.astype(np.float32).clip(0, 1), self._radii(self.tile, 1)
@@ -73,10 +87,12 @@ class Network(Solver):
                 for used in [np.flatnonzero(weight.any(axis=axis))]
             )
             part = _within((rows, cols), self.tile)
-            result[part] += weight[part] * self._correction(stored, (rows, cols), factor)
+            result[part] += weight[part] * self._correction(stored, clearance, (rows, cols), factor)
         return self.black + (result if self.srgb else _srgb.decode(result))
 
-    def _correction(self, stored: np.ndarray, part: Tile, factor: int) -> np.ndarray:
+    def _correction(
+        self, stored: np.ndarray, clearance: np.ndarray | None, part: Tile, factor: int
+    ) -> np.ndarray:
         """Return what to add to a part of the tile, found on a copy reduced by this factor."""
         frame = [-(-side // factor) for side in self.camera.shape]
         rows, cols = (
@@ -90,6 +106,9 @@ class Network(Solver):
             for run, side in zip((rows, cols), frame, strict=True)
         )
         inset = np.minimum.outer(down, across, dtype=np.float32)
+        if clearance is not None:
+            near = self._padded(clearance[None], (rows, cols), factor)
+            inset = np.minimum(inset, near[0, SUPPORT:-SUPPORT, SUPPORT:-SUPPORT] / factor)
         # Beyond its share a copy is only context, which the nearest trained radius will do for.
         least = HANDOVER[0] / 2 if factor > 1 else 0
         radii = self._radii((rows, cols), factor).clip(least, HANDOVER[1])

@@ -56,10 +56,15 @@ class TotalVariation(Solver):
         seen = math.prod(operator.image_shape) / math.prod(operator.scene_shape)
         self.is_stiff = seen < 0.6 or noise < 0.001
 
-    def iterates(self, images: np.ndarray) -> Iterator[np.ndarray]:
+    def around(self, images: np.ndarray, hidden: np.ndarray) -> np.ndarray:
+        return self.finish(deque(self.iterates(images, hidden), maxlen=1)[0])
+
+    def iterates(
+        self, images: np.ndarray, hidden: np.ndarray | None = None
+    ) -> Iterator[np.ndarray]:
         # Without a box, no value is known to be white.
         highlights = Highlights(
-            self.operator, images if self.has_box else images[:0], self.prior.colours
+            self.operator, images if self.has_box else images[:0], self.prior.colours, hidden
         )
         if highlights.overexposed and len(images) > 1:
             yield from map(np.concatenate, zip(*map(self.iterates, images[:, None]), strict=True))
@@ -69,7 +74,9 @@ class TotalVariation(Solver):
         if highlights.overexposed and admm.noise < OVEREXPOSED_NOISE:
             admm = self.make_admm(OVEREXPOSED_NOISE)
         for noise in WARM_UP_NOISE:
-            if (highlights.overexposed or self.is_stiff) and noise > admm.noise:
+            if (
+                highlights.overexposed or self.is_stiff or hidden is not None
+            ) and noise > admm.noise:
                 deque(
                     self.make_admm(noise).run(scene, planes, grey, highlights, WARM_UP_STEPS),
                     maxlen=0,

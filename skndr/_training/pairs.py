@@ -7,9 +7,9 @@ from sklearn.base import clone
 
 from .. import _checks
 from .._blur import TiltedDefocus
-from .._images import Scale
 from .._networks import refiner
 from .._remover import DefocusRemover
+from .._scale import Scale
 from .._solvers import Prior
 
 #: Estimators here take (n, channels, rows, cols) planes in 0..1.

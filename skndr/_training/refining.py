@@ -12,8 +12,8 @@ from torch import Tensor
 from tqdm import tqdm
 
 from .._blur import TiltedDefocus
-from .._images import Scale
 from .._networks.refiner import Refiner
+from .._scale import Scale
 from .._solvers import Prior
 from .critic import Critic
 from .export import export

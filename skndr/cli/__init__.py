@@ -4,15 +4,16 @@ import os
 import sys
 from collections.abc import Sequence
 
-from ._parser import parser
+from ._parser import parse
+from ._runner import say
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    options = parser().parse_args(arguments)
+    options = parse(arguments)
     try:
         return int(options.run(options))
     except (OSError, ValueError) as error:
-        print(f"skndr: {error}", file=sys.stderr)
+        say(f"skndr: {error}", aside=True)
         return 1
     except KeyboardInterrupt:
         print(

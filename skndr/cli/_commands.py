@@ -4,10 +4,8 @@ import contextlib
 import json
 import sys
 import threading
-import warnings
 from argparse import Namespace
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,11 +15,10 @@ from .._blur import TiltedDefocus
 from .._optics import RADIUS_PER_RADIAN
 from .._remover import DefocusRemover
 from ._comparison import side_by_side
-from ._paths import Task, gather, plan
-from ._picture import Picture, as_type
-from ._read import read
+from ._paths import Task, gather, is_folder, plan
 from ._runner import Outcome, each, say
-from ._write import check_fits, encode
+from ._shot import Shot
+from .files import check_fits, encode, read
 
 #: How many images --same-camera pools.
 POOLED = 6
@@ -30,11 +27,11 @@ POOLED = 6
 def blur(options: Namespace) -> int:
     run = _Run(options)
 
-    def fit(picture: Picture, outcome: Outcome) -> TiltedDefocus:
+    def fit(shot: Shot, outcome: Outcome) -> TiltedDefocus:
         camera = TiltedDefocus(
-            photons=options.photons, random_state=options.seed, **run.parameters(picture)
+            photons=options.photons, random_state=options.seed, **run.parameters(shot)
         )
-        return camera.fit(picture.pixels[None])
+        return camera._fit(shot.pixels[None], outcome.warn_for_library)
 
     return run.rewrite(fit, "Blurred")
 
@@ -50,7 +47,7 @@ def estimate(options: Namespace) -> int:
     calibrator = _Calibrator(run)
 
     def work(outcome: Outcome) -> None:
-        calibrator.fit(read(outcome.task.source), outcome)
+        calibrator.fit(run.load(outcome), outcome)
 
     for outcome in each(work, run.tasks, run.workers, run.bars):
         outcomes.append(outcome)
@@ -61,7 +58,7 @@ def estimate(options: Namespace) -> int:
             {"file": str(o.task.source), **o.report, "warnings": o.warnings, "error": o.error}
             for o in outcomes
         ]
-        say(json.dumps(entries, indent=2))
+        print(json.dumps(entries, indent=2))
     return any(outcome.error for outcome in outcomes)
 
 
@@ -69,16 +66,10 @@ class _Run:
     """One command's files and settings."""
 
     def __init__(self, options: Namespace) -> None:
-        if options.radius and (options.n0, options.angle, options.dof) != (None, None, 1):
-            raise ValueError(
-                "--radius blurs the whole image alike, so it takes no --n0, --angle or --dof."
-            )
-        if options.jobs == 0:
-            raise ValueError("--jobs must be 1 or more, or -1 for all cores.")
         files = gather(options.inputs, lambda line: say(f"skndr: {line}", aside=True))
         self.options, self.tasks = options, [Task(file) for file in files]
         if "output" in options:
-            single = len(options.inputs) == 1 and not options.inputs[0].is_dir()
+            single = len(options.inputs) == 1 and not is_folder(options.inputs[0])
             self.tasks = plan(files, options.output, single, options.overwrite, options.compare)
         # Cores go to files first, and to the tiles of each file where files are fewer.
         cores = effective_n_jobs(options.jobs)
@@ -86,10 +77,22 @@ class _Run:
         self.cores_each = cores // self.workers
         self.bars = not options.quiet and sys.stderr.isatty()
 
-    def parameters(self, picture: Picture) -> dict[str, Any]:
+    def load(self, outcome: Outcome) -> Shot:
+        shot = Shot.of(read(outcome.task.source))
+        for note in (outcome.task.note, *shot.picture.notes):
+            if note:
+                outcome.warn(note)
+        if self.options.srgb is None and (white := shot.sensor_white()):
+            outcome.warn(
+                f"its 16-bit values stay below {white + 1}, and are taken for a dark sRGB picture. "
+                f"If they are a sensor's linear data, pass --no-srgb --data-range {white}."
+            )
+        return shot
+
+    def parameters(self, shot: Shot) -> dict[str, Any]:
         """Return the estimator's parameters that the flags and the file settle."""
-        options, pixels = self.options, picture.pixels
-        names = ("d", "n0", "angle", "dof", "psf_size", "noise_std", "srgb")
+        options, pixels = self.options, shot.pixels
+        names = ("d", "n0", "angle", "dof", "psf_size", "noise_std", "srgb", "data_range")
         given = {
             name: getattr(options, name) for name in names if getattr(options, name) is not None
         }
@@ -100,26 +103,26 @@ class _Run:
                 "depth_map": np.zeros(pixels.shape[:2], np.uint8),
             }
         return {
-            "srgb": pixels.dtype.kind != "f",
+            "srgb": shot.is_srgb,
             "n_jobs": self.cores_each,
             "verbose": int(self.bars and self.workers == 1),
         } | given
 
     def rewrite(
-        self, fit: Callable[[Picture, Outcome], TiltedDefocus | DefocusRemover], label: str
+        self, fit: Callable[[Shot, Outcome], TiltedDefocus | DefocusRemover], label: str
     ) -> int:
         def work(outcome: Outcome) -> None:
-            task, before = outcome.task, read(outcome.task.source)
+            task, shot = outcome.task, self.load(outcome)
             assert task.target is not None
-            check_fits(before, task.target)
-            estimator = fit(before, outcome)
-            pixels = as_type(estimator.transform(before.pixels[None])[0], before.pixels.dtype)
+            check_fits(shot.picture, task.target)
+            estimator = fit(shot, outcome)
+            hidden = shot.hidden if isinstance(estimator, DefocusRemover) else None
+            [values] = estimator._transform(shot.pixels[None], outcome.warn_for_library, hidden)
+            result, white = shot.with_values(values), estimator.data_range_
             if task.comparison:
-                panels = {"Input": before.pixels, label: pixels}
-                outcome.files[task.comparison] = side_by_side(panels, estimator.data_range_)
-            outcome.files[task.target] = encode(
-                replace(before, pixels=pixels), task.target, estimator.data_range_
-            )
+                panels = {"Input": shot.picture.pixels, label: result.pixels}
+                outcome.files[task.comparison] = side_by_side(panels, white)
+            outcome.files[task.target] = encode(result, task.target, white, outcome.warn)
 
         failed = False
         for outcome in each(work, self.tasks, self.workers, self.bars):
@@ -138,40 +141,39 @@ class _Calibrator:
         self.lock = threading.Lock()
         self.shared: dict[object, tuple[DefocusRemover, list[str]]] = {}
 
-    def fit(self, picture: Picture, outcome: Outcome) -> DefocusRemover:
-        options, kind = self.run.options, _kind(picture)
-        remover = DefocusRemover(angle="auto", **self.parameters)
-        remover.set_params(**self.run.parameters(picture))
+    def fit(self, shot: Shot, outcome: Outcome) -> DefocusRemover:
+        options = self.run.options
         if options.same_camera:
             with self.lock:
-                if kind in self.shared:
-                    outcome.warnings += self.shared[kind][1]
-                else:
-                    self.shared[kind] = (
-                        remover.fit(self._pool(picture, outcome.task)),
-                        outcome.warnings.copy(),
-                    )
-            remover = self.shared[kind][0]
+                if _kind(shot) not in self.shared:
+                    self.shared[_kind(shot)] = self._fitted(shot, self._pool(shot, outcome.task))
+            remover, warnings = self.shared[_kind(shot)]
         else:
-            remover.fit(picture.pixels[None])
-        if remover.d_ == 0 and options.d is None and not outcome.warnings:
-            warnings.warn("found no blur, so restore leaves it unchanged.", stacklevel=2)
+            remover, warnings = self._fitted(shot, shot.pixels[None])
+        for warning in warnings:
+            outcome.warn_for_library(warning)
+        if remover.d_ == 0 and options.d is None and not warnings:
+            outcome.warn("found no blur, so restore leaves it unchanged.")
         outcome.report = _report(remover, options)
         return remover
 
-    def _pool(self, picture: Picture, own: Task) -> np.ndarray:
-        images, tasks = [picture.pixels], self.run.tasks
-        for task in [task for task in tasks if task is not own][:: 1 + len(tasks) // POOLED][
-            : POOLED - 1
-        ]:
+    def _fitted(self, shot: Shot, images: np.ndarray) -> tuple[DefocusRemover, list[str]]:
+        warnings: list[str] = []
+        remover = DefocusRemover(angle="auto", **self.parameters)
+        remover.set_params(**self.run.parameters(shot))
+        return remover._fit(images, warnings.append), warnings
+
+    def _pool(self, shot: Shot, own: Task) -> np.ndarray:
+        images, others = [shot.pixels], [task for task in self.run.tasks if task is not own]
+        for task in others[:: 1 + len(self.run.tasks) // POOLED][: POOLED - 1]:
             with contextlib.suppress(OSError, ValueError):  # reported when its own turn comes
-                if _kind(other := read(task.source)) == _kind(picture):
+                if _kind(other := Shot.of(read(task.source))) == _kind(shot):
                     images.append(other.pixels)
         return np.stack(images)
 
 
-def _kind(picture: Picture) -> object:
-    return picture.pixels.shape, picture.pixels.dtype
+def _kind(shot: Shot) -> object:
+    return shot.pixels.shape, shot.pixels.dtype, shot.is_srgb
 
 
 def _report(remover: DefocusRemover, options: Namespace) -> dict[str, Any]:
@@ -193,6 +195,8 @@ def _report(remover: DefocusRemover, options: Namespace) -> dict[str, Any]:
         flags.append(f"--psf-size {size}")
     if options.srgb is not None:
         flags.append("--srgb" if options.srgb else "--no-srgb")
+    if options.data_range:
+        flags.append(f"--data-range {options.data_range:g}")
     names = ("d", "n0", "angle", "radius", "softness", "psf_size", "method")
     fitted = {name: getattr(remover, f"{name}_") for name in names}
     return fitted | {

@@ -5,7 +5,7 @@ import io
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from ._picture import as_type
+from .files import as_type
 
 MAX_SIDE = 2000
 

@@ -14,7 +14,7 @@ from .._blur import TiltedDefocus
 from .._remover import DefocusRemover
 from ._comparison import side_by_side
 from ._paths import numbered
-from ._write import save
+from ._saving import save
 
 CREDIT = "Photograph: danielbuechele on Flickr, CC BY 2.0; cropped, blurred and restored."
 
@@ -43,7 +43,7 @@ def _photograph() -> None:
         panels[f"{name} ({psnr:.1f} dB)"] = images[0]
     path = Path("skndr-demo.png")
     path = numbered(path, Path.exists) if path.exists() else path
-    save(side_by_side(panels, 255, CREDIT), path)
+    save({path: side_by_side(panels, 255, CREDIT)}, overwrite=False)
     print(f"  wrote {path}")
 
 

@@ -2,7 +2,7 @@
 
 import argparse
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +24,17 @@ EXAMPLES = {
 }
 
 
-def parser() -> argparse.ArgumentParser:
+def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
+    parser = _parser()
+    options = parser.parse_args(arguments)
+    if vars(options).get("radius") and (options.n0, options.angle, options.dof) != (None, None, 1):
+        parser.error("--radius blurs the whole image alike, so it takes no --n0, --angle or --dof")
+    if vars(options).get("jobs") == 0:
+        parser.error("--jobs must be 1 or more, or -1 for all cores")
+    return options
+
+
+def _parser() -> argparse.ArgumentParser:
     top = argparse.ArgumentParser(
         prog="skndr",
         description="Sharpen photographs of flat things taken at a slant.",
@@ -140,7 +150,13 @@ def _add_optics(sub: argparse.ArgumentParser, simulates: bool) -> None:
     add(
         "--srgb",
         action=argparse.BooleanOptionalAction,
-        help="values are sRGB-encoded, not linear (default: all but float files)",
+        help="values are sRGB-encoded, not linear (default: 8-bit and 16-bit files)",
+    )
+    add(
+        "--data-range",
+        type=_positive,
+        metavar="WHITE",
+        help="the value of white, such as 4095 (default: by the type or the values)",
     )
 
 

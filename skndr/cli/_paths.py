@@ -7,7 +7,11 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-from ._picture import FORMATS
+from ._saving import obstacle
+from .files import FORMATS, READ_SUFFIXES
+
+# os.path's tests answer False where Path's raise, as for a name that is too long.
+is_folder, is_file = os.path.isdir, os.path.isfile
 
 
 @dataclass(frozen=True)
@@ -15,31 +19,31 @@ class Task:
     source: Path
     target: Path | None = None
     comparison: Path | None = None
+    overwrite: bool = False
     #: Why this file must be left alone.
     refusal: str | None = None
+    #: Why its result has another format.
+    note: str | None = None
 
 
 def gather(inputs: Iterable[Path], note: Callable[[str], None]) -> list[Path]:
     """Return the files named, and the images directly inside the folders named, each once."""
     files: list[Path] = []
     for path in inputs:
-        if not path.is_dir():
+        if not is_folder(path):
             files.append(path)
             continue
         # Hidden files such as ._photo.jpg and earlier comparisons only look like photographs.
         entries = [entry for entry in sorted(path.iterdir()) if not entry.name.startswith(".")]
-        images = [
-            e
-            for e in entries
-            if e.is_file() and e.suffix.lower() in FORMATS and not e.name.endswith(".compare.png")
-        ]
+        images = [entry for entry in entries if _is_image(entry)]
         if not images:
             files.append(path)  # to fail in its turn
             continue
-        if skipped := [entry.name for entry in entries if entry not in set(images)]:
-            note(f"{path}: skipping {', '.join(skipped[:5])}{' and more' * (len(skipped) > 5)}")
+        if skipped := [entry.name for entry in entries if not _is_image(entry)]:
+            more = " and more" if len(skipped) > 5 else ""
+            note(f"{path}: skipping {', '.join(skipped[:5])}{more}")
         files += images
-    return list({path.parent.resolve() / path.name: path for path in files}.values())
+    return list({(os.path.realpath(path.parent), path.name): path for path in files}.values())
 
 
 def plan(
@@ -47,18 +51,19 @@ def plan(
 ) -> list[Task]:
     """Name the outputs. If ``single``, the input was one file, so ``output`` may be a file too."""
     out = Path(output)
-    if single and not out.is_dir() and not output.endswith(("/", os.sep)):
+    if single and not is_folder(out) and not output.endswith(("/", os.sep)):
         if out.suffix.lower() not in FORMATS:
+            problem = "write" if out.suffix.lower() in READ_SUFFIXES else "tell"
             raise ValueError(
-                f"cannot tell the format of {out}. End it in one of {', '.join(FORMATS)}, or in "
-                f"{os.sep} for a folder."
+                f"cannot {problem} the format of {out}. End it in one of {', '.join(FORMATS)}, or "
+                f"in {os.sep} for a folder."
             )
         targets = [out]
-    elif out.is_file() or (out.suffix.lower() in FORMATS and not out.is_dir()):
+    elif is_file(out) or (out.suffix.lower() in FORMATS and not is_folder(out)):
         raise ValueError(f"these inputs need a folder as output, but {out} names a file.")
     else:
         # A file in the output folder keeps its name, or another would replace it.
-        files = sorted(files, key=lambda file: file.parent.resolve() != out.resolve())
+        files = sorted(files, key=lambda f: os.path.realpath(f.parent) != os.path.realpath(out))
         targets = [
             out / (file.name if file.suffix.lower() in FORMATS else f"{file.name}.png")
             for file in files
@@ -74,15 +79,13 @@ def plan(
         taken.add(target.name.casefold())
         label = target.stem if stems[target.stem.casefold()] < 2 else target.name
         comparison = target.with_name(f"{label}.compare.png") if compare else None
-        refusal = None
-        if not overwrite and shared:
+        refusal = _refusal(file, [path for path in (target, comparison) if path], overwrite)
+        if shared and not overwrite:
             refusal = f"another input becomes {target} too. Pass --overwrite to number them"
-        elif not overwrite and (
-            there := [path for path in (target, comparison) if path and path.exists()]
-        ):
-            state = "is the input" if file.exists() and there[0].samefile(file) else "exists"
-            refusal = f"{there[0]} {state}. Choose another output, or pass --overwrite"
-        tasks.append(Task(file, target, comparison, refusal))
+        note = None
+        if target != out and file.suffix.lower() not in FORMATS:
+            note = f"skndr does not write its format, so the result is a PNG: {target.name}."
+        tasks.append(Task(file, target, comparison, overwrite, refusal, note))
     return tasks
 
 
@@ -90,3 +93,18 @@ def numbered(path: Path, is_taken: Callable[[Path], bool]) -> Path:
     """Return the first of name-2, name-3 and so on that is free."""
     candidates = (path.with_stem(f"{path.stem}-{k}") for k in itertools.count(2))
     return next(candidate for candidate in candidates if not is_taken(candidate))
+
+
+def _is_image(path: Path) -> bool:
+    named = path.suffix.lower() in READ_SUFFIXES and not path.name.endswith(".compare.png")
+    return named and is_file(path)
+
+
+def _refusal(source: Path, outputs: list[Path], overwrite: bool) -> str | None:
+    for path in outputs:
+        if reason := obstacle(path):
+            return f"cannot write {path}: {reason}. Choose another output"
+        if is_file(path) and not overwrite:
+            state = "is the input" if is_file(source) and path.samefile(source) else "exists"
+            return f"{path} {state}. Choose another output, or pass --overwrite"
+    return None

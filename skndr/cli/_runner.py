@@ -1,8 +1,8 @@
 """Working through files in parallel, with one line for each failure."""
 
-import logging
+import contextlib
+import re
 import sys
-import threading
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from joblib import Parallel, delayed
-from PIL import Image
 from tqdm import tqdm
 
+from .._batch import one_blas_thread
 from ._paths import Task
-from ._write import save
+from ._saving import save
 
 
 @dataclass
@@ -27,55 +27,78 @@ class Outcome:
     warnings: list[str] = field(default_factory=list)
     error: str | None = None
 
+    def warn(self, message: str) -> None:
+        if message not in self.warnings:
+            self.warnings.append(message)
+
+    def warn_for_library(self, message: str) -> None:
+        self.warn(in_flags(message))
+
+
+def in_flags(message: str) -> str:
+    """Reword the library's advice for the command."""
+    message = message.replace(
+        "Rescale X, set data_range, or fit on data of this scale", "Pass --data-range"
+    )
+    message = re.sub(r"^X\b", "the image", message).replace("data_range=", "--data-range ")
+    return re.sub(
+        r"(?<=[Gg]ive )(?:d|n0|angle)\b(?:(?:,| and) (?:d|n0|angle)\b)*",
+        lambda names: re.sub(r"\b(d|n0|angle)\b", r"--\1", names[0]),
+        message,
+    )
+
 
 def say(line: str, *, aside: bool = False) -> None:
-    """Print without tearing a progress bar, whatever the terminal makes of a file's name."""
+    """Print one line of plain text, whatever a file's name holds, and tear no progress bar."""
     stream = sys.stderr if aside else sys.stdout
     encoding = stream.encoding or "utf-8"
-    tqdm.write(line.encode(encoding, "backslashreplace").decode(encoding), stream)
+    text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in line)
+    tqdm.write(text.encode(encoding, "backslashreplace").decode(encoding), stream)
 
 
 def each(
     work: Callable[[Outcome], None], tasks: list[Task], workers: int, bar: bool
 ) -> Iterator[Outcome]:
     """Yield the outcomes in order. Only this thread writes, so Ctrl-C leaves no stray file."""
-    current = threading.local()
 
     def attempt(task: Task) -> Outcome:
-        outcome = current.outcome = Outcome(task, error=task.refusal)
+        outcome = Outcome(task, error=task.refusal)
         try:
             if not outcome.error:
                 work(outcome)
         except Exception as error:  # whatever befalls one file, the others are still done
-            outcome.error = _reason(error)
+            outcome.error = in_flags(_reason(error))
         return outcome
 
-    def collect(message: Warning | str, *_: Any, **__: Any) -> None:
-        getattr(current, "outcome", Outcome(tasks[0])).warnings.append(str(message))
-
-    logging.getLogger("tifffile").setLevel(logging.CRITICAL)
     with (
         warnings.catch_warnings(),
+        one_blas_thread() if workers > 1 else contextlib.nullcontext(),
         tqdm(total=len(tasks), unit="file", disable=not bar, leave=False) as progress,
     ):
-        warnings.simplefilter("always", UserWarning)
-        warnings.simplefilter("ignore", Image.DecompressionBombWarning)  # skndr has its own limit
-        warnings.showwarning = collect
-        for outcome in Parallel(workers, backend="threading", return_as="generator")(
-            map(delayed(attempt), tasks)
-        ):
-            try:
-                while outcome.files and not outcome.error:
-                    path, content = outcome.files.popitem()
-                    save(content, path)
-            except OSError as error:
-                outcome.error = f"cannot write {path}: {_reason(error)}"
-            for line in (
+        # The decoders warn of odd metadata and of large images, and name no file.
+        warnings.filterwarnings("ignore", module=r"(PIL|tifffile|pillow_heif)\b")
+        parallel = Parallel(workers, backend="threading", return_as="generator")
+        for outcome in parallel(map(delayed(attempt), tasks)):
+            if not outcome.error:
+                outcome.error = _save(outcome)
+            lines = (
                 [outcome.error] if outcome.error else [f"warning: {w}" for w in outcome.warnings]
-            ):
+            )
+            for line in lines:
                 say(f"skndr: {outcome.task.source}: {line}", aside=True)
             progress.update()
             yield outcome
+
+
+def _save(outcome: Outcome) -> str | None:
+    files, outcome.files, task = outcome.files, {}, outcome.task
+    try:
+        save(files, task.overwrite)
+    except FileExistsError:
+        return f"{task.target} appeared during the run. Choose another output, or pass --overwrite"
+    except OSError as error:
+        return f"cannot write {task.target}: {_reason(error)}"
+    return None
 
 
 def _reason(error: Exception) -> str:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..._jit import kernel
+from ..._jit import kernel, subroutine
 
 LEVEL, TILT, FLOOR = range(3)
 MAX_STEPS = 12
@@ -61,7 +61,7 @@ def fit_each(
     return fitted, residuals, share
 
 
-@kernel
+@subroutine
 def solve_symmetric(matrix: np.ndarray, right: np.ndarray) -> None:
     """Overwrite ``right`` with the solution, given a positive definite matrix's upper triangle."""
     size = len(right)

@@ -1,0 +1,49 @@
+"""A file's picture as the estimators take it, and their result as a picture again."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._hidden import filled
+from .files import Picture, as_type
+
+
+@dataclass(frozen=True)
+class Shot:
+    picture: Picture
+    #: The picture's, with a guess in place of what is hidden.
+    pixels: np.ndarray
+    #: (height, width): what is fully transparent, or holds no number. None if nothing is.
+    hidden: np.ndarray | None
+
+    @classmethod
+    def of(cls, picture: Picture) -> "Shot":
+        hidden = ~np.isfinite(picture.pixels).all(axis=2)
+        if hidden.all():
+            raise ValueError("it holds only NaN or infinity")
+        # Some programs write an alpha of 0 throughout, and mean nothing by it.
+        if picture.alpha is not None and not (hidden | (picture.alpha[..., 0] == 0)).all():
+            hidden |= picture.alpha[..., 0] == 0
+        if not hidden.any():
+            return cls(picture, picture.pixels, None)
+        [planes] = filled(np.moveaxis(picture.pixels, 2, 0)[None], hidden[None, None])
+        return cls(picture, np.moveaxis(planes, 0, 2), hidden)
+
+    @property
+    def is_srgb(self) -> bool:
+        """Cameras store encoded values as uint8 or uint16. Other types hold measurements."""
+        return self.pixels.dtype in (np.uint8, np.uint16) and not self.picture.linear
+
+    def sensor_white(self) -> int | None:
+        """Return the white of 10, 12 or 14 bits, if 16-bit values taken for sRGB fit it."""
+        if self.pixels.dtype != np.uint16 or not self.is_srgb or self.picture.metadata.icc_profile:
+            return None
+        brightest = self.pixels.max()
+        return next((2**bits - 1 for bits in (10, 12, 14) if brightest < 2**bits), None)
+
+    def with_values(self, values: np.ndarray) -> Picture:
+        """Return the picture with these values, in its own type. What is hidden stays as it was."""
+        pixels = as_type(values, self.pixels.dtype)
+        if self.hidden is not None:
+            pixels[self.hidden] = self.picture.pixels[self.hidden]
+        return replace(self.picture, pixels=pixels)

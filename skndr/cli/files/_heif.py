@@ -1,0 +1,37 @@
+"""HEIC, as phones write it, through libheif."""
+
+from pathlib import Path
+
+import numpy as np
+
+from . import _exif
+from ._picture import Extra, Metadata, Picture, check_extent
+
+
+def read(path: Path) -> Picture:
+    import pillow_heif  # it loads a large library that no other format needs
+
+    file = pillow_heif.open_heif(path, convert_hdr_to_8bit=False)
+    check_extent(file.size[0] * file.size[1], len(file))
+    values, info = np.array(file)[:, : file.size[0]], file.info
+    if values.dtype == np.uint16:
+        values |= values >> info["bit_depth"]  # they come shifted up, so white falls short
+    if file.premultiplied_alpha:
+        alpha = values[..., -1:] / np.iinfo(values.dtype).max
+        straight = np.rint(values[..., :-1] / np.maximum(alpha, 1e-9))
+        values[..., :-1] = straight.clip(0, np.iinfo(values.dtype).max)
+    extras = (
+        [Extra("the depth and gain maps")] if info.get("depth_images") or info.get("aux") else []
+    )
+    colours = info.get("nclx_profile", {})
+    # Codes of ITU-T H.273: primaries other than sRGB's, and the two HDR curves.
+    if colours.get("color_primaries", 1) > 2 or colours.get("transfer_characteristics") in (16, 18):
+        extras.append(Extra("the wide or HDR colour space"))
+    metadata = Metadata(
+        icc_profile=info.get("icc_profile"),
+        exif=_exif.bare(info.get("exif")),
+        xmp=info.get("xmp") or b"",
+        extras=tuple(extras),
+    )
+    # libheif has turned the picture already; the EXIF orientation only repeats that.
+    return Picture.of(values, metadata).upright(1)
