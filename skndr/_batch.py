@@ -61,6 +61,7 @@ def run(job: Job, images: np.ndarray, out: np.ndarray, n_jobs: int | None, verbo
             job,
             k,
             chunk,
+            _Output(out[part]),
             *(take(images[part, :, piece.source[0], piece.source[1]]) for piece in job.groups[k]),
         )
         for part, k in tasks
@@ -78,11 +79,21 @@ def run(job: Job, images: np.ndarray, out: np.ndarray, n_jobs: int | None, verbo
                 )
             for piece, result in zip(job.groups[k], results, strict=True):
                 target = out[part, :, piece.target[0], piece.target[1]]
-                if piece.fade is None:
-                    target[...] = result
-                else:
+                if piece.fade is not None:
                     target += result * np.outer(*piece.fade)
-                progress.update(len(result))
+                elif result is not None:
+                    target[...] = result
+                progress.update(len(target))
+
+
+@dataclass(frozen=True, eq=False)
+class _Output:
+    """A task's part of the result, which a worker fills itself if it shares this process."""
+
+    array: np.ndarray | None
+
+    def __reduce__(self) -> tuple[type, tuple[None]]:
+        return _Output, (None,)
 
 
 def _is_mapped(array: object) -> bool:
@@ -99,17 +110,24 @@ def _parallel(n_jobs: int) -> Parallel:
         return Parallel(n_jobs, prefer="threads", batch_size=1)
 
 
-def _task(job: Job, group: int, chunk: int, *tiles: np.ndarray) -> list[np.ndarray]:
+def _task(
+    job: Job, group: int, chunk: int, output: _Output, *tiles: np.ndarray
+) -> list[np.ndarray | None]:
+    """Return each tile's result, or None if it is in place already."""
     function = job.prepared or job.make(job.dtype, job.groups[group][0].tile)
-    return [
-        np.concatenate(
-            [
-                function(job.scale.planes(tile[i : i + chunk], job.dtype)) * job.scale.white
-                for i in range(0, len(tile), chunk)
-            ]
-        )
-        for tile in tiles
-    ]
+    results = []
+    for piece, tile in zip(job.groups[group], tiles, strict=True):
+        target = None
+        if output.array is not None and piece.fade is None:
+            target = output.array[:, :, piece.target[0], piece.target[1]]
+        in_place = target is not None
+        for i in range(0, len(tile), chunk):
+            planes = function(job.scale.planes(tile[i : i + chunk], job.dtype))
+            if target is None:
+                target = np.empty((len(tile), *planes.shape[1:]), job.dtype)
+            job.scale.store(planes, target[i : i + chunk])
+        results.append(None if in_place else target)
+    return results
 
 
 _lock = threading.Lock()

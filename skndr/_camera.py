@@ -42,10 +42,7 @@ class Camera:
         height, width = self.shape
         if self.depth_map is not None:
             return self.depth_map[rows.clip(0, height - 1), cols.clip(0, width - 1)]
-        # Rounding makes right angles exact, and keeps a pixel on a zone's border in that zone.
-        cos, sin = (round(f(math.radians(self.angle % 360)), 15) for f in (math.cos, math.sin))
-        start = min(0, (height - 1) * cos) + min(0, (width - 1) * sin)
-        return np.floor((rows * cos + cols * sin - start) / self.dof + 1e-9) + 1
+        return _plane_zones(self.shape, self.angle, self.dof, rows, cols)
 
     def zone_range(self, tile: tuple[range, range] | None = None) -> tuple[float, float]:
         """Return the lowest and highest zone number in the frame, or in a tile of it."""
@@ -61,7 +58,9 @@ class Camera:
     @functools.cached_property
     def _frame_zone_range(self) -> tuple[float, float]:
         """Kept, since every tile asks for it and a depth map takes long to scan."""
-        return self.zone_range((range(self.shape[0]), range(self.shape[1])))
+        if self.depth_map is None:
+            return _plane_zone_range(self.shape, self.angle, self.dof)
+        return float(self.depth_map.min()), float(self.depth_map.max())
 
     @property
     def focus(self) -> float:
@@ -154,3 +153,21 @@ class Camera:
                 "times its shorter side. Make d or psf_size smaller, or cut the image into parts."
             )
         return replace(self, n0=self.focus, psf_size=self.size)
+
+
+def _plane_zones(
+    shape: tuple[int, int], angle: float, dof: int, rows: np.ndarray, cols: np.ndarray
+) -> np.ndarray:
+    # Rounding makes right angles exact, and keeps a pixel on a zone's border in that zone.
+    cos, sin = (round(f(math.radians(angle % 360)), 15) for f in (math.cos, math.sin))
+    start = min(0, (shape[0] - 1) * cos) + min(0, (shape[1] - 1) * sin)
+    return np.floor((rows * cos + cols * sin - start) / dof + 1e-9) + 1
+
+
+@functools.lru_cache(maxsize=64)
+def _plane_zone_range(shape: tuple[int, int], angle: float, dof: int) -> tuple[float, float]:
+    """Kept, since a search makes thousands of cameras that share it."""
+    corners = _plane_zones(
+        shape, angle, dof, np.array([[0], [shape[0] - 1]]), np.array([0, shape[1] - 1])
+    )
+    return float(corners.min()), float(corners.max())

@@ -11,7 +11,6 @@ from dataclasses import fields
 from types import ModuleType
 from typing import Any
 
-from . import _images
 from ._camera import Camera
 from ._estimation import Calibration, Fit, Problem, Unknowns
 from ._images import Layout
@@ -37,14 +36,21 @@ RECORDS: dict[str, Any] = {
 }
 #: The attributes that loading builds again.
 BUILT = ("_calibration", "_job", "_layout", "_restoration", "_result")
-#: The modules that format 1 names and that are gone, with what it takes from them.
-FORMAT_1_MODULES = {"skndr._estimation._scoring": {"Fit": Fit}}
-#: The classes that it names in a module from which they have moved.
-vars(_images)["Scale"] = Scale
 
-for _name, _members in FORMAT_1_MODULES.items():
-    sys.modules[_name] = ModuleType(_name)
-    vars(sys.modules[_name]).update(_members)
+
+class _Discarded:
+    """Stands in for a solver of format 1, which loading builds again."""
+
+
+#: What format 1 names that is no longer in that module, and what takes its place.
+FORMAT_1_NAMES: dict[str, dict[str, type]] = {
+    "skndr._estimation._scoring": {"Fit": Fit},
+    "skndr._images": {"Scale": Scale},
+    "skndr._solvers._wiener": {"DenseWiener": _Discarded, "FactoredWiener": _Discarded},
+}
+
+for _name, _members in FORMAT_1_NAMES.items():
+    vars(sys.modules.setdefault(_name, ModuleType(_name))).update(_members)
 
 
 def saved(attributes: dict[str, Any]) -> dict[str, Any]:
@@ -68,6 +74,8 @@ def loaded(state: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return a pickled estimator's attributes, and its fitted values if it has any."""
     if "skndr_format" not in state:
         state = saved(state)
+        if recipe := (state["fitted"] or {}).get("stage", {}).get("recipe"):
+            recipe["legacy"] = True
     _check_format(state, "estimator")
     fitted = state["fitted"] or {}
     return state["attributes"], {name: _rebuilt(value) for name, value in fitted.items()}

@@ -204,7 +204,8 @@ class DefocusRemover(DefocusTransformer):
         """
         return self._fit(X, _checks.warn_user)
 
-    def _fit(self, X: Any, warn: Warn) -> "DefocusRemover":
+    def _fit(self, X: Any, warn: Warn, hidden: np.ndarray | None = None) -> "DefocusRemover":
+        """``hidden`` is a (rows, cols) mask of the pixels that hold only a guess."""
         refiner = self._refiner()
         batch, scale = self._begin_fit(X, warn, refiner.white if refiner else None)
         _checks.channels(self._layout.channels)
@@ -218,7 +219,7 @@ class DefocusRemover(DefocusTransformer):
                 "X has negative values, like standardised data, so it is restored without the box "
                 "0..data_range. For the best result, restore before standardising."
             )
-        calibration = self._calibrate(self._sample(batch, scale), camera, scale, optics)
+        calibration = self._calibrate(*self._sample(batch, scale, hidden), camera, scale, optics)
         for warning in calibration.warnings:
             warn(warning)
         restoration = self._restoration_for(calibration, scale, warn)
@@ -246,7 +247,7 @@ class DefocusRemover(DefocusTransformer):
         -------
         float
         """
-        planes = self._sample(self._checked(X, _checks.warn_user), self._job.scale)
+        planes, _ = self._sample(self._checked(X, _checks.warn_user), self._job.scale, None)
         with one_blas_thread():
             return self._calibration.log_likelihood(planes)
 
@@ -273,10 +274,15 @@ class DefocusRemover(DefocusTransformer):
         for planes in stage.stages(job.scale.planes(self._layout.view(batch), job.dtype)):
             yield self._filled(batch, functools.partial(np.copyto, src=planes * job.scale.white))
 
-    def _sample(self, batch: np.ndarray, scale: Scale) -> np.ndarray:
+    def _sample(
+        self, batch: np.ndarray, scale: Scale, marked: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray | None]:
+        """Return some images as planes, and a mask of the pixels in them that are guesses."""
         planes = scale.planes(sample(self._layout.view(batch)), float_type(batch.dtype))
+        if marked is not None:
+            planes[:, :, marked] = np.nan
         hidden = hidden_pixels(planes, with_bars=not is_thumbnail(self._layout.frame))
-        return planes if hidden is None else filled(planes, hidden)
+        return planes if hidden is None else filled(planes, hidden), hidden
 
     def _refiner(self) -> Refiner | None:
         return self.prior.refiner if isinstance(self.prior, Prior) else None
@@ -321,7 +327,12 @@ class DefocusRemover(DefocusTransformer):
         return camera
 
     def _calibrate(
-        self, planes: np.ndarray, camera: Camera, scale: Scale, optics: dict[str, Any]
+        self,
+        planes: np.ndarray,
+        hidden: np.ndarray | None,
+        camera: Camera,
+        scale: Scale,
+        optics: dict[str, Any],
     ) -> Calibration:
         floor = scale.quantisation_noise(planes)
         noise = (floor, 1.0)
@@ -337,7 +348,7 @@ class DefocusRemover(DefocusTransformer):
         )
         # Its matrices are small, so more threads would only wait for each other.
         with one_blas_thread():
-            return calibrate(planes, problem)
+            return calibrate(planes, problem, hidden)
 
     def _restoration_for(self, calibration: Calibration, scale: Scale, warn: Warn) -> Restoration:
         camera, problem = calibration.camera.settled(), calibration.problem

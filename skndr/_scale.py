@@ -79,7 +79,15 @@ class Scale:
 
     def planes(self, images: np.ndarray, dtype: np.dtype) -> np.ndarray:
         """Return a new, contiguous array with white at 1."""
-        return np.divide(images, self.white, out=np.empty(images.shape, dtype), dtype=dtype)
+        planes = np.empty(images.shape, dtype)
+        for c in range(images.shape[1]):  # else NumPy's inner loop may run over three channels
+            np.divide(images[:, c], self.white, out=planes[:, c], dtype=dtype)
+        return planes
+
+    def store(self, planes: np.ndarray, out: np.ndarray) -> None:
+        """Write planes to an array of their shape, on this scale."""
+        for c in range(planes.shape[1]):
+            np.multiply(planes[:, c], self.white, out=out[:, c])
 
     def step(self, planes: np.ndarray) -> float:
         """Return the step of the coarsest common grid that the values lie on, or 0."""

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from . import _srgb
+from ._box import boxed
 from ._camera import Camera
 from ._hidden import filled, hidden_pixels
 from ._operators import Operator, Tile, make_operator
@@ -129,8 +130,10 @@ class _Restoring:
 
     def _finished(self, light: np.ndarray, shots: np.ndarray, ceiling: float) -> np.ndarray:
         recipe = self.settings.recipe
-        if recipe.boxed:
-            light = self.solver.boxed(light, ceiling)
+        if recipe.boxed and recipe.blurred and self.solver.ripples:
+            light = boxed(light, ceiling, everywhere=recipe.legacy)
+        elif recipe.boxed and recipe.blurred:
+            light = light.clip(0, ceiling)
         stored = _srgb.encode(light) if self._decodes else light
         if self.settings.refined and recipe.prior.refiner:
             refined = recipe.prior.refiner.refine(

@@ -79,7 +79,9 @@ def test_formats_and_modes(name, mode):
 def test_full_depth_and_untouched_alpha(channels, suffix, dtype):
     white, rng = {"u1": 255, "u2": 65535, "f4": 1}[dtype], np.random.default_rng(0)
     colours = 1 if channels < 3 else 3
-    values = np.dstack([SHOT[..., :colours] + rng.random((36, 80, 1)), 256 * rng.random((36, 80))])
+    values = np.dstack(
+        [SHOT[..., :colours] + rng.random((36, 80, 1)), rng.uniform(2, 256, (36, 80))]
+    )
     values = (values[..., :channels] / 256 * white).astype(dtype)
     if suffix == "png":
         Path("a.png").write_bytes(imagecodecs.png_encode(values.squeeze()))

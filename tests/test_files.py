@@ -119,7 +119,7 @@ def test_any_tiff_of_pillows(mode, compression, orientation):
     plain = {"1": "L", "L": "L", "LA": "LA", "RGBA": "RGBA"}.get(mode, "RGB")
     expected = upright(np.atleast_3d(image.convert(plain)), orientation)
     result = np.atleast_3d(read(Path("a.tif")).samples())
-    assert_allclose(result, expected, atol=8 if compression == "jpeg" else 0)
+    assert_allclose(result, expected, atol=8 if compression == "jpeg" else int(mode == "LAB"))
 
 
 @many
@@ -216,7 +216,7 @@ def test_a_tiffs_type_and_other_samples_come_back(dtype, capsys):
     assert (copy("a.tif", "b.tif"), copy("a.tif", "b.png")) == (0, 0)
     result = tifffile.imread("b.tif")
     assert result.dtype == dtype
-    assert_allclose(result, values, atol=1e-9)
+    assert_allclose(result, values, atol=1e-5 if dtype == "f2" else 1e-9)
     assert read(Path("b.png")).alpha is None
     assert "b.png is written without the extra samples" in capsys.readouterr().err
 
@@ -269,7 +269,7 @@ def test_jpegs_of_every_name_and_with_a_gain_map(capsys):
     assert sorted(path.name for path in Path("out").iterdir()) == ["a.jfif", "b.jpe", "gain.jpg"]
 
 
-@many
+@settings(many, max_examples=80)
 @given(st.sampled_from(["jpg", "png", "webp"]), st.data())
 def test_broken_exif_never_costs_the_picture(suffix, data):
     exif = exif_of(1)

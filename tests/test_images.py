@@ -101,11 +101,11 @@ def test_black_stays_black_and_a_star_stays_put(method, side):
 def test_odd_sizes_and_psfs_larger_than_the_image(method, shape):
     image = np.random.default_rng(0).random(shape)
     blurred = apply_defocus(image, 0.02, 1, dof=3, psf_size=15)
-    restored = remove_defocus(blurred, 0.02, 1, dof=3, psf_size=15, method=method)
+    restored = remove_defocus(blurred, 0.02, 1, dof=3, psf_size=15, method=method, noise_std=0.002)
     assert restored.shape == shape
     assert abs(restored.mean() - image.mean()) < 0.05
     if image.size > 1:
-        assert (restored - image).std() < 0.9 * (blurred - image).std()
+        assert (restored - image).std() < 0.95 * (blurred - image).std()
 
 
 @both

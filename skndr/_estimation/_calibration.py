@@ -1,5 +1,6 @@
 """From blurred images to a camera, a noise level and a prior, or to an honest refusal."""
 
+import functools
 import math
 from dataclasses import dataclass, replace
 
@@ -14,8 +15,10 @@ from ._geometry import Unknowns
 from ._likelihood import LOG_VARIANCE, Fit, Likelihood
 from ._problem import Problem
 
-#: Up to this side, a batch's row-by-row covariance is affordable.
+#: Up to this side, images are calibrated by their covariance from row to row.
 THUMBNAIL_SIDE = 64
+#: So is a batch of so many up to this side, within whose patches the blur would change too much.
+BATCH_SIDE, BATCH_IMAGES = 191, 8
 #: Less than this shows too little to calibrate on.
 MIN_SIDE, MIN_PIXELS = 12, 1000
 #: A blur that is off by a percent or two misses noise-free data by this share of its range.
@@ -34,14 +37,16 @@ class Calibration:
     blurred: bool = True
     warnings: tuple[str, ...] = ()
     fit: Fit | None = None
+    #: Whether that is a fit of the covariance from row to row, though the images are no thumbnails.
+    batched: bool = False
 
     def log_likelihood(self, images: np.ndarray) -> float:
         """Return the mean over thumbnails, or over the patch spectra of larger images."""
         problem, colours = self.problem, self.prior.colours
         model: Likelihood | None = None
-        if _are_thumbnails(images, problem):
-            planes = mix(colours, _light(images, problem)).astype(float)
-            model = thumbnails.RowCovariance(planes, self.camera.axis() == 1, problem, 1.0)
+        if self.batched or _are_thumbnails(images, problem):
+            planes = mix(colours, _light(images, problem))
+            model = thumbnails.likelihood(planes, self.camera.axis() == 1, problem)
         elif spectra := _patch_spectra(images, colours, problem):
             model = photographs.PatchLikelihood(spectra, photographs.EXACT, problem)
         if model is None or self.fit is None:
@@ -52,8 +57,8 @@ class Calibration:
         return -model.cost(self.fit.camera, self.fit.theta) / model.count
 
 
-def calibrate(images: np.ndarray, problem: Problem) -> Calibration:
-    """Fit the unknowns to (n, channels, rows, cols) images in stored values."""
+def calibrate(images: np.ndarray, problem: Problem, hidden: np.ndarray | None) -> Calibration:
+    """Fit the unknowns to (n, channels, rows, cols) stored values, which are guesses if hidden."""
     thinned = images[:, :, :: 1 + images.shape[2] // 1024, :: 1 + images.shape[3] // 1024]
     thinned = _light(thinned, problem)
     prior = problem.prior or _typical_prior(thinned, problem)
@@ -64,7 +69,9 @@ def calibrate(images: np.ndarray, problem: Problem) -> Calibration:
     if obstacle and prior.refiner:
         problem, obstacle = _as_trained(problem, prior.refiner.camera), None
         unknowns = problem.unknowns
-    estimate = None if obstacle else _estimate(images, prior.colours, problem)
+    batched = hidden is None and _is_batch(images, problem)
+    search = functools.partial(_estimate, images, prior.colours, hidden, batched)
+    estimate = None if obstacle else search(problem)
     error, warnings, blurred = 0.0, [], True
     if unknowns.geometry and estimate and _is_accepted(estimate, unknowns):
         error = ESTIMATION_ERROR * min(float(np.ptp(thinned)), 1)
@@ -73,7 +80,7 @@ def calibrate(images: np.ndarray, problem: Problem) -> Calibration:
         # Fall back on the given d, with the focus in the middle, or else on no blur.
         rejected, blurred = estimate, not unknowns.d
         problem = replace(problem, unknowns=Unknowns())
-        estimate = _estimate(images, prior.colours, problem)
+        estimate = search(problem)
         if reason := obstacle or _why_not(rejected, estimate):
             warnings = [f"Unsure of the blur: {reason}. Taking {_fallback(problem, unknowns)}."]
 
@@ -91,16 +98,23 @@ def calibrate(images: np.ndarray, problem: Problem) -> Calibration:
         blurred=blurred,
         warnings=tuple(warnings),
         fit=estimate.fit if estimate else None,
+        batched=batched,
     )
 
 
-def _estimate(images: np.ndarray, colours: np.ndarray, problem: Problem) -> Estimate | None:
+def _estimate(
+    images: np.ndarray,
+    colours: np.ndarray,
+    hidden: np.ndarray | None,
+    batched: bool,
+    problem: Problem,
+) -> Estimate | None:
     """Return the best fit, or None if the images show no blur or nothing at all."""
-    if _are_thumbnails(images, problem):
+    if batched or _are_thumbnails(images, problem):
         light = _light(images, problem)
         gain = float(np.sqrt(np.mean(decoding_slope(light) ** 2))) if problem.srgb else 1.0
-        return thumbnails.search(mix(colours, light).astype(float), problem, gain)
-    spectra = _patch_spectra(images, colours, problem)
+        return thumbnails.search(mix(colours, light), problem, gain)
+    spectra = _patch_spectra(images, colours, problem, hidden)
     return photographs.search(_frames(images, problem), spectra, problem) if spectra else None
 
 
@@ -109,7 +123,7 @@ def _light(images: np.ndarray, problem: Problem) -> np.ndarray:
 
 
 def _typical_prior(light: np.ndarray, problem: Problem) -> Prior:
-    colours = principal_colours(light)
+    colours = principal_colours(light[:: 1 + light.size // 2**20])
     mean = (colours @ light.mean(axis=(0, 2, 3), dtype=float))[:, None, None]
     weights = np.tile(TYPICAL, (len(colours), 1))
     return Prior(problem.camera.shape, colours, mean, weights, srgb=problem.srgb)
@@ -135,6 +149,14 @@ def _are_thumbnails(images: np.ndarray, problem: Problem) -> bool:
     return max(images.shape[2:]) <= THUMBNAIL_SIDE and problem.camera.axis() is not None
 
 
+def _is_batch(images: np.ndarray, problem: Problem) -> bool:
+    """The covariance knows only the model's own PSF, and only rows or columns."""
+    camera, unknowns = problem.camera, problem.unknowns
+    plain = camera.axis() is not None and not (unknowns.angle or unknowns.softness)
+    small = THUMBNAIL_SIDE < max(images.shape[2:]) <= BATCH_SIDE
+    return plain and small and len(images) >= BATCH_IMAGES
+
+
 def _frames(images: np.ndarray, problem: Problem) -> np.ndarray:
     """Zones count from the object's frame, around which a full convolution has a dark rim."""
     height, width = problem.camera.shape
@@ -143,11 +165,12 @@ def _frames(images: np.ndarray, problem: Problem) -> np.ndarray:
 
 
 def _patch_spectra(
-    images: np.ndarray, colours: np.ndarray, problem: Problem
+    images: np.ndarray, colours: np.ndarray, problem: Problem, hidden: np.ndarray | None = None
 ) -> photographs.PatchSpectra | None:
     if min(problem.camera.shape) < MIN_SIDE:
         return None
-    spectra = photographs.PatchSpectra(_frames(images, problem), colours, problem.srgb)
+    mask = None if hidden is None else _frames(hidden, problem)[:, 0]
+    spectra = photographs.PatchSpectra(_frames(images, problem), colours, problem.srgb, mask)
     return spectra if len(spectra.powers) else None
 
 

@@ -1,29 +1,31 @@
-"""The blur as a linear operator: forward, adjoint and an approximate inverse."""
+"""The blur as a linear operator: forward, adjoint, and inverses rough or exact."""
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from .._camera import Camera
-from ._base import Operator, Penalty, PlaneMap
+from ._base import Framing, Operator, Penalty, PlaneMap
 from ._basis import BasisOperator
-from ._rows import ColumnOperator, RowOperator, row_matrices
-from ._span import BOUNDARIES, Span, seen_range
+from ._direct import Canvas, DirectSolve, make_canvas
+from ._rows import ColumnOperator, RowOperator, row_entries, row_table
+from ._span import BOUNDARIES, Span, Tile, seen_range
 
 __all__ = [
     "BOUNDARIES",
+    "Canvas",
+    "DirectSolve",
+    "Framing",
     "Operator",
     "Penalty",
     "PlaneMap",
     "Span",
     "Tile",
+    "make_canvas",
     "make_operator",
-    "row_matrices",
+    "row_entries",
+    "row_table",
     "seen_range",
 ]
-
-
-#: The rows and columns of the image that an operator covers.
-Tile = tuple[range, range]
 
 
 def make_operator(

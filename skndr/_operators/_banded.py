@@ -53,20 +53,15 @@ def multiply(pattern: Pattern, table: np.ndarray, x: np.ndarray) -> np.ndarray:
 
 
 class Factors:
-    """Cholesky factors of ``A'A + diagonal + smoothing * D'D``, with D the difference of rows."""
+    """LDL' factors of ``A'A + R``, with R given by its (rows, lags, frequencies) lower bands."""
 
-    def __init__(
-        self,
-        pattern: Pattern,
-        table: np.ndarray,
-        n: int,
-        diagonal: np.ndarray,
-        smoothing: np.ndarray,
-    ) -> None:
-        width = min(max(int(np.diff(pattern.starts).max()), 2), n)
+    def __init__(self, pattern: Pattern, table: np.ndarray, penalty: np.ndarray) -> None:
+        n, bands, count = penalty.shape
+        width = min(max(int(np.diff(pattern.starts).max()), bands), n)
         factors = _aligned(len(table) * n * width * LANES, table[0, 0]).reshape(-1, n, width, LANES)
-        _factor(*pattern[1:], table, blocked(np.stack([diagonal, smoothing])), factors)
-        self.scale = 1 / factors[:, :, 0].swapaxes(0, 1).reshape(n, 1, -1)[..., : len(diagonal)]
+        penalty = blocked(penalty.reshape(-1, count)).reshape(-1, n, bands, LANES)
+        _factor(*pattern[1:], table, penalty, factors)
+        self.scale = 1 / factors[:, :, 0].swapaxes(0, 1).reshape(n, 1, -1)[..., :count]
         factors[:, :, 0] = 1
         self.table = factors.reshape(len(table), -1, LANES)
         rows, lags = np.nonzero(np.arange(n)[:, None] >= np.arange(width))
@@ -164,52 +159,66 @@ def _factor(
     penalty: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Factor as LDL' in float64: D goes to ``out[:, i, 0]``, -L[i, i - k] to ``out[:, i, k]``."""
+    """Factor in float64: D goes to ``out[:, i, 0]``, -L[i, i - k] to ``out[:, i, k]``."""
     blocks, n, width, _ = out.shape
+    normal = np.empty((n, width, LANES))
+    for block in range(blocks):
+        _gram(starts, sources, entries, table[block], normal)
+        for i in range(n):
+            for lag in range(penalty.shape[2]):
+                for f in range(LANES):
+                    normal[i, lag, f] += penalty[block, i, lag, f]
+        _decompose(normal, out[block])
+
+
+@subroutine
+def _gram(
+    starts: np.ndarray, sources: np.ndarray, entries: np.ndarray, table: np.ndarray, out: np.ndarray
+) -> None:
+    """Write ``(A'A)[i, i - lag]`` to ``out[i, lag]``."""
+    n, width, _ = out.shape
     # A's columns, each from its first image row on: the dot product of two is an entry of A'A.
     first, last = np.full(n, len(starts)), np.zeros(n, np.int64)
     for row in range(len(starts) - 1):
         for p in range(starts[row], starts[row + 1]):
             first[sources[p]], last[sources[p]] = min(first[sources[p]], row), row + 1
     depth = (last - first).max()
-    counting = np.arange(n * max(depth, width) + 1).astype(np.int32)
-    sums, pivots = np.empty((2, LANES)), np.empty((n, LANES))
-    columns = _aligned(n * depth * LANES, sums[0]).reshape(-1, LANES)
-    lower = _aligned(n * width * LANES, sums[0]).reshape(-1, LANES)
-    scaled = _aligned(width * LANES, sums[0]).reshape(-1, LANES)
-    for block in range(blocks):
-        columns[:] = 0
-        for row in range(len(starts) - 1):
-            for p in range(starts[row], starts[row + 1]):
-                for f in range(LANES):
-                    columns[sources[p] * depth + row - first[sources[p]], f] += table[
-                        block, entries[p], f
-                    ]
-        for i in range(n):
-            # Row i of L is stored from column i - width + 1 on; `scaled` is that row times D.
-            begin = max(0, i - width + 1)
-            for j in range(begin, i + 1):
-                low, lag = max(first[i], first[j]), i - j
-                own, other = (
-                    counting[i * depth + low - first[i] :],
-                    counting[j * depth + low - first[j] :],
-                )
-                sum_products(
-                    columns, own, columns, other, 0, min(last[i], last[j]) - low, sums, 0, 1
-                )
-                own, other = (
-                    counting[begin - i + width - 1 :],
-                    counting[j * width + begin - j + width - 1 :],
-                )
-                sum_products(scaled, own, lower, other, 0, j - begin, sums, 1, 1)
-                links = (i > 0) + (i < n - 1) if lag == 0 else -1 * (lag == 1)
-                place = width - 1 - lag
-                for f in range(LANES):
-                    scaled[place, f] = sums[0, f] - sums[1, f] + links * penalty[block, 1, f]
-                if lag:
-                    for f in range(LANES):
-                        lower[i * width + place, f] = scaled[place, f] * pivots[j, f]
-                        out[block, i, lag, f] = -lower[i * width + place, f]
+    columns = _aligned(n * depth * LANES, out[0, 0]).reshape(-1, LANES)
+    for row in range(len(starts) - 1):
+        for p in range(starts[row], starts[row + 1]):
+            place = sources[p] * depth + row - first[sources[p]]
             for f in range(LANES):
-                pivot = scaled[width - 1, f] + penalty[block, 0, f]
-                pivots[i, f], out[block, i, 0, f] = 1 / pivot, pivot
+                columns[place, f] += table[entries[p], f]
+    counting = np.arange(n * depth + 1).astype(np.int32)
+    for i in range(n):
+        for j in range(max(0, i - width + 1), i + 1):
+            low, high = max(first[i], first[j]), min(last[i], last[j])
+            own = counting[i * depth + low - first[i] :]
+            other = counting[j * depth + low - first[j] :]
+            sum_products(columns, own, columns, other, 0, high - low, out, i * width + i - j, 1)
+
+
+@subroutine
+def _decompose(bands: np.ndarray, out: np.ndarray) -> None:
+    """Factor the symmetric matrix whose entry ``[i, i - lag]`` is ``bands[i, lag]``."""
+    n, width, _ = bands.shape
+    counting = np.arange(n * width + 1).astype(np.int32)
+    known, reciprocals = np.empty((1, LANES)), np.empty((n, LANES))
+    # Row i of L is stored from column i - width + 1 on; `scaled` is that row times D.
+    lower = _aligned(n * width * LANES, known[0]).reshape(-1, LANES)
+    scaled = _aligned(width * LANES, known[0]).reshape(-1, LANES)
+    for i in range(n):
+        begin = max(0, i - width + 1)
+        for j in range(begin, i + 1):
+            own = counting[begin - i + width - 1 :]
+            other = counting[j * width + begin - j + width - 1 :]
+            sum_products(scaled, own, lower, other, 0, j - begin, known, 0, 1)
+            lag, place = i - j, width - 1 - i + j
+            for f in range(LANES):
+                scaled[place, f] = bands[i, lag, f] - known[0, f]
+            if lag:
+                for f in range(LANES):
+                    lower[i * width + place, f] = scaled[place, f] * reciprocals[j, f]
+                    out[i, lag, f] = -lower[i * width + place, f]
+        for f in range(LANES):
+            reciprocals[i, f], out[i, 0, f] = 1 / scaled[width - 1, f], scaled[width - 1, f]

@@ -12,13 +12,25 @@ Penalty = Callable[[np.ndarray, np.ndarray], np.ndarray]
 PlaneMap = Callable[[np.ndarray], np.ndarray]
 
 
-class Operator(ABC):
-    """A linear map from scenes (..., rows, cols) to images. Results are new arrays."""
+class Framing:
+    """How images (..., rows, cols) lie within the scenes that are solved for."""
 
     def __init__(self, rows: Span, cols: Span, dtype: np.dtype) -> None:
         self.rows, self.cols, self.dtype = rows, cols, dtype
         self.scene_shape = (len(rows.scene), len(cols.scene))
         self.image_shape = (len(rows.seen), len(cols.seen))
+
+    def first_guess(self, image: np.ndarray) -> np.ndarray:
+        """Return the image as a scene: its central part, or padded with its edge."""
+        return image.take(self.rows.nearest_seen(), -2).take(self.cols.nearest_seen(), -1)
+
+    def kept(self, scene: np.ndarray) -> np.ndarray:
+        """Return a view without the unknown margin."""
+        return scene[..., self.rows.kept, self.cols.kept]
+
+
+class Operator(Framing, ABC):
+    """A linear map from scenes to images. Results are new arrays."""
 
     @abstractmethod
     def forward(self, scene: np.ndarray) -> np.ndarray: ...
@@ -29,11 +41,3 @@ class Operator(ABC):
     @abstractmethod
     def preconditioner(self, penalty: Penalty) -> PlaneMap:
         """Return a positive definite approximation of the inverse of ``A'A + penalty``."""
-
-    def first_guess(self, image: np.ndarray) -> np.ndarray:
-        """Return the image as a scene: its central part, or padded with its edge."""
-        return image.take(self.rows.nearest_seen(), -2).take(self.cols.nearest_seen(), -1)
-
-    def kept(self, scene: np.ndarray) -> np.ndarray:
-        """Return a view without the unknown margin."""
-        return scene[..., self.rows.kept, self.cols.kept]

@@ -13,6 +13,7 @@ from .._optics import enclosing_size, even_waves, psf_quadrants
 from ._banded import Factors, Pattern, blocked, multiply
 from ._base import Operator, Penalty, PlaneMap
 from ._lanes import LANES
+from ._penalty import tridiagonal
 from ._span import Span
 
 #: Up to this width a matrix product beats the FFT.
@@ -45,17 +46,13 @@ class RowOperator(Operator):
         return self._scene.synthesise(spectra, image.shape[:-2])
 
     def preconditioner(self, penalty: Penalty) -> PlaneMap:
-        # Down the rows the penalty becomes the nearest of the form a + b * D'D, to stay banded.
-        down = np.geomspace(0.2, np.pi, 8)[:, None]
-        diagonal = penalty(np.zeros(1), self.frequencies)
-        excess = np.maximum(penalty(down, self.frequencies) - diagonal, 1e-12)
-        smoothing = np.exp(np.log(excess / (2 - 2 * np.cos(down))).mean(axis=0))
         # A tile near the focus can do without its PSFs' faint outer rows, for a narrower band.
         targets, starts, scene, entries = self._scatter
         seen, entries = targets.repeat(np.diff(starts)), entries[: len(scene)]
         near = entries % (self.rows.margin + 1) <= self._local_half
         pattern = Pattern.of(seen[near], scene[near], entries[near], targets)
-        factors = Factors(pattern, self._table, self.scene_shape[0], diagonal, smoothing)
+        bands = tridiagonal(penalty, self.frequencies, self.scene_shape[0])
+        factors = Factors(pattern, self._table, bands)
         return functools.partial(_solve, self._scene, factors)
 
 
@@ -81,17 +78,28 @@ def row_matrices(
     camera: Camera, rows: Span, frequencies: np.ndarray, dtype: np.dtype
 ) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray, np.ndarray]]:
     """Return the PSF rows' responses, and the (image row, scene row, table row) of each entry."""
-    half = rows.margin
-    defocus = np.abs(camera.defocus(rows.canvas, np.zeros(1, int)))
+    table, level = row_table(camera, rows.canvas, frequencies, dtype)
+    seen, scene, position, tap = row_entries(rows)
+    return table, (seen, scene, level[position] * (rows.margin + 1) + tap)
+
+
+def row_table(
+    camera: Camera, positions: np.ndarray, frequencies: np.ndarray, dtype: np.dtype
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the responses of each distinct PSF's rows, from its middle out, and each row's PSF."""
+    half = camera.size // 2
+    defocus = np.abs(camera.defocus(positions, np.zeros(1, int)))
     levels, level = np.unique(defocus, return_inverse=True)
-    waves = even_waves(frequencies, half).T
-    quadrants = psf_quadrants(levels, 2 * half + 1, camera.softness).astype(dtype)
-    table = quadrants.reshape(-1, half + 1) @ waves.astype(dtype)
-    seen, tap = np.indices((len(rows.seen), 2 * half + 1)).reshape(2, -1)
+    quadrants = psf_quadrants(levels, camera.size, camera.softness).astype(dtype)
+    return quadrants.reshape(-1, half + 1) @ even_waves(frequencies, half).T.astype(dtype), level
+
+
+def row_entries(rows: Span) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Return each entry's image row, scene row, canvas row, and distance from its PSF's middle."""
+    seen, tap = np.indices((len(rows.seen), 2 * rows.margin + 1)).reshape(2, -1)
     lit = rows.source[seen + tap] >= 0
     seen, tap = seen[lit], tap[lit]
-    entries = level[seen + tap] * (half + 1) + np.abs(tap - half)
-    return table, (seen, rows.source[seen + tap], entries)
+    return seen, rows.source[seen + tap], seen + tap, np.abs(tap - rows.margin)
 
 
 class _Cosines:

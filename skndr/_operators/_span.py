@@ -3,6 +3,8 @@
 import numpy as np
 
 BOUNDARIES = ("edge", "reflect", "zero", "full", "unknown")
+#: The rows and columns of the image that an operator covers.
+Tile = tuple[range, range]
 
 
 class Span:

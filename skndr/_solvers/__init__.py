@@ -7,20 +7,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._camera import Camera
-from .._operators import Tile, make_operator
+from .._operators import Canvas, Operator, Tile, make_canvas, make_operator
 from .._optics import RADIUS_PER_RADIAN
 from ._base import Solver, Unchanged
 from ._black_border import BlackBorder
+from ._dense import DenseWiener
 from ._fista import Fista
 from ._network import Network
 from ._prior import THUMBNAIL_PIXELS, Prior, measure_prior
-from ._tv import TotalVariation
-from ._wiener import DenseWiener, FactoredWiener
+from ._tv import DirectTotalVariation, Objective, TotalVariation
+from ._wiener import DirectWiener, IterativeWiener
 
 __all__ = ["METHODS", "Prior", "Recipe", "Solver", "is_thumbnail", "measure_prior"]
 
 METHODS = ("wiener", "tv", "network", "fista", "pg")
-DEFAULT_ITERATIONS = 20
+#: The default number of iterations, and that of total variation with an exact linear step.
+ITERATIONS, DIRECT_ITERATIONS = 20, 6
 
 
 def is_thumbnail(shape: tuple[int, int]) -> bool:
@@ -42,6 +44,8 @@ class Recipe:
     boxed: bool
     #: False if calibration looked for a blur and found none.
     blurred: bool
+    #: Whether it was fitted by release 0.1, whose results its pickles must keep.
+    legacy: bool = False
 
     @property
     def is_one_product(self) -> bool:
@@ -66,28 +70,38 @@ class Recipe:
             # Standardised data has no black, so its mean is taken for mid-grey.
             black = 0.0 if self.boxed else self.prior.brightness - 0.5
             return Network(self.camera, tile, self.alpha, self.prior.srgb, black)
-        n_iter, boxed = self.n_iter or DEFAULT_ITERATIONS, self.boxed and stops_at_white
+        n_iter, boxed = self.n_iter or ITERATIONS, self.boxed and stops_at_white
         if self.method in ("fista", "pg"):
             operator = make_operator(self.camera, self.boundary, dtype, tile)
             return Fista(operator, n_iter, self.step, self.method == "fista", boxed)
-        variance = self.alpha * self.prior.linear(self.noise) ** 2
         if self.is_one_product:
-            return DenseWiener(
-                make_operator(self.camera, self.boundary, float), self.prior, variance, dtype
-            )
+            operator = make_operator(self.camera, self.boundary, float)
+            return DenseWiener(operator, self.prior, self._variance, dtype, self.camera.axis() == 0)
         # Imposing a boundary rule makes the system stiff, and a few iterations then end far off.
         # Solving for the margin instead settles quickly.
         operator = make_operator(self.camera, "unknown", dtype, tile)
+        canvas = None if self.legacy else make_canvas(self.camera, tile, dtype)
+        if self.method == "wiener":
+            solver = self._wiener(operator, canvas)
+        else:
+            solver = self._total_variation(operator, canvas, boxed)
+        if self.boundary in ("zero", "full"):
+            return BlackBorder(solver, operator, self.camera.shape)
+        return solver
+
+    @property
+    def _variance(self) -> float:
+        return self.alpha * self.prior.linear(self.noise) ** 2
+
+    def _wiener(self, operator: Operator, canvas: Canvas | None) -> Solver:
+        if canvas:
+            return DirectWiener(canvas, self.prior, self._variance, self.n_iter or 1)
+        return IterativeWiener(operator, self.prior, self._variance, self.n_iter or ITERATIONS)
+
+    def _total_variation(self, operator: Operator, canvas: Canvas | None, boxed: bool) -> Solver:
         inexact = self.camera.softness is not None
-        solver = (
-            FactoredWiener(operator, self.prior, variance, n_iter)
-            if self.method == "wiener"
-            else TotalVariation(
-                operator, self.prior, self.noise, self.alpha, n_iter, boxed, inexact
-            )
-        )
-        return (
-            BlackBorder(solver, operator, self.camera.shape)
-            if self.boundary in ("zero", "full")
-            else solver
-        )
+        objective = Objective(operator, self.prior, self.noise, self.alpha, inexact)
+        general = TotalVariation(objective, self.n_iter or ITERATIONS, boxed)
+        if canvas:
+            return DirectTotalVariation(canvas, general, self.n_iter or DIRECT_ITERATIONS)
+        return general

@@ -7,6 +7,8 @@ from .._operators import Operator
 
 #: Values from here up may have been cut off by the sensor. JPEG leaves them a little below white.
 CLIPPED = 0.98
+#: Values from here up surely were.
+WHITE = 0.997
 #: How much too dark an image must be beside a highlight, to prove that the scene there is above
 #: white, and that it is far above.
 OVEREXPOSED, GLARE = 0.03, 0.12
@@ -31,7 +33,7 @@ class Highlights:
         self.clipped = clipped[self.at]
         self.overexposed = False
         if len(image):
-            shortfall = self._shortfall(images)
+            shortfall = _shortfall(operator, images)
             self.overexposed = bool(shortfall.max() > OVEREXPOSED)
         if self.overexposed:
             # The proof lies around the glare; a second spread takes in its fringe.
@@ -68,19 +70,28 @@ class Highlights:
         as_scene = self.operator.first_guess
         return scene + as_scene(self.as_given) * (as_scene(planes) - scene)
 
-    def _shortfall(self, images: np.ndarray) -> np.ndarray:
-        """Return by how much each pixel is darker than a scene that stops at white would allow.
-
-        In such a scene all that lies behind a clipped pixel is white, and lights its neighbours.
-        """
-        blur, real = self.operator, images.dtype
-        cover = blur.forward(
-            (blur.adjoint((images > 0.997).astype(real)) > 0.08).astype(real)
-        ).clip(0, 1)
-        darkest = ndimage.minimum_filter(images, (1, 1, *[2 * blur.rows.margin + 1] * 2))
-        shortfall = (darkest + (1 - darkest) * cover - images).max(axis=1, keepdims=True)
-        # Near the focus a thin dark line can border on white, and prove nothing.
-        return ndimage.grey_opening(shortfall, (1, 1, 3, 3))
-
     def _spread(self, mask: np.ndarray) -> np.ndarray:
         return self.operator.forward(self.operator.first_guess(mask.astype(self.operator.dtype)))
+
+
+def overexposed(blur: Operator, images: np.ndarray) -> np.ndarray:
+    """Return which images prove that their scene is brighter than white."""
+    found = images.max(axis=(1, 2, 3)) > WHITE
+    if found.any():
+        found[found] = _shortfall(blur, images[found]).max(axis=(1, 2, 3)) > OVEREXPOSED
+    return found
+
+
+def _shortfall(blur: Operator, images: np.ndarray) -> np.ndarray:
+    """Return by how much each pixel is darker than a scene that stops at white would allow.
+
+    In such a scene all that lies behind a clipped pixel is white, and lights its neighbours.
+    """
+    behind = blur.adjoint((images > WHITE).astype(images.dtype)) > 0.08
+    if not behind.any():
+        return np.zeros_like(images[:, :1])
+    cover = blur.forward(behind.astype(images.dtype)).clip(0, 1)
+    darkest = ndimage.minimum_filter(images, (1, 1, *[2 * blur.rows.margin + 1] * 2))
+    shortfall = (darkest + (1 - darkest) * cover - images).max(axis=1, keepdims=True)
+    # Near the focus a thin dark line can border on white, and prove nothing.
+    return ndimage.grey_opening(shortfall, (1, 1, 3, 3))

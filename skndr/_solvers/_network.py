@@ -45,7 +45,7 @@ def window(camera: Camera, tile: Tile) -> Tile:
 class Network(Solver):
     """Takes the tile's `window` and returns the tile, both in stored values."""
 
-    takes_light = False
+    takes_light = ripples = False
 
     def __init__(self, camera: Camera, tile: Tile, alpha: float, srgb: bool, black: float) -> None:
         self.camera, self.tile, self.window = camera, tile, window(camera, tile)
@@ -61,9 +61,6 @@ class Network(Solver):
 
     def result_part(self, images: np.ndarray) -> np.ndarray:
         return images[_within(self.tile, self.window)]
-
-    def boxed(self, images: np.ndarray, ceiling: float) -> np.ndarray:
-        return images.clip(0, ceiling)
 
     def _restore_all(self, images: np.ndarray, clearance: np.ndarray | None) -> np.ndarray:
         # The network knows grey and RGB. Any other channels are each a grey image.

@@ -1,5 +1,6 @@
 """What is known of sharp images: Gaussian statistics, and perhaps a trained refiner."""
 
+import functools
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -11,6 +12,8 @@ from .._srgb import decoding_slope
 
 #: Up to this many pixels an image is a thumbnail: its covariance is small enough to store.
 THUMBNAIL_PIXELS = 1600
+#: Up to this side, matrix products beat the fast cosine transform.
+DENSE_SIDE = 96
 #: Weights of `spectrum_terms` for a typical photograph, and how far photographs stray from them.
 TYPICAL = np.array([-7.0, -1.3, 0.0, 0.0, 0.0])
 SPREAD = np.array([10.0, 0.5, 1.0, 0.3, 0.3])
@@ -88,9 +91,17 @@ def cosine_frequencies(shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
 
 def cosine_filter(planes: np.ndarray, response: np.ndarray) -> np.ndarray:
     """Multiply the planes' cosine transform by a response."""
+    if max(planes.shape[-2:]) <= DENSE_SIDE:
+        down, across = (_cosines(side, planes.dtype) for side in planes.shape[-2:])
+        return down.T @ (down @ (planes @ across.T) * response.astype(planes.dtype)) @ across
     spectra = fft.dctn(planes, axes=(-2, -1))
     spectra *= response
     return fft.idctn(spectra, axes=(-2, -1), overwrite_x=True)
+
+
+@functools.cache
+def _cosines(side: int, dtype: np.dtype) -> np.ndarray:
+    return fft.dct(np.eye(side, dtype=dtype), norm="ortho", axis=0)
 
 
 def principal_colours(images: np.ndarray) -> np.ndarray:

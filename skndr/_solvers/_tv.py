@@ -1,27 +1,31 @@
 """Total variation, coupled across colours, by ADMM."""
 
 import functools
+import itertools
 import math
 from collections import deque
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
 
-from .._operators import Operator
+from .._operators import Canvas, DirectSolve, Framing, Operator, PlaneMap
 from .._srgb import decoding_slope
 from ._base import Solver
 from ._descent import Descent
 from ._gradients import laplacian, shrink_gradients
-from ._highlights import Highlights
+from ._highlights import Highlights, overexposed
 from ._prior import Prior, mix
 
 #: The best weight is about contrast * (noise / contrast) ** NOISE_POWER / NOISE_DIVISOR, on ten
 #: photographs at noise 0.001 to 0.03.
 NOISE_POWER, NOISE_DIVISOR = 1.75, 3.5
 #: The weight over ADMM's penalty, relative to the image's contrast. It sets speed, not the result.
-SHRINK = 0.3
-RELAXATION = 1.7
+SHRINK, RELAXATION = 0.3, 1.7
+#: The same where the linear step is exact, which bears a bolder pace.
+DIRECT_SHRINK, DIRECT_RELAXATION = 0.75, 1.8
 #: How much of a real lens's blur counts as noise, since its fitted PSF is never quite right.
 PSF_ERROR = 0.6
 #: Real cameras get a quadratic term too: it damps their aliasing without flattening faint print.
@@ -33,28 +37,86 @@ WARM_UP_NOISE, WARM_UP_STEPS = (0.08, 0.03, 0.008, 0.002), 10
 OVEREXPOSED_NOISE = 0.01
 
 
-class TotalVariation(Solver):
-    """Minimises ``|image - A scene|^2 / 2 + weight * sum(|gradient of scene|)``.
+@dataclass(frozen=True)
+class Objective:
+    """``|image - A scene|^2 / 2 + weight * sum(|gradient of scene|)``.
 
     The gradient's norm runs over both directions and all colours, with chroma counted more.
-    ``inexact`` says that the operator only approximates a real lens.
     """
 
-    def __init__(
-        self,
-        operator: Operator,
-        prior: Prior,
-        noise: float,
-        alpha: float,
-        n_iter: int,
-        boxed: bool,
-        inexact: bool,
-    ) -> None:
-        self.operator, self.prior, self.n_iter, self.has_box = operator, prior, n_iter, boxed
-        self.make_admm = functools.partial(_Admm, operator, prior, alpha, inexact)
-        self.admm = self.make_admm(noise)
-        seen = math.prod(operator.image_shape) / math.prod(operator.scene_shape)
-        self.is_stiff = seen < 0.6 or noise < 0.001
+    operator: Operator
+    prior: Prior
+    noise: float
+    alpha: float
+    #: Whether the operator only approximates a real lens.
+    inexact: bool
+
+
+class DirectTotalVariation(Solver):
+    """For a blur of rows or columns, whose exact linear step settles in a few iterations.
+
+    That step weighs all pixels alike, so overexposed or partly hidden images go to ``general``.
+    """
+
+    def __init__(self, canvas: Canvas, general: "TotalVariation", n_iter: int) -> None:
+        self.canvas, self.general, self.n_iter = canvas, general, n_iter
+        self.admm = _Admm(general.objective, DIRECT_SHRINK)
+        self.direct = DirectSolve(canvas, self.admm.response)
+
+    def around(self, images: np.ndarray, hidden: np.ndarray) -> np.ndarray:
+        return self.general.around(images, hidden)
+
+    def iterates(self, images: np.ndarray) -> Iterator[np.ndarray]:
+        glaring = np.zeros(len(images), bool)
+        if self.general.has_box:
+            glaring = overexposed(self.general.operator, images)
+        if not glaring.any():
+            yield from self._plain_iterates(images)
+            return
+        # The general solver needs more iterations, so every stage shows its last.
+        settled = mix(self.general.prior.colours, self.general(images[glaring]))
+        result = np.empty((len(images), *settled.shape[1:]), images.dtype)
+        result[glaring] = settled
+        if glaring.all():
+            yield from itertools.repeat(result, self.n_iter)
+            return
+        for estimate in self._plain_iterates(images[~glaring]):
+            result[~glaring] = estimate
+            yield result
+
+    def finish(self, estimate: np.ndarray) -> np.ndarray:
+        return mix(self.general.prior.colours.T, estimate)
+
+    def _plain_iterates(self, images: np.ndarray) -> Iterator[np.ndarray]:
+        admm, real = self.admm, images.dtype.type
+        planes = mix(self.general.prior.colours, images)
+        solve = self.direct.given(planes.reshape(-1, *planes.shape[2:]))
+        shape = (*planes.shape[:2], *self.canvas.scene_shape)
+        shrink = admm.local_shrink(images.mean(axis=1), self.canvas)
+        shrunk, shifted = np.zeros((2, 2, *shape), images.dtype)
+        scene, target = solve(None).reshape(shape), np.empty(shape, images.dtype)
+        yield self.canvas.kept(scene)
+        for _ in range(self.n_iter - 1):
+            shrink_gradients(
+                scene, shrunk, shifted, shrink, *admm.constants(DIRECT_RELAXATION, real), target
+            )
+            target += laplacian(scene, real(admm.penalty))
+            scene = solve(target.reshape(-1, *shape[2:])).reshape(shape)
+            yield self.canvas.kept(scene)
+
+
+class TotalVariation(Solver):
+    """For any blur and size. Its linear step is one preconditioned descent."""
+
+    def __init__(self, objective: Objective, n_iter: int, boxed: bool) -> None:
+        self.objective, self.n_iter, self.has_box = objective, n_iter, boxed
+        self.operator, self.prior = objective.operator, objective.prior
+        self.admm = self.make_admm(objective.noise)
+        seen = math.prod(self.operator.image_shape) / math.prod(self.operator.scene_shape)
+        self.is_stiff = seen < 0.6 or objective.noise < 0.001
+
+    def make_admm(self, noise: float) -> "_Admm":
+        return _Admm(replace(self.objective, noise=noise), SHRINK)
 
     def around(self, images: np.ndarray, hidden: np.ndarray) -> np.ndarray:
         return self.finish(deque(self.iterates(images, hidden), maxlen=1)[0])
@@ -89,12 +151,21 @@ class TotalVariation(Solver):
 
 
 class _Admm:
-    """The iteration at one noise level. Its linear step is one preconditioned descent."""
+    """The iteration at one noise level."""
 
-    def __init__(
-        self, operator: Operator, prior: Prior, alpha: float, inexact: bool, noise: float
-    ) -> None:
-        self.operator, self.srgb, self.inexact, self.noise = operator, prior.srgb, inexact, noise
+    def __init__(self, objective: Objective, pace: float) -> None:
+        prior, noise, alpha, inexact = (
+            objective.prior,
+            objective.noise,
+            objective.alpha,
+            objective.inexact,
+        )
+        self.operator, self.srgb, self.inexact, self.noise = (
+            objective.operator,
+            prior.srgb,
+            inexact,
+            noise,
+        )
         contrasts = np.sqrt(prior.spectrum(np.array(0.4), np.array(0.4))) / 4
         chroma = np.sqrt(np.mean(contrasts[1:] ** 2)) if len(contrasts) > 1 else contrasts[0]
         self.chroma = float(np.clip(contrasts[0] / chroma, 1, 3))
@@ -102,11 +173,21 @@ class _Admm:
         weight = alpha * contrast * (noise / contrast) ** NOISE_POWER / NOISE_DIVISOR
         quadratic = inexact * alpha * SMOOTHING * (prior.linear(noise) / contrast) ** 2
         # The floor keeps float32 solves well conditioned.
-        self.penalty = float(np.clip(weight / (SHRINK * contrast), 1e-5, 10))
-        self.shrink, self.damping = weight / self.penalty, 1 / (1 + quadratic / self.penalty)
-        self.inverse = operator.preconditioner(
-            lambda down, across: self.penalty * (4 - 2 * np.cos(down) - 2 * np.cos(across)) + 1e-7
-        )
+        self.penalty = float(np.clip(weight / (pace * contrast), 1e-5, 10))
+        # Beyond the ceiling no gradient is left, and its square would overflow.
+        self.shrink = min(weight / self.penalty, 1e4 * contrast)
+        self.damping = 1 / (1 + quadratic / self.penalty)
+
+    def response(self, down: np.ndarray, across: np.ndarray) -> np.ndarray:
+        """Return the linear step's penalty at these frequencies."""
+        return self.penalty * (4 - 2 * np.cos(down) - 2 * np.cos(across)) + 1e-7
+
+    def constants(self, relaxation: float, real: Any) -> tuple[float, ...]:
+        return tuple(map(real, (relaxation, self.chroma, self.damping, self.penalty)))
+
+    @functools.cached_property
+    def inverse(self) -> PlaneMap:
+        return self.operator.preconditioner(self.response)
 
     def run(
         self,
@@ -117,7 +198,7 @@ class _Admm:
         n_iter: int,
     ) -> Iterator[None]:
         """Improve the scene in place, yielding after each iteration."""
-        real, shrink = scene.dtype.type, self._local_shrink(grey)
+        real, shrink = scene.dtype.type, self.local_shrink(grey, self.operator)
         stiffness = functools.partial(laplacian, scale=real(self.penalty))
         descent = Descent(self.operator, stiffness, self.inverse, scene)
         # Per direction: ADMM's shrunk gradient, and that plus the scaled multiplier.
@@ -125,27 +206,21 @@ class _Admm:
         pull = -stiffness(scene)
         for k in range(n_iter):
             if k:
-                constants = map(
-                    real, (RELAXATION if k > 1 else 1, self.chroma, self.damping, self.penalty)
-                )
+                constants = self.constants(RELAXATION if k > 1 else 1, real)
                 shrink_gradients(scene, shrunk, shifted, shrink, *constants, pull)
             residual = planes - descent.blurred
             descent.step(residual, pull, highlights.excuse(residual))
             yield
 
-    def _local_shrink(self, grey: np.ndarray) -> np.ndarray:
+    def local_shrink(self, grey: np.ndarray, framing: Framing) -> np.ndarray:
         """Return each pixel's weight over the penalty: more where the data deserve less trust."""
-        # In linear light, noise that is even in the stored values grows with brightness.
-        slope = (
-            decoding_slope(ndimage.uniform_filter(grey, (1, 7, 7)))
-            if self.srgb
-            else np.ones_like(grey)
-        )
-        factor = self.operator.first_guess(slope)
+        blur, slope = self.operator, np.ones_like(grey)
+        if self.srgb:  # in linear light, noise that is even in stored values grows with brightness
+            slope = decoding_slope(ndimage.uniform_filter(grey, (1, 7, 7)))
+        factor = slope
         if self.inexact:
             # A slightly wrong PSF errs in proportion to what blurring once more would change.
-            change = grey - self.operator.forward(self.operator.first_guess(grey))
-            spread = self.operator.forward(self.operator.first_guess((change / slope) ** 2)).clip(0)
-            excess = PSF_ERROR**2 * self.operator.first_guess(spread) / self.noise**2
-            factor *= (1 + excess) ** (NOISE_POWER / 2)
-        return factor * self.shrink
+            change = grey - blur.forward(blur.first_guess(grey))
+            spread = blur.forward(blur.first_guess((change / slope) ** 2)).clip(0)
+            factor = slope * (1 + PSF_ERROR**2 * spread / self.noise**2) ** (NOISE_POWER / 2)
+        return framing.first_guess(factor * self.shrink)

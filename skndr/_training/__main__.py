@@ -42,7 +42,6 @@ def main(arguments: Sequence[str] | None = None) -> None:
         if options.steps and getattr(options, name) == parser.get_default(name):
             parser.error(f"--steps needs a folder for --{name}, to keep the trial apart")
 
-    torch.set_flush_denormal(True)
     photographs = [Image.open(path).convert("RGB") for path in sorted(options.photographs)]
     studio = Studio(photographs, sorted(options.fonts))
     for folder in (options.checkpoints, options.output):
@@ -60,4 +59,5 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
 
 if __name__ == "__main__":
+    torch.set_flush_denormal(True)  # it holds for the whole process
     main()

@@ -1,6 +1,5 @@
 """Calibration on a batch of small images, from their covariance."""
 
-from ._likelihood import RowCovariance
-from ._search import search
+from ._search import likelihood, search
 
-__all__ = ["RowCovariance", "search"]
+__all__ = ["likelihood", "search"]

@@ -1,23 +1,25 @@
-"""The likelihood of a batch of small images whose blur changes from row to row.
+"""The likelihood of a batch of images whose blur changes from row to row.
 
 Each frequency along the rows leaves one Gaussian vector down the rows, so a batch reduces to one
 small sample covariance per frequency. A taper hides the left and right borders; its leakage
-between frequencies is part of the model.
+between frequencies is part of the model. Larger images are read in windows, as if those were
+independent images of their own bands of rows.
 """
 
 import math
 from dataclasses import replace
 
 import numpy as np
-from scipy import fft, sparse
+from scipy import fft
 
 from ..._camera import Camera
-from ..._operators import Span, row_matrices
+from ..._jit import kernel
 from ..._optics import RADIUS_PER_RADIAN
-from ..._solvers._prior import SPREAD, TYPICAL, spectrum_terms
+from ..._solvers._prior import SPREAD, TYPICAL
 from .._geometry import BLUR, FOCUS
 from .._likelihood import COMMON, LOG_VARIANCE, Constraints, Fit, Likelihood, moved
 from .._problem import Problem
+from ._windows import BandBlur, Windows, scatter_matrices, taper
 
 #: The rest of the parameter vector. Two gains shape the contrast down the rows, since thumbnails
 #: tend to have plain tops and busy middles. Each channel's spectrum weights follow.
@@ -28,7 +30,8 @@ STEP = 1e-4
 class RowCovariance(Likelihood):
     """Sufficient statistics of decorrelated (n, channels, rows, cols) planes.
 
-    If ``turned``, the blur changes from column to column.
+    If ``turned``, the blur changes from column to column. Matrices are stacked as (channels, bands,
+    frequencies, rows, rows).
     """
 
     scan_places, scan_blurs, scan_rounds = 7, 9, 1
@@ -36,32 +39,32 @@ class RowCovariance(Likelihood):
     restarts = (1.5, 2.0, 0.65)
 
     def __init__(
-        self, planes: np.ndarray, turned: bool, problem: Problem, noise_gain: float
+        self,
+        planes: np.ndarray,
+        turned: bool,
+        problem: Problem,
+        noise_gain: float,
+        windows: Windows,
     ) -> None:
-        self.turned, self.noise, self.noise_gain = turned, problem.noise, noise_gain
+        self.noise, self.noise_gain, self.prior = problem.noise, noise_gain, problem.prior
         planes = planes.swapaxes(2, 3) if turned else planes
-        self.count, self.boundary, self.prior = len(planes), problem.boundary, problem.prior
-        self.tolerance = 2e-3 * self.count + 0.05
         self.reach = min(planes.shape[-2], 36) / RADIUS_PER_RADIAN
-        width = planes.shape[-1]
-        taper = np.sin(np.pi * (np.arange(width) + 0.5) / width) ** 2
-        taper /= np.linalg.norm(taper)
-        spectra = fft.rfft(planes * taper).transpose(1, 3, 2, 0)
-        parts = np.concatenate([spectra.real, spectra.imag], axis=-1)
-        self.scatter = parts @ parts.swapaxes(-1, -2) / self.count
+        bands, width = windows.bands(planes.shape[2]), min(windows.width, planes.shape[3])
+        self.scatter, self.count = scatter_matrices(planes, bands, width)
+        self.tolerance = 2e-3 * self.count + 0.05
         bins, fine = np.arange(width // 2 + 1), np.arange(width + 1)
         self.copies = np.where((bins == 0) | (2 * bins == width), 1.0, 2.0)
-        self.frequencies = np.pi * fine / width
-        leak = np.abs(fft.fft(taper, 2 * width)) ** 2 / (2 * width)
+        self.blur = BandBlur(bands, np.pi * fine / width, problem.boundary, turned)
+        leak = np.abs(fft.fft(taper(width), 2 * width)) ** 2 / (2 * width)
         self.leakage = leak[2 * bins[:, None] - fine] + leak[(2 * bins[:, None] + fine) % len(leak)]
         self.leakage[:, [0, -1]] /= 2
-        self.level = np.mean(planes.mean(axis=(2, 3)) ** 2, axis=0)
+        self.level = np.mean(planes.mean(axis=(2, 3), dtype=float) ** 2, axis=0)
 
     def own_constraints(self) -> Constraints:
         channels = len(self.scatter)
         centre, precision = np.tile(TYPICAL, channels), np.tile(SPREAD**-2, channels)
         if self.prior is not None:
-            centre, precision = self.prior.weights.ravel(), 100 * precision
+            centre, precision = self.prior.weights[:channels].ravel(), 100 * precision
         shared = np.where(np.arange(SHARED) < COMMON, 0.0, 10.0)
         constraints = Constraints.unbounded(
             np.r_[0 * shared, centre], np.diag(np.r_[shared, precision])
@@ -76,12 +79,12 @@ class RowCovariance(Likelihood):
     def start(self) -> np.ndarray:
         """Take the level from a low frequency, and the noise from the highest."""
         theta = self.own_constraints().mean.copy()
-        power = np.diagonal(self.scatter, axis1=2, axis2=3).mean(axis=2) + 1e-12
-        theta[LOG_VARIANCE] = np.log(power[:, -1].min() / 2)
+        by_row = np.diagonal(self.scatter, axis1=3, axis2=4) + 1e-12
+        theta[LOG_VARIANCE] = np.log(by_row[:, :, -1].mean(axis=(1, 2)).min() / 2)
         if self.prior is None:
             # Only the lowest frequencies of the sharpest row are spared by a strong blur.
-            low = np.diagonal(self.scatter[:, min(2, power.shape[1] - 1)], axis1=1, axis2=2)
-            theta[SHARED :: len(TYPICAL)] = np.log(low.max(axis=1) / 2 + 1e-12)
+            low = by_row[:, :, min(2, by_row.shape[2] - 1)]
+            theta[SHARED :: len(TYPICAL)] = np.log(low.max(axis=(1, 2)) / 2)
             theta[SHARED + 2 :: len(TYPICAL)] = -1.5
         return theta
 
@@ -92,7 +95,7 @@ class RowCovariance(Likelihood):
         return np.array([self.cost(moved(camera, theta, free), theta) for theta in thetas])
 
     def has_detail(self) -> bool:
-        power = np.trace(self.scatter[0], axis1=1, axis2=2)
+        power = np.einsum("bfrr->f", self.scatter[0])
         return bool(power[2] > 2 * power[-1])
 
     def spectra(self, fit: Fit) -> np.ndarray:
@@ -102,49 +105,37 @@ class RowCovariance(Likelihood):
         self, camera: Camera, theta: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the blurred image of each cosine, the cosines' powers and their spectrum terms."""
-        camera = camera.transposed() if self.turned else camera
-        rows = Span(camera.shape[0], camera.size // 2, self.boundary)
-        table, (seen, scene, entries) = row_matrices(
-            camera, rows, self.frequencies, np.dtype(float)
-        )
-        height, depth = len(rows.seen), len(rows.scene)
-        select = sparse.csr_array(
-            (np.ones(len(seen)), (seen * depth + scene, entries)), (height * depth, len(table))
-        )
-        place = (2 * (np.array(rows.scene) + 0.5) / camera.shape[0] - 1).clip(-1, 1)
+        matrices, place = self.blur.matrices(camera)
+        cosines, terms = self.blur.cosines(place.shape[1])
         gain = np.exp(theta[GAIN_SLOPE] * place + theta[GAIN_BOW] * (place**2 - 1 / 3))
-        cosines = fft.idct(np.eye(depth), norm="ortho", axis=0)
-        blur = (select @ table).T.reshape(-1, depth)
-        axes = np.pi * np.arange(depth) / depth, self.frequencies[:, None]
-        terms = spectrum_terms(*(axes[::-1] if self.turned else axes))
-        weights = theta[SHARED:].reshape(len(self.scatter), -1)
         # One more column carries the images' mean level, which the gains must leave alone.
-        waves = np.column_stack([gain[:, None] * cosines, np.ones(depth)])
-        power = np.zeros((len(weights), len(self.frequencies), depth + 1))
-        power[..., :-1] = np.exp(np.tensordot(weights, terms, 1))
-        power[:, 0, -1] = self.level * 2 * (len(self.frequencies) - 1)
-        terms = np.pad(terms, [(0, 0), (0, 0), (0, 1)])
-        return (blur @ waves).reshape(-1, height, depth + 1), power, terms
+        waves = np.dstack([gain[..., None] * cosines, np.ones_like(gain)])
+        weights = theta[SHARED:].reshape(len(self.scatter), -1)
+        power = np.exp(np.tensordot(weights, terms, 1))
+        power[..., -1] = 0
+        power[:, 0, -1] = self.level * 2 * (power.shape[1] - 1)
+        blurred = matrices.reshape(len(waves), -1, len(cosines)) @ waves
+        return blurred.reshape(*matrices.shape[:3], -1), power, terms
 
     def _signal(self, blurred: np.ndarray, power: np.ndarray) -> np.ndarray:
-        fine = (blurred * power[..., None, :]) @ blurred.swapaxes(-1, -2)
+        """Return the covariances for each of several (..., frequencies, cosines) powers."""
+        fine = (blurred * power[..., None, :, None, :]) @ blurred.swapaxes(-1, -2)
         leaked = self.leakage @ fine.reshape(*fine.shape[:-2], -1)
         return leaked.reshape(*leaked.shape[:-1], *fine.shape[-2:])
 
     def _model(self, blurred: np.ndarray, power: np.ndarray, theta: np.ndarray) -> np.ndarray:
-        return self._signal(blurred, power) + math.exp(theta[LOG_VARIANCE]) * np.eye(
-            blurred.shape[1]
-        )
+        noise = math.exp(theta[LOG_VARIANCE]) * np.eye(blurred.shape[2])
+        return self._signal(blurred, power) + noise
 
     def _whiten(self, model: np.ndarray) -> tuple[float, np.ndarray]:
         """Return minus twice the mean log-likelihood, and the inverse Cholesky factors."""
         try:
-            root = np.linalg.cholesky(model)
+            inverse = np.linalg.cholesky(model)
         except np.linalg.LinAlgError:  # a wild trial step
             return math.inf, model
-        inverse = np.linalg.inv(root)
-        volume = np.log(2 * np.pi * np.diagonal(root, axis1=-2, axis2=-1) ** 2).sum(axis=-1)
-        misfit = np.sum(inverse @ self.scatter * inverse, axis=(-2, -1))
+        _invert_lower(inverse.reshape(-1, *model.shape[-2:]))
+        volume = np.log(2 * np.pi / np.diagonal(inverse, axis1=-2, axis2=-1) ** 2).sum(axis=-1)
+        misfit = np.einsum("...ij,...ij->...", inverse @ self.scatter, inverse)
         return float(np.sum((volume + misfit) @ self.copies)), inverse
 
     def derivatives(
@@ -155,7 +146,7 @@ class RowCovariance(Likelihood):
         blurred, power, terms = self._parts(moved(camera, theta, free), theta)
         model = self._model(blurred, power, theta)
         inverse = self._whiten(model)[1]
-        identity = np.eye(blurred.shape[1])
+        identity = np.eye(blurred.shape[2])
         changes = np.zeros((SHARED + len(terms), *model.shape))
         for k in filter(free.__getitem__, (BLUR, FOCUS, GAIN_SLOPE, GAIN_BOW)):
             nudged = theta + STEP * (np.arange(len(theta)) == k)
@@ -173,3 +164,20 @@ class RowCovariance(Likelihood):
             slope[own] += jacobian @ deficit[c].ravel()
             information[np.ix_(own, own)] += jacobian @ jacobian.T
         return slope, information
+
+
+@kernel
+def _invert_lower(matrices: np.ndarray) -> None:
+    """Invert a stack of lower triangular matrices in place, which LAPACK does only one by one."""
+    row = np.empty(matrices.shape[1])
+    for m, i in np.ndindex(matrices.shape[:2]):
+        matrix = matrices[m]
+        row[:] = 0
+        row[i] = 1
+        for j in range(i):
+            factor, done = matrix[i, j], matrix[j]
+            for k in range(len(row)):
+                row[k] -= factor * done[k]
+        scale = 1 / matrix[i, i]
+        for k in range(len(row)):
+            matrix[i, k] = row[k] * scale

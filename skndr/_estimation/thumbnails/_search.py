@@ -10,45 +10,81 @@ from .._geometry import Unknowns
 from .._likelihood import Fit, by_cost
 from .._problem import Problem
 from ._likelihood import RowCovariance
+from ._windows import FINE, ROUGH, WHOLE, Windows
+
+
+def likelihood(planes: np.ndarray, turned: bool, problem: Problem) -> RowCovariance:
+    """Return the model that scores a batch. It reads thumbnails whole."""
+    windows = WHOLE if max(planes.shape[2:]) <= WHOLE.height else FINE
+    return RowCovariance(planes, turned, problem, 1.0, windows)
 
 
 def search(planes: np.ndarray, problem: Problem, noise_gain: float) -> Estimate:
     """Choose between rows and columns, and find the blur, from decorrelated planes."""
-    camera, unknowns = problem.camera, replace(problem.unknowns, angle=False)
-    if not problem.unknowns.geometry:
-        model = RowCovariance(planes, camera.axis() == 1, problem, noise_gain)
+    camera, unknowns = problem.camera, problem.unknowns
+    if not unknowns.geometry:
+        model = RowCovariance(planes, camera.axis() == 1, problem, noise_gain, ROUGH)
         return Estimate(model, model.refine(camera, unknowns))
     angles = [0.0, 90.0] if unknowns.n0 else [0.0, 90.0, 180.0, 270.0]
-    noisy_planes = planes + np.random.default_rng(0).normal(
-        0, planes[:, 0].std() / 30, planes.shape
-    )
+    problems = [
+        replace(problem, camera=replace(camera, angle=a), unknowns=replace(unknowns, angle=False))
+        for a in (angles if unknowns.angle else [camera.angle])
+    ]
+    # Small windows nearly always find the blur. Large ones get a turn where they do not.
+    for windows in (ROUGH, FINE):
+        estimates = [_estimate(planes, turned, noise_gain, windows) for turned in problems]
+        best = max(estimates, key=lambda estimate: estimate.evidence)
+        if best.is_blur:
+            break
+    return best
+
+
+def _estimate(
+    planes: np.ndarray, problem: Problem, noise_gain: float, scanned: Windows
+) -> Estimate:
+    unknowns = problem.unknowns
+    model = RowCovariance(planes, problem.camera.axis() == 1, problem, noise_gain, FINE)
+    whole, cut = _scan(planes[:, :1], problem, noise_gain, scanned)
+    fit = _refined(model, whole, unknowns)
+    if cut:
+        cut = _best_psf_size(model, _refined(model, cut, unknowns), unknowns)
+        if cut.cost < fit.cost - 5 * model.count - 20:
+            fit = cut
+    fit = uniform_if_better(model, fit, unknowns)
+    # Images share their departures from the model, so many of them are no surer than a few.
+    return Estimate.judged(model, fit, model.gain(fit) / (30 * model.count + 200))
+
+
+def _scan(
+    grey: np.ndarray, problem: Problem, noise_gain: float, windows: Windows
+) -> tuple[Fit, Fit | None]:
+    """Fit the luminance with whole PSFs, and with cut ones. Those count if they do better.
+
+    The less noise, the narrower the valley of the truth, so the scan runs on a noisier copy.
+    """
+    camera, unknowns, turned = problem.camera, problem.unknowns, problem.camera.axis() == 1
+    grain = np.random.default_rng(0).standard_normal(grey.shape, np.float32) * (grey.std() / 30)
     any_noise = replace(problem, noise=(problem.noise[0], 1.0))
-    estimates = []
-    for angle in angles if problem.unknowns.angle else [camera.angle]:
-        turned = replace(camera, angle=angle)
-        model = RowCovariance(planes, turned.axis() == 1, problem, noise_gain)
-        noisy = RowCovariance(noisy_planes, turned.axis() == 1, any_noise, noise_gain)
-        fit = _scan_both(model, noisy, turned, unknowns)
-        if unknowns.d and camera.psf_size is None:
-            cut = _scan_both(model, noisy, replace(turned, psf_size=9), unknowns)
-            cut = _best_psf_size(model, cut, unknowns)
-            if cut.cost < fit.cost - 5 * model.count - 20:
-                fit = cut
-        fit = uniform_if_better(model, fit, unknowns)
-        # Images share their departures from the model, so many of them are no surer than a few.
-        estimates.append(Estimate.judged(model, fit, model.gain(fit) / (30 * model.count + 200)))
-    return max(estimates, key=lambda estimate: estimate.evidence)
+    model = RowCovariance(grey, turned, problem, noise_gain, windows)
+    noisy = RowCovariance(grey + grain, turned, any_noise, noise_gain, windows)
+
+    def fitted(camera: Camera) -> Fit:
+        rough = noisy.scan(camera, unknowns)
+        fit = model.refine(rough.camera, unknowns, rough.theta)
+        return min(fit, model.scan(camera, unknowns), key=by_cost) if windows == FINE else fit
+
+    whole = fitted(camera)
+    if not unknowns.d or camera.psf_size is not None:
+        return whole, None
+    cut = _best_psf_size(model, fitted(replace(camera, psf_size=9)), unknowns)
+    return whole, cut if cut.cost < whole.cost - 0.5 * model.count else None
 
 
-def _scan_both(
-    model: RowCovariance, noisy: RowCovariance, camera: Camera, unknowns: Unknowns
-) -> Fit:
-    """The less noise, the narrower the valley of the truth: a noisier copy can show the way."""
-    fit = model.scan(camera, unknowns)
-    if not unknowns.geometry:
-        return fit
-    rough = noisy.scan(camera, unknowns)
-    return min(fit, model.refine(rough.camera, unknowns, rough.theta), key=by_cost)
+def _refined(model: RowCovariance, rough: Fit, unknowns: Unknowns) -> Fit:
+    """Go on from a fit of the luminance. The other colours start from their own levels."""
+    theta = model.start()
+    theta[: len(rough.theta)] = rough.theta
+    return model.refine(rough.camera, unknowns, theta)
 
 
 def _best_psf_size(model: RowCovariance, fit: Fit, unknowns: Unknowns) -> Fit:

@@ -1,0 +1,130 @@
+"""The best linear estimate of thumbnails, as matrices, so that a batch is a few products."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import linalg
+
+from .. import _mirror
+from .._operators import Operator
+from ._base import Solver
+from ._prior import Prior, cosine_filter, cosine_frequencies, mix
+
+
+class DenseWiener(Solver):
+    """Takes a float64 blur, and holds one matrix per decorrelated colour.
+
+    If the blur is ``symmetric`` from left to right and the prior is too, it holds one for the
+    images' even parts and one for their odd parts, which halves the work.
+    """
+
+    def __init__(
+        self, operator: Operator, prior: Prior, variance: float, dtype: np.dtype, symmetric: bool
+    ) -> None:
+        self.colours, self.shape = prior.colours, prior.shape
+        self.halved = symmetric and prior.covariance is None
+        spectra = prior.spectrum(*cosine_frequencies(operator.scene_shape))
+        # The prior variance of an image's mean level: wide enough to leave it to the data.
+        level = np.mean(prior.mean**2) + 10 * spectra.mean()
+        spectra[:, 0, 0] += level * spectra[0].size
+        height, width = operator.image_shape
+        pixels = np.arange(height * width).reshape(height, width)
+        pixels = (pixels[:, : _mirror.half(width)] if self.halved else pixels).ravel()
+        means = np.broadcast_to(prior.mean, (len(spectra), *prior.shape))
+        matrices, offsets = [], []
+        for c, (spectrum, mean) in enumerate(zip(spectra, means, strict=True)):
+            yy, yx = _covariances(operator, spectrum, pixels)
+            if prior.covariance is not None:
+                yy, yx = _learned(operator, spectrum, prior.covariance[c] + level, yy, yx)
+            yy[np.arange(len(pixels)), pixels] += max(variance, 1e-12 * yy.max())
+            matrix = self._gains(yy.reshape(-1, height, width), yx.reshape(-1, *self.shape))
+            shot = operator.forward(_padded(operator, mean))
+            matrices.append(matrix.astype(dtype))
+            parts = self._parts(mean[None]) / len(matrix)
+            offsets.append(parts - self._parts(shot[None]) @ matrix)
+        self.matrices, self.offsets = np.stack(matrices, 1), np.stack(offsets, 1).astype(dtype)
+
+    def iterates(self, images: np.ndarray) -> Iterator[np.ndarray]:
+        n, channels, *shape = images.shape
+        parts = self._parts(mix(self.colours, images).reshape(-1, *shape))
+        parts = parts.reshape(len(parts), n, channels, -1)
+        restored = np.empty((*parts.shape[:3], self.matrices.shape[-1]), images.dtype)
+        np.matmul(parts.swapaxes(1, 2), self.matrices, out=restored.swapaxes(1, 2))
+        restored += self.offsets.swapaxes(1, 2)
+        if not self.halved:
+            yield restored.reshape(n, channels, *self.shape)
+            return
+        planes = np.empty((n * channels, *self.shape), images.dtype)
+        _mirror.join(
+            restored.reshape(2, 1, len(planes) * self.shape[0], -1),
+            planes.reshape(-1, 1, self.shape[1]),
+        )
+        yield planes.reshape(n, channels, *self.shape)
+
+    def finish(self, estimate: np.ndarray) -> np.ndarray:
+        return mix(self.colours.T, estimate)
+
+    def _parts(self, planes: np.ndarray) -> np.ndarray:
+        """Return (parts, planes, values): the even and the odd parts, or the planes whole."""
+        if not self.halved:
+            return planes.reshape(1, len(planes), -1)
+        lines = np.require(planes, requirements="CW").reshape(-1, 1, planes.shape[2])
+        parts = np.empty((2, 1, len(lines), _mirror.half(lines.shape[2])), planes.dtype)
+        _mirror.split(lines, parts)
+        return parts.reshape(2, len(planes), -1)
+
+    def _gains(self, yy: np.ndarray, yx: np.ndarray) -> np.ndarray:
+        """Return the matrix of each part, from some pixels' covariances with whole planes."""
+        gains = []
+        for own, shared in zip(self._parts(yy), self._parts(yx), strict=True):
+            empty = np.flatnonzero(own.diagonal() == 0)  # an odd part's middle column
+            own[empty, empty] = 1
+            root = linalg.cho_factor(own, check_finite=False)
+            gains.append(linalg.cho_solve(root, shared, check_finite=False))
+        return np.array(gains) / len(gains)
+
+
+def _impulses(
+    shape: tuple[int, ...], pixels: np.ndarray, operator: Operator
+) -> Iterator[np.ndarray]:
+    """Yield the one-pixel images, in batches whose scenes take little memory."""
+    size = max(1, 2**17 // (len(operator.rows.canvas) * len(operator.cols.canvas)))
+    for batch in np.split(pixels, range(size, len(pixels), size)):
+        images = np.zeros((len(batch), shape[0] * shape[1]))
+        images[np.arange(len(batch)), batch] = 1
+        yield images.reshape(-1, *shape)
+
+
+def _covariances(
+    operator: Operator, spectrum: np.ndarray, pixels: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return these blurred pixels' covariance with the blurred image, and with the sharp frame."""
+    yy, yx = [], []
+    for impulses in _impulses(operator.image_shape, pixels, operator):
+        scenes = cosine_filter(operator.adjoint(impulses), spectrum)
+        yy.append(operator.forward(scenes).reshape(len(scenes), -1))
+        yx.append(operator.kept(scenes).reshape(len(scenes), -1))
+    return np.concatenate(yy), np.concatenate(yx)
+
+
+def _learned(
+    operator: Operator, spectrum: np.ndarray, covariance: np.ndarray, yy: np.ndarray, yx: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the covariances under a learned prior, from those under the stationary one.
+
+    The learned prior covers the frame alone: the stationary one predicts the margin from it, and
+    what that leaves open counts as noise.
+    """
+    rows = []
+    for impulses in _impulses(operator.kept(spectrum).shape, np.arange(len(covariance)), operator):
+        scenes = np.zeros((len(impulses), *operator.scene_shape))
+        operator.kept(scenes)[...] = impulses
+        rows.append(operator.kept(cosine_filter(scenes, spectrum)).reshape(len(scenes), -1))
+    blur = linalg.solve(np.concatenate(rows), yx.T, assume_a="pos").T
+    learned = blur @ covariance
+    return yy + (learned - yx) @ blur.T, learned
+
+
+def _padded(operator: Operator, frame: np.ndarray) -> np.ndarray:
+    spans = operator.rows, operator.cols
+    return np.pad(frame, [(s.kept.start, len(s.scene) - s.kept.stop) for s in spans], "edge")
