@@ -393,7 +393,10 @@ class DefocusRemover(DefocusTransformer):
         self._calibration, self._restoration = calibration, stage
         self.method_, self.softness_ = recipe.method, camera.softness
         self.radius_, self.refined_ = camera.uniform_radius, stage.refined
-        self._end_fit(Job(stage, groups, scale, dtype, chunk), camera, camera.shape)
+        # NumPy's and SciPy's BLAS take turns here, and each one's threads would spin meanwhile.
+        with one_blas_thread():
+            job = Job(stage, groups, scale, dtype, chunk)
+        self._end_fit(job, camera, camera.shape)
 
     def _default_method(self, camera: Camera, scale: Scale) -> str:
         if is_thumbnail(camera.shape):

@@ -7,7 +7,7 @@ from .._camera import Camera
 from ._base import Framing, Operator, Penalty, PlaneMap
 from ._basis import BasisOperator
 from ._direct import Canvas, DirectSolve, make_canvas
-from ._rows import ColumnOperator, RowOperator, row_entries, row_table
+from ._rows import ColumnOperator, RowOperator, row_entries, row_matrices, row_table
 from ._span import BOUNDARIES, Span, Tile, seen_range
 
 __all__ = [
@@ -23,6 +23,7 @@ __all__ = [
     "make_canvas",
     "make_operator",
     "row_entries",
+    "row_matrices",
     "row_table",
     "seen_range",
 ]

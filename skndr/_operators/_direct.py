@@ -11,10 +11,10 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy import fft
-from scipy.linalg import lapack
 
 from .. import _mirror
 from .._camera import Camera
+from .._linalg import inverse
 from ._banded import Factors, Pattern, blocked, multiply
 from ._base import Framing, Penalty
 from ._lanes import LANES
@@ -178,21 +178,12 @@ def _border_inverses(canvas: Canvas, penalty: Penalty) -> np.ndarray:
         factors.solve(scenes)
         echo = model.project(model.forward(scenes), pairs).reshape(2, height, -1, margin, margin)
         echoes[:, :, :, first : first + 12] = echo.swapaxes(2, 3)
-    systems = -echoes.reshape(2, height * margin, -1)
+    systems = (1 + GUESS_WEIGHT) * np.eye(height * margin) - echoes.reshape(2, height * margin, -1)
     if width < canvas.width:
         systems = systems.mean(axis=0, keepdims=True)
-    return np.array([_inverse(system, 1 + GUESS_WEIGHT) for system in systems], canvas.dtype)
-
-
-def _inverse(matrix: np.ndarray, shift: float) -> np.ndarray:
-    """Invert a symmetric matrix plus a multiple of the identity, overwriting it."""
-    matrix[np.diag_indices_from(matrix)] += shift
-    root, failed = lapack.dpotrf(matrix.T, overwrite_a=True)
-    if failed:
-        raise np.linalg.LinAlgError("The system of the image's sides is not positive definite.")
-    upper = lapack.dpotri(root, overwrite_c=True)[0]
-    upper[np.abs(upper) < 1e-15] = 0  # in float32 these would be subnormal, and slow
-    return upper + np.triu(upper, 1).T
+    inverses = np.array([inverse(system) for system in systems])
+    inverses[np.abs(inverses) < 1e-15] = 0  # in float32 these would be subnormal, and slow
+    return inverses.astype(canvas.dtype)
 
 
 def _flat(array: np.ndarray) -> np.ndarray:

@@ -75,8 +75,7 @@ class Recipe:
             operator = make_operator(self.camera, self.boundary, dtype, tile)
             return Fista(operator, n_iter, self.step, self.method == "fista", boxed)
         if self.is_one_product:
-            operator = make_operator(self.camera, self.boundary, float)
-            return DenseWiener(operator, self.prior, self._variance, dtype, self.camera.axis() == 0)
+            return DenseWiener(self.camera, self.boundary, self.prior, self._variance, dtype)
         # Imposing a boundary rule makes the system stiff, and a few iterations then end far off.
         # Solving for the margin instead settles quickly.
         operator = make_operator(self.camera, "unknown", dtype, tile)

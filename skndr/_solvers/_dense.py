@@ -1,28 +1,35 @@
 """The best linear estimate of thumbnails, as matrices, so that a batch is a few products."""
 
+import functools
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import linalg
+from scipy import fft, linalg
 
 from .. import _mirror
-from .._operators import Operator
+from .._camera import Camera
+from .._linalg import inverse
+from .._operators import Operator, make_operator, row_matrices
 from ._base import Solver
 from ._prior import Prior, cosine_filter, cosine_frequencies, mix
 
+#: Up to this side, a matrix for each frequency along the rows takes little memory.
+SPLIT_SIDE = 64
+
 
 class DenseWiener(Solver):
-    """Takes a float64 blur, and holds one matrix per decorrelated colour.
+    """Holds one matrix per decorrelated colour.
 
-    If the blur is ``symmetric`` from left to right and the prior is too, it holds one for the
-    images' even parts and one for their odd parts, which halves the work.
+    If the blur and the prior are symmetric from left to right, it holds one for the images' even
+    parts and one for their odd parts, which halves the work.
     """
 
     def __init__(
-        self, operator: Operator, prior: Prior, variance: float, dtype: np.dtype, symmetric: bool
+        self, camera: Camera, boundary: str, prior: Prior, variance: float, dtype: np.dtype
     ) -> None:
+        operator = make_operator(camera, boundary, float)
         self.colours, self.shape = prior.colours, prior.shape
-        self.halved = symmetric and prior.covariance is None
+        self.halved = camera.axis() == 0 and prior.covariance is None
         spectra = prior.spectrum(*cosine_frequencies(operator.scene_shape))
         # The prior variance of an image's mean level: wide enough to leave it to the data.
         level = np.mean(prior.mean**2) + 10 * spectra.mean()
@@ -31,9 +38,14 @@ class DenseWiener(Solver):
         pixels = np.arange(height * width).reshape(height, width)
         pixels = (pixels[:, : _mirror.half(width)] if self.halved else pixels).ravel()
         means = np.broadcast_to(prior.mean, (len(spectra), *prior.shape))
+        covariances = functools.partial(_covariances, operator, pixels)
+        if camera.axis() == 0 and boundary == "unknown" and max(self.shape) <= SPLIT_SIDE:
+            covariances = functools.partial(
+                _row_covariances, camera, operator, len(pixels) // height
+            )
         matrices, offsets = [], []
         for c, (spectrum, mean) in enumerate(zip(spectra, means, strict=True)):
-            yy, yx = _covariances(operator, spectrum, pixels)
+            yy, yx = covariances(spectrum)
             if prior.covariance is not None:
                 yy, yx = _learned(operator, spectrum, prior.covariance[c] + level, yy, yx)
             yy[np.arange(len(pixels)), pixels] += max(variance, 1e-12 * yy.max())
@@ -79,8 +91,7 @@ class DenseWiener(Solver):
         for own, shared in zip(self._parts(yy), self._parts(yx), strict=True):
             empty = np.flatnonzero(own.diagonal() == 0)  # an odd part's middle column
             own[empty, empty] = 1
-            root = linalg.cho_factor(own, check_finite=False)
-            gains.append(linalg.cho_solve(root, shared, check_finite=False))
+            gains.append(inverse(own) @ shared)
         return np.array(gains) / len(gains)
 
 
@@ -96,7 +107,7 @@ def _impulses(
 
 
 def _covariances(
-    operator: Operator, spectrum: np.ndarray, pixels: np.ndarray
+    operator: Operator, pixels: np.ndarray, spectrum: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return these blurred pixels' covariance with the blurred image, and with the sharp frame."""
     yy, yx = [], []
@@ -105,6 +116,27 @@ def _covariances(
         yy.append(operator.forward(scenes).reshape(len(scenes), -1))
         yx.append(operator.kept(scenes).reshape(len(scenes), -1))
     return np.concatenate(yy), np.concatenate(yx)
+
+
+def _row_covariances(
+    camera: Camera, operator: Operator, columns: int, spectrum: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The same for the first columns, as sums over the frequencies along the rows."""
+    (height, width), (depth, length) = operator.image_shape, operator.scene_shape
+    frequencies = cosine_frequencies(operator.scene_shape)[1]
+    table, (seen, scene, entries) = row_matrices(camera, operator.rows, frequencies, operator.dtype)
+    blur = np.zeros((length, height, depth))
+    blur[:, seen, scene] = table[entries].T
+    down, across = (fft.idct(np.eye(side), norm="ortho", axis=0) for side in (depth, length))
+    blurred, across = blur @ down, across[operator.cols.kept]
+    pairs = (across[:columns, None] * across).reshape(-1, length)
+
+    def summed(waves: np.ndarray) -> np.ndarray:
+        down_the_rows = (blurred * spectrum.T[:, None]) @ waves.swapaxes(-1, -2)
+        total = (pairs @ down_the_rows.reshape(length, -1)).reshape(columns, width, height, height)
+        return total.transpose(2, 0, 3, 1).reshape(height * columns, -1)
+
+    return summed(blurred), summed(down[operator.rows.kept])
 
 
 def _learned(

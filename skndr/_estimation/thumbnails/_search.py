@@ -15,7 +15,7 @@ from ._windows import FINE, ROUGH, WHOLE, Windows
 
 def likelihood(planes: np.ndarray, turned: bool, problem: Problem) -> RowCovariance:
     """Return the model that scores a batch. It reads thumbnails whole."""
-    windows = WHOLE if max(planes.shape[2:]) <= WHOLE.height else FINE
+    windows = WHOLE if _are_small(planes) else FINE
     return RowCovariance(planes, turned, problem, 1.0, windows)
 
 
@@ -30,8 +30,8 @@ def search(planes: np.ndarray, problem: Problem, noise_gain: float) -> Estimate:
         replace(problem, camera=replace(camera, angle=a), unknowns=replace(unknowns, angle=False))
         for a in (angles if unknowns.angle else [camera.angle])
     ]
-    # Small windows nearly always find the blur. Large ones get a turn where they do not.
-    for windows in (ROUGH, FINE):
+    # Small windows nearly always find the blur. Where they do not, thumbnails are read in full.
+    for windows in (ROUGH, FINE) if _are_small(planes) else (ROUGH,):
         estimates = [_estimate(planes, turned, noise_gain, windows) for turned in problems]
         best = max(estimates, key=lambda estimate: estimate.evidence)
         if best.is_blur:
@@ -39,12 +39,16 @@ def search(planes: np.ndarray, problem: Problem, noise_gain: float) -> Estimate:
     return best
 
 
+def _are_small(planes: np.ndarray) -> bool:
+    return max(planes.shape[2:]) <= WHOLE.height
+
+
 def _estimate(
     planes: np.ndarray, problem: Problem, noise_gain: float, scanned: Windows
 ) -> Estimate:
     unknowns = problem.unknowns
     model = RowCovariance(planes, problem.camera.axis() == 1, problem, noise_gain, FINE)
-    whole, cut = _scan(planes[:, :1], problem, noise_gain, scanned)
+    whole, cut = _scan(planes[:, :1] if scanned == ROUGH else planes, problem, noise_gain, scanned)
     fit = _refined(model, whole, unknowns)
     if cut:
         cut = _best_psf_size(model, _refined(model, cut, unknowns), unknowns)
@@ -56,17 +60,18 @@ def _estimate(
 
 
 def _scan(
-    grey: np.ndarray, problem: Problem, noise_gain: float, windows: Windows
+    planes: np.ndarray, problem: Problem, noise_gain: float, windows: Windows
 ) -> tuple[Fit, Fit | None]:
-    """Fit the luminance with whole PSFs, and with cut ones. Those count if they do better.
+    """Fit with whole PSFs, and with cut ones. Those count if they do better.
 
     The less noise, the narrower the valley of the truth, so the scan runs on a noisier copy.
     """
     camera, unknowns, turned = problem.camera, problem.unknowns, problem.camera.axis() == 1
-    grain = np.random.default_rng(0).standard_normal(grey.shape, np.float32) * (grey.std() / 30)
+    grain = np.random.default_rng(0).standard_normal(planes.shape, np.float32)
+    grain *= planes[:, 0].std() / 30
     any_noise = replace(problem, noise=(problem.noise[0], 1.0))
-    model = RowCovariance(grey, turned, problem, noise_gain, windows)
-    noisy = RowCovariance(grey + grain, turned, any_noise, noise_gain, windows)
+    model = RowCovariance(planes, turned, problem, noise_gain, windows)
+    noisy = RowCovariance(planes + grain, turned, any_noise, noise_gain, windows)
 
     def fitted(camera: Camera) -> Fit:
         rough = noisy.scan(camera, unknowns)
@@ -81,7 +86,7 @@ def _scan(
 
 
 def _refined(model: RowCovariance, rough: Fit, unknowns: Unknowns) -> Fit:
-    """Go on from a fit of the luminance. The other colours start from their own levels."""
+    """Go on from a scan. The colours that it left out start from their own levels."""
     theta = model.start()
     theta[: len(rough.theta)] = rough.theta
     return model.refine(rough.camera, unknowns, theta)
