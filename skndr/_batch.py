@@ -15,6 +15,7 @@ from tqdm import tqdm
 
 from ._operators import PlaneMap, Tile
 from ._scale import Scale
+from ._threads import spare_threads
 from ._tiles import Piece
 
 #: Values in a chunk that stays in the cache, and in a task that is worth sending to a worker.
@@ -61,7 +62,7 @@ def run(job: Job, images: np.ndarray, out: np.ndarray, n_jobs: int | None, verbo
             job,
             k,
             chunk,
-            _Output(out[part]),
+            _Share(out[part], workers // len(tasks)),
             *(take(images[part, :, piece.source[0], piece.source[1]]) for piece in job.groups[k]),
         )
         for part, k in tasks
@@ -87,13 +88,14 @@ def run(job: Job, images: np.ndarray, out: np.ndarray, n_jobs: int | None, verbo
 
 
 @dataclass(frozen=True, eq=False)
-class _Output:
-    """A task's part of the result, which a worker fills itself if it shares this process."""
+class _Share:
+    """What a task gets if it runs in this process: its part of the result, and idle threads."""
 
-    array: np.ndarray | None
+    out: np.ndarray | None = None
+    threads: int = 1
 
-    def __reduce__(self) -> tuple[type, tuple[None]]:
-        return _Output, (None,)
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return _Share, ()
 
 
 def _is_mapped(array: object) -> bool:
@@ -111,18 +113,19 @@ def _parallel(n_jobs: int) -> Parallel:
 
 
 def _task(
-    job: Job, group: int, chunk: int, output: _Output, *tiles: np.ndarray
+    job: Job, group: int, chunk: int, share: _Share, *tiles: np.ndarray
 ) -> list[np.ndarray | None]:
     """Return each tile's result, or None if it is in place already."""
     function = job.prepared or job.make(job.dtype, job.groups[group][0].tile)
     results = []
     for piece, tile in zip(job.groups[group], tiles, strict=True):
         target = None
-        if output.array is not None and piece.fade is None:
-            target = output.array[:, :, piece.target[0], piece.target[1]]
+        if share.out is not None and piece.fade is None:
+            target = share.out[:, :, piece.target[0], piece.target[1]]
         in_place = target is not None
         for i in range(0, len(tile), chunk):
-            planes = function(job.scale.planes(tile[i : i + chunk], job.dtype))
+            with spare_threads(share.threads):
+                planes = function(job.scale.planes(tile[i : i + chunk], job.dtype))
             if target is None:
                 target = np.empty((len(tile), *planes.shape[1:]), job.dtype)
             job.scale.store(planes, target[i : i + chunk])

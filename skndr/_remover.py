@@ -204,8 +204,7 @@ class DefocusRemover(DefocusTransformer):
         """
         return self._fit(X, _checks.warn_user)
 
-    def _fit(self, X: Any, warn: Warn, hidden: np.ndarray | None = None) -> "DefocusRemover":
-        """``hidden`` is a (rows, cols) mask of the pixels that hold only a guess."""
+    def _fit(self, X: Any, warn: Warn) -> "DefocusRemover":
         refiner = self._refiner()
         batch, scale = self._begin_fit(X, warn, refiner.white if refiner else None)
         _checks.channels(self._layout.channels)
@@ -219,7 +218,7 @@ class DefocusRemover(DefocusTransformer):
                 "X has negative values, like standardised data, so it is restored without the box "
                 "0..data_range. For the best result, restore before standardising."
             )
-        calibration = self._calibrate(*self._sample(batch, scale, hidden), camera, scale, optics)
+        calibration = self._calibrate(self._sample(batch, scale), camera, scale, optics)
         for warning in calibration.warnings:
             warn(warning)
         restoration = self._restoration_for(calibration, scale, warn)
@@ -247,7 +246,7 @@ class DefocusRemover(DefocusTransformer):
         -------
         float
         """
-        planes, _ = self._sample(self._checked(X, _checks.warn_user), self._job.scale, None)
+        planes = self._sample(self._checked(X, _checks.warn_user), self._job.scale)
         with one_blas_thread():
             return self._calibration.log_likelihood(planes)
 
@@ -274,15 +273,10 @@ class DefocusRemover(DefocusTransformer):
         for planes in stage.stages(job.scale.planes(self._layout.view(batch), job.dtype)):
             yield self._filled(batch, functools.partial(np.copyto, src=planes * job.scale.white))
 
-    def _sample(
-        self, batch: np.ndarray, scale: Scale, marked: np.ndarray | None
-    ) -> tuple[np.ndarray, np.ndarray | None]:
-        """Return some images as planes, and a mask of the pixels in them that are guesses."""
+    def _sample(self, batch: np.ndarray, scale: Scale) -> np.ndarray:
         planes = scale.planes(sample(self._layout.view(batch)), float_type(batch.dtype))
-        if marked is not None:
-            planes[:, :, marked] = np.nan
         hidden = hidden_pixels(planes, with_bars=not is_thumbnail(self._layout.frame))
-        return planes if hidden is None else filled(planes, hidden), hidden
+        return planes if hidden is None else filled(planes, hidden)
 
     def _refiner(self) -> Refiner | None:
         return self.prior.refiner if isinstance(self.prior, Prior) else None
@@ -327,12 +321,7 @@ class DefocusRemover(DefocusTransformer):
         return camera
 
     def _calibrate(
-        self,
-        planes: np.ndarray,
-        hidden: np.ndarray | None,
-        camera: Camera,
-        scale: Scale,
-        optics: dict[str, Any],
+        self, planes: np.ndarray, camera: Camera, scale: Scale, optics: dict[str, Any]
     ) -> Calibration:
         floor = scale.quantisation_noise(planes)
         noise = (floor, 1.0)
@@ -348,7 +337,7 @@ class DefocusRemover(DefocusTransformer):
         )
         # Its matrices are small, so more threads would only wait for each other.
         with one_blas_thread():
-            return calibrate(planes, problem, hidden)
+            return calibrate(planes, problem)
 
     def _restoration_for(self, calibration: Calibration, scale: Scale, warn: Warn) -> Restoration:
         camera, problem = calibration.camera.settled(), calibration.problem
@@ -389,13 +378,12 @@ class DefocusRemover(DefocusTransformer):
         # The paper's iteration couples the whole image, so tiles would change it.
         elif recipe.method in ("wiener", "tv") and _tiles.is_large(camera):
             groups, dtype = _tiles.for_restoring(camera, recipe.boundary), np.dtype(np.float32)
-        chunk = TASK_VALUES // 2 if recipe.is_one_product else CHUNK_VALUES
         self._calibration, self._restoration = calibration, stage
         self.method_, self.softness_ = recipe.method, camera.softness
         self.radius_, self.refined_ = camera.uniform_radius, stage.refined
         # NumPy's and SciPy's BLAS take turns here, and each one's threads would spin meanwhile.
         with one_blas_thread():
-            job = Job(stage, groups, scale, dtype, chunk)
+            job = Job(stage, groups, scale, dtype, _chunk_values(recipe))
         self._end_fit(job, camera, camera.shape)
 
     def _default_method(self, camera: Camera, scale: Scale) -> str:
@@ -457,3 +445,10 @@ class DefocusRemover(DefocusTransformer):
                 f"srgb={prior.srgb}, but these are {given} with srgb={self.srgb}. Call learn_prior "
                 "on sharp images like them."
             )
+
+
+def _chunk_values(recipe: Recipe) -> int:
+    """Matrices that were prepared in ``fit`` are read once a chunk, so they want larger ones."""
+    if recipe.is_one_product:
+        return TASK_VALUES // 2
+    return 4 * CHUNK_VALUES if recipe.method in ("wiener", "tv") else CHUNK_VALUES

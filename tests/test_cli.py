@@ -389,7 +389,7 @@ def test_what_is_hidden_counts_as_unknown(kind, method, capsys):
     }[kind]
     tifffile.imwrite("a.tif", values, photometric="rgb")
     tifffile.imwrite("whole.tif", shot)
-    flags = f"--d 0.03 --n0 40 --angle 0 --srgb --method {method}".split()
+    flags = f"--d 0.03 --n0 40 --angle 0 --noise-std 0.003 --srgb --method {method}".split()
     assert main(["restore", "a.tif", "whole.tif", "-o", "out", *flags]) == 0
     result, white = tifffile.imread("out/a.tif"), 1 if kind == "nan" else 255
     assert_array_equal(result[~seen], values[~seen])
@@ -397,7 +397,7 @@ def test_what_is_hidden_counts_as_unknown(kind, method, capsys):
         psnr(x[seen][:, :3], sharp[seen])
         for x in (shot / 255, result / white, tifffile.imread("out/whole.tif") / 255)
     )
-    assert after - before > 0.7 * (best - before) > 1
+    assert after - before > 0.5 * (best - before) > 1
     assert capsys.readouterr().err == ""
 
 

@@ -11,9 +11,10 @@ from scipy import fft
 from scipy.signal import fftconvolve
 
 
-def seconds(function: Callable[[], object], repeats: int = 3) -> float:
-    """Return the least time of a few calls, after one to warm up."""
-    function()
+def seconds(function: Callable[[], object], repeats: int = 3, warm: bool = False) -> float:
+    """Return the least time of a few calls, after one to warm up unless it is ``warm``."""
+    if not warm:
+        function()
     times = []
     for _ in range(repeats):
         start = time.perf_counter()
@@ -68,3 +69,20 @@ def pylops_blur(shape: tuple[int, int], psfs: np.ndarray) -> Any:
     filters = np.stack([psfs, psfs], axis=1).astype(np.float32)
     rows, cols = np.arange(dof // 2, shape[0], dof), [0, shape[1] - 1]
     return NonStationaryConvolve2D(shape, filters, rows, cols, engine="numba", dtype="float32")
+
+
+def deepinverse_blur(
+    shape: tuple[int, int], psfs: np.ndarray, kernels: int = 10
+) -> Callable[[np.ndarray], Any]:
+    """Return x -> A'A x by DeepInverse, on the PSFs' leading singular vectors, on all cores."""
+    import torch
+    from deepinv.physics import SpaceVaryingBlur
+
+    weights, strengths, basis = np.linalg.svd(psfs.reshape(len(psfs), -1), full_matrices=False)
+    filters = basis[:kernels].reshape(1, 1, kernels, *psfs.shape[1:])
+    by_row = (weights * strengths)[:, :kernels].T.repeat(shape[0] // len(psfs), axis=1)
+    multipliers = by_row[None, None, :, :, None].repeat(shape[1], axis=-1)
+    blur = SpaceVaryingBlur(
+        *map(torch.from_numpy, (filters, multipliers)), "circular", use_fft=True
+    )
+    return lambda x: blur.A_adjoint(blur.A(torch.from_numpy(x)[None, None]))

@@ -15,7 +15,7 @@ known = {"d": 0.3, "n0": 16, "psf_size": 9}
 
 left, right = np.ones((10_000, 3072), np.float32), np.ones((3072, 3072), np.float32)
 product = seconds(lambda: left @ right)
-transform = seconds(partial(DefocusRemover(**known).fit(X).transform, X[:10_000]))
+transform = seconds(partial(DefocusRemover(**known, n_jobs=2).fit(X).transform, X[:10_000]))
 print(
     f"10,000 images: default transform {transform:.2f} s = {transform / product:.2f} of one product"
 )

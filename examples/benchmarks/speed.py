@@ -4,8 +4,9 @@ from functools import partial
 
 import numpy as np
 
-from baselines import algorithm_2, naive_sum, pylops_blur, seconds, split_in_numpy
-from skndr import DefocusRemover, defocus_psf
+from baselines import algorithm_2, deepinverse_blur, naive_sum, pylops_blur, seconds, split_in_numpy
+from skndr import DefocusRemover, TiltedDefocus, defocus_psf
+from skndr.datasets import fetch_cifar10
 
 
 def iteration(X: np.ndarray, n_iter: int, **params: object) -> float:
@@ -33,23 +34,24 @@ A, optics = pylops_blur((423, 423), psfs), {"d": 0.125, "n0": 71, "dof": 3, "psf
 report(
     {
         "PyLops": seconds(lambda: A.H @ (A @ X[0])),
+        "DeepInverse": seconds(partial(deepinverse_blur((423, 423), psfs), X[0])),
         "Algorithm 2": seconds(lambda: algorithm_2(X[0], psfs)),
         "NumPy split": seconds(partial(split_in_numpy((423, 423), psfs), X[0]), 20),
         "naive sum": seconds(lambda: naive_sum(X[0], psfs)),
     },
     {
         "one image, one core": iteration(X[:1], 100, **optics, boundary="zero"),
+        "one image, all cores": iteration(X[:1], 100, **optics, boundary="zero", n_jobs=-1),
         "four images, all cores": iteration(X, 100, **optics, boundary="zero", n_jobs=-1),
         "the same, unknown boundary": iteration(X, 100, **optics, n_jobs=-1),
     },
 )
 
-print("A 32 x 32 plane of a colour batch, psf_size 9")
-X, optics = rng.random((4000, 32, 32, 3), np.float32), {"d": 0.2, "n0": 16, "psf_size": 9}
-A, planes = (
-    pylops_blur((32, 32), defocus_psf(0.2 * (16 - np.arange(1, 33)), 9)),
-    X[:500, ..., 0].copy(),
-)
+print("A plane of CIFAR-10's blurred test images, psf_size 9")
+optics = {"d": 0.2, "n0": 16, "psf_size": 9}
+X = TiltedDefocus(**optics).fit_transform(fetch_cifar10(subset="test").images[:4000])
+A = pylops_blur((32, 32), defocus_psf(0.2 * (16 - np.arange(1, 33)), 9))
+planes = X[:500, ..., 0].copy()
 report(
     {"PyLops": seconds(lambda: [A.H @ (A @ plane) for plane in planes]) / len(planes)},
     {

@@ -57,8 +57,8 @@ class Calibration:
         return -model.cost(self.fit.camera, self.fit.theta) / model.count
 
 
-def calibrate(images: np.ndarray, problem: Problem, hidden: np.ndarray | None) -> Calibration:
-    """Fit the unknowns to (n, channels, rows, cols) stored values, which are guesses if hidden."""
+def calibrate(images: np.ndarray, problem: Problem) -> Calibration:
+    """Fit the unknowns to (n, channels, rows, cols) images in stored values."""
     thinned = images[:, :, :: 1 + images.shape[2] // 1024, :: 1 + images.shape[3] // 1024]
     thinned = _light(thinned, problem)
     prior = problem.prior or _typical_prior(thinned, problem)
@@ -69,8 +69,8 @@ def calibrate(images: np.ndarray, problem: Problem, hidden: np.ndarray | None) -
     if obstacle and prior.refiner:
         problem, obstacle = _as_trained(problem, prior.refiner.camera), None
         unknowns = problem.unknowns
-    batched = hidden is None and _is_batch(images, problem)
-    search = functools.partial(_estimate, images, prior.colours, hidden, batched)
+    batched = _is_batch(images, problem)
+    search = functools.partial(_estimate, images, prior.colours, batched)
     estimate = None if obstacle else search(problem)
     error, warnings, blurred = 0.0, [], True
     if unknowns.geometry and estimate and _is_accepted(estimate, unknowns):
@@ -103,18 +103,14 @@ def calibrate(images: np.ndarray, problem: Problem, hidden: np.ndarray | None) -
 
 
 def _estimate(
-    images: np.ndarray,
-    colours: np.ndarray,
-    hidden: np.ndarray | None,
-    batched: bool,
-    problem: Problem,
+    images: np.ndarray, colours: np.ndarray, batched: bool, problem: Problem
 ) -> Estimate | None:
     """Return the best fit, or None if the images show no blur or nothing at all."""
     if batched or _are_thumbnails(images, problem):
         light = _light(images, problem)
         gain = float(np.sqrt(np.mean(decoding_slope(light) ** 2))) if problem.srgb else 1.0
         return thumbnails.search(mix(colours, light), problem, gain)
-    spectra = _patch_spectra(images, colours, problem, hidden)
+    spectra = _patch_spectra(images, colours, problem)
     return photographs.search(_frames(images, problem), spectra, problem) if spectra else None
 
 
@@ -165,12 +161,11 @@ def _frames(images: np.ndarray, problem: Problem) -> np.ndarray:
 
 
 def _patch_spectra(
-    images: np.ndarray, colours: np.ndarray, problem: Problem, hidden: np.ndarray | None = None
+    images: np.ndarray, colours: np.ndarray, problem: Problem
 ) -> photographs.PatchSpectra | None:
     if min(problem.camera.shape) < MIN_SIDE:
         return None
-    mask = None if hidden is None else _frames(hidden, problem)[:, 0]
-    spectra = photographs.PatchSpectra(_frames(images, problem), colours, problem.srgb, mask)
+    spectra = photographs.PatchSpectra(_frames(images, problem), colours, problem.srgb)
     return spectra if len(spectra.powers) else None
 
 

@@ -4,12 +4,14 @@ Spectra are (rows, planes, frequencies). Matrix entries live in a table of shape
 LANES), so that one block of frequencies at a time stays in the cache.
 """
 
+import functools
 import math
 from typing import NamedTuple
 
 import numpy as np
 
 from .._jit import kernel, subroutine
+from .._threads import in_parts
 from ._lanes import AHEAD, LANES, sum_products
 
 
@@ -48,7 +50,7 @@ def blocked(values: np.ndarray) -> np.ndarray:
 def multiply(pattern: Pattern, table: np.ndarray, x: np.ndarray) -> np.ndarray:
     """Return the matrices times the spectra."""
     out = np.empty((len(pattern.targets), *x.shape[1:]), x.dtype)
-    _accumulate(*pattern, table, x.reshape(len(x), -1), out.reshape(len(out), -1), False)
+    _apply(pattern, table, x, out, feedback=False)
     return out
 
 
@@ -70,10 +72,16 @@ class Factors:
 
     def solve(self, x: np.ndarray) -> None:
         """Overwrite the spectra with the solution."""
-        flat = x.reshape(len(x), -1)
-        _accumulate(*self.lower, self.table, flat, flat, True)
+        _apply(self.lower, self.table, x, x, feedback=True)
         x *= self.scale
-        _accumulate(*self.upper, self.table, flat, flat, True)
+        _apply(self.upper, self.table, x, x, feedback=True)
+
+
+def _apply(
+    pattern: Pattern, table: np.ndarray, x: np.ndarray, out: np.ndarray, feedback: bool
+) -> None:
+    flat = x.reshape(len(x), -1), out.reshape(len(out), -1)
+    in_parts(functools.partial(_accumulate, *pattern, table, *flat, feedback), len(table), x.size)
 
 
 @kernel
@@ -86,12 +94,14 @@ def _accumulate(
     x: np.ndarray,
     out: np.ndarray,
     feedback: bool,
+    first_block: int,
+    stop_block: int,
 ) -> None:
     """Multiply. With feedback each result replaces its input, which makes it a triangular solve."""
     period, total = len(table) * LANES, x.shape[1]
     given = _aligned(len(x) * 3 * LANES, table[0, 0])
     result = given if feedback else _aligned(len(out) * 3 * LANES, table[0, 0])
-    for block in range(len(table)):
+    for block in range(first_block, stop_block):
         weights, column = table[block], block * LANES
         while column < total:
             # Three planes, where there are as many, share each load from the table.

@@ -41,3 +41,13 @@ class Operator(Framing, ABC):
     @abstractmethod
     def preconditioner(self, penalty: Penalty) -> PlaneMap:
         """Return a positive definite approximation of the inverse of ``A'A + penalty``."""
+
+    def misfit_gradient(self, image: np.ndarray) -> PlaneMap:
+        """Return the map from a scene to ``A'(A scene - image)``."""
+
+        def gradient(scene: np.ndarray) -> np.ndarray:
+            residual = self.forward(scene)
+            residual -= image
+            return self.adjoint(residual)
+
+        return gradient

@@ -45,6 +45,22 @@ class RowOperator(Operator):
         spectra = multiply(self._gather, self._table, self._image.analyse(image))
         return self._scene.synthesise(spectra, image.shape[:-2])
 
+    def misfit_gradient(self, image: np.ndarray) -> PlaneMap:
+        if not self._image.matrices:
+            return super().misfit_gradient(image)
+        # The residual never leaves the spectra: one product cuts it to the frame.
+        given, (analysis, synthesis) = self._image.analyse(image), self._image.matrices
+        framing = synthesis @ analysis
+
+        def gradient(scene: np.ndarray) -> np.ndarray:
+            blurred = multiply(self._scatter, self._table, self._scene.analyse(scene))
+            residual = (blurred.reshape(-1, len(framing)) @ framing).reshape(given.shape)
+            residual -= given
+            spectra = multiply(self._gather, self._table, residual)
+            return self._scene.synthesise(spectra, scene.shape[:-2])
+
+        return gradient
+
     def preconditioner(self, penalty: Penalty) -> PlaneMap:
         # A tile near the focus can do without its PSFs' faint outer rows, for a narrower band.
         targets, starts, scene, entries = self._scatter

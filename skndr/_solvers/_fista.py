@@ -34,10 +34,9 @@ class Fista(Solver):
     def iterates(self, images: np.ndarray) -> Iterator[np.ndarray]:
         estimate = self.operator.first_guess(images)
         probe, t, real = estimate.copy(), 1.0, estimate.dtype.type
+        gradient_at = self.operator.misfit_gradient(images)
         for _ in range(self.n_iter):
-            residual = self.operator.forward(probe)
-            residual -= images
-            gradient = self.operator.adjoint(residual)
+            gradient = gradient_at(probe)
             previous, t = t, (1 + math.sqrt(1 + 4 * t * t)) / 2
             inertia = (previous - 1) / t if self.momentum else 0.0
             arrays = (array.reshape(-1) for array in (estimate, probe, gradient))

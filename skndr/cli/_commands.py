@@ -146,12 +146,10 @@ class _Calibrator:
         if options.same_camera:
             with self.lock:
                 if _kind(shot) not in self.shared:
-                    self.shared[_kind(shot)] = self._fitted(
-                        shot, self._pool(shot, outcome.task), None
-                    )
+                    self.shared[_kind(shot)] = self._fitted(shot, self._pool(shot, outcome.task))
             remover, warnings = self.shared[_kind(shot)]
         else:
-            remover, warnings = self._fitted(shot, shot.pixels[None], shot.hidden)
+            remover, warnings = self._fitted(shot, shot.pixels[None])
         for warning in warnings:
             outcome.warn_for_library(warning)
         if remover.d_ == 0 and options.d is None and not warnings:
@@ -159,13 +157,11 @@ class _Calibrator:
         outcome.report = _report(remover, options)
         return remover
 
-    def _fitted(
-        self, shot: Shot, images: np.ndarray, hidden: np.ndarray | None
-    ) -> tuple[DefocusRemover, list[str]]:
+    def _fitted(self, shot: Shot, images: np.ndarray) -> tuple[DefocusRemover, list[str]]:
         warnings: list[str] = []
         remover = DefocusRemover(angle="auto", **self.parameters)
         remover.set_params(**self.run.parameters(shot))
-        return remover._fit(images, warnings.append, hidden), warnings
+        return remover._fit(images, warnings.append), warnings
 
     def _pool(self, shot: Shot, own: Task) -> np.ndarray:
         images, others = [shot.pixels], [task for task in self.run.tasks if task is not own]

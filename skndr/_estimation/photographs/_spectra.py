@@ -10,7 +10,7 @@ from scipy import fft, sparse
 from ..._camera import Camera
 from ..._optics import MAX_PSF_SIZE, RADIUS_PER_RADIAN, Aberrations, enclosing_size, psfs
 from ..._srgb import decode, decoding_slope
-from ._evidence import cut, patch_corners
+from ._evidence import patch_corners
 
 MAX_PATCHES = 300
 #: Directions are kept apart, so that lines of text or one long edge spoil only their own.
@@ -44,16 +44,11 @@ class PatchSpectra:
     gains : (spectra,), the factor from stored power to power in linear light.
     """
 
-    def __init__(
-        self, images: np.ndarray, colours: np.ndarray, srgb: bool, hidden: np.ndarray | None
-    ) -> None:
+    def __init__(self, images: np.ndarray, colours: np.ndarray, srgb: bool) -> None:
         n, channels, *shape = images.shape
         side = self.side = patch_side(tuple(shape))
         corners, _ = patch_corners((n, *shape), side, MAX_PATCHES)
         window, arcs = np.outer(_taper(side), _taper(side)).astype(images.dtype), _arcs(side)
-        if hidden is not None:  # the seam of a guess would pass for noise
-            share = np.tensordot(cut(hidden, corners, side), window / window.sum(), 2)
-            corners = corners[share <= max(np.quantile(share, 0.2), 0.002)]
         colours = colours.astype(images.dtype)
         self.frequencies = 2 * np.pi / side * np.arange(FIRST_RING, side // 2 + 1)
         powers, brightness = [], []

@@ -12,6 +12,9 @@ from .._problem import Problem
 from ._likelihood import RowCovariance
 from ._windows import FINE, ROUGH, WHOLE, Windows
 
+#: So many images show their noise and their spectrum in small windows.
+MANY_IMAGES = 50
+
 
 def likelihood(planes: np.ndarray, turned: bool, problem: Problem) -> RowCovariance:
     """Return the model that scores a batch. It reads thumbnails whole."""
@@ -23,7 +26,8 @@ def search(planes: np.ndarray, problem: Problem, noise_gain: float) -> Estimate:
     """Choose between rows and columns, and find the blur, from decorrelated planes."""
     camera, unknowns = problem.camera, problem.unknowns
     if not unknowns.geometry:
-        model = RowCovariance(planes, camera.axis() == 1, problem, noise_gain, ROUGH)
+        windows = ROUGH if len(planes) >= MANY_IMAGES else FINE
+        model = RowCovariance(planes, camera.axis() == 1, problem, noise_gain, windows)
         return Estimate(model, model.refine(camera, unknowns))
     angles = [0.0, 90.0] if unknowns.n0 else [0.0, 90.0, 180.0, 270.0]
     problems = [
