@@ -24,7 +24,7 @@ def learn_prior(
     y: ArrayLike | None = None,
     *,
     blur: TiltedDefocus | None = None,
-    n_steps: int = 2500,
+    n_steps: int = 1500,
     image_shape: tuple[int, ...] | None = None,
     channel_axis: int = -1,
     data_range: float | str = "auto",
@@ -48,12 +48,12 @@ def learn_prior(
         Sharp images of the size that the remover will return. Their scale may differ. A refiner
         needs at least 100, from 8 x 8 to 384 x 384 pixels.
     y : array-like of shape (n,), default=None
-        Class labels. With them the refiner keeps what tells the classes apart. They are ignored
-        without ``blur``.
+        Class labels. With them the refiner keeps what tells the classes apart, and leans each image
+        towards the class that it seems to have. They are ignored without ``blur``.
     blur : TiltedDefocus, default=None
         The camera and its noise. Its ``image_shape``, ``channel_axis``, ``data_range`` and
         ``srgb`` stand in for those below that are left at their defaults.
-    n_steps : int, default=2500
+    n_steps : int, default=1500
         The training budget. A step takes 32 images of 32 x 32, or about as many pixels. Training
         ends sooner if it has been through the images 100 times.
     image_shape : tuple of int, default=None

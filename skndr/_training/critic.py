@@ -8,11 +8,11 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from .models import convolution
+from .layers import convolution
 
 WIDTHS = (24, 48, 96)
 #: The weights of the features' error and of the labels, beside that of the pixels' error.
-FEATURE_WEIGHT, LABEL_WEIGHT = 2.0, 2.0
+FEATURE_WEIGHT, LABEL_WEIGHT = 8.0, 6.0
 #: Keeps the logarithm of a perfect image's error finite.
 LEAST_ERROR = 1e-6
 
@@ -22,35 +22,40 @@ class Critic(nn.Module):
 
     def __init__(self, shape: tuple[int, ...], classes: int | None) -> None:
         super().__init__()
-        width, side, self.labelled = shape[0], min(shape[1:]), classes is not None
+        width, *sides = shape
+        self.classes = classes
+        if classes is None:
+            sides = [min(sides)] * 2
         self.stages = nn.ModuleList()
-        while side > 4 or len(self.stages) < 2:
-            wider = WIDTHS[min(len(self.stages), len(WIDTHS) - 1)]
-            pool = [nn.MaxPool2d(2)] if side > 4 else []
+        while min(sides) > 4 or len(self.stages) < 2:
+            wider, pooled = WIDTHS[min(len(self.stages), len(WIDTHS) - 1)], min(sides) > 4
             conv, *rest = convolution(width, wider, 3)
-            self.stages.append(nn.Sequential(conv, *pool, *rest))
-            width, side = wider, side // 2
+            self.stages.append(nn.Sequential(conv, nn.MaxPool2d(2 if pooled else 1), *rest))
+            width, sides = wider, [side // 2 if pooled else side for side in sides]
+        rows, cols = sides
         self.top = nn.Sequential(
             *convolution(width, 96, 3),
-            nn.AdaptiveAvgPool2d(2),
+            nn.AvgPool2d((rows - rows // 2, cols - cols // 2), (rows // 2, cols // 2)),
             nn.Flatten(),
             nn.Linear(4 * 96, classes or 4),
         )
 
-    def forward(self, images: Tensor) -> tuple[list[Tensor], Tensor]:
-        """Return each stage's features, and the logits."""
+    def features(self, images: Tensor) -> list[Tensor]:
         maps = [4 * (images - 0.5)]
         for stage in self.stages:
             maps.append(stage(maps[-1]))
-        return maps[1:], self.top(maps[-1]).float()
+        return maps[1:]
+
+    def forward(self, images: Tensor) -> Tensor:
+        return self.top(self.features(images)[-1]).float()
 
     def own_loss(self, images: Tensor, labels: Tensor) -> Tensor:
-        if not self.labelled:
+        if self.classes is None:
             side = min(images.shape[2:])
             labels = torch.arange(len(images)) % 4
             turned = [x[:, :side, :side].rot90(k % 4, (1, 2)) for k, x in enumerate(images)]
             images = torch.stack(turned).contiguous(memory_format=torch.channels_last)
-        return functional.cross_entropy(self(images)[1], labels, label_smoothing=0.1)
+        return functional.cross_entropy(self(images), labels, label_smoothing=0.1)
 
     def judge(self, restored: Tensor, sharp: Tensor, labels: Tensor, jitter: bool) -> Tensor:
         """Return a restoration's loss. Errors count by their logarithm, so no noise level rules.
@@ -68,12 +73,13 @@ class Critic(nn.Module):
                 )
                 for x in (restored, sharp)
             )
-        maps, logits = self(restored)
+        maps = self.features(restored)
         with torch.no_grad():
-            true_maps, _ = self(sharp)
+            true_maps = self.features(sharp)
         errors = [_log_error(*pair) for pair in zip(maps, true_maps, strict=True)]
         loss = loss + FEATURE_WEIGHT * sum(errors) / len(errors)
-        if self.labelled:
+        if self.classes:
+            logits = self.top(maps[-1]).float()
             loss = loss + LABEL_WEIGHT * functional.cross_entropy(logits, labels)
         return loss
 

@@ -1,59 +1,12 @@
-"""The networks' layers, and their losses."""
+"""The networks that ship with skndr, and their losses."""
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from .._networks import refiner, restorer, voter
+from .._networks import restorer, voter
 from .examples import voter_prior
-
-
-class Residual(nn.Module):
-    def __init__(self, width: int) -> None:
-        super().__init__()
-        self.first = nn.Conv2d(width, width, 3, padding=1)
-        self.second = nn.Conv2d(width, width, 3, padding=1)
-        # With no normalising layers, a deep stack trains only if each block starts small.
-        with torch.no_grad():
-            self.second.weight *= 0.3
-        for parameter in (self.first.bias, self.second.bias):
-            assert parameter is not None
-            nn.init.zeros_(parameter)
-
-    def forward(self, x: Tensor) -> Tensor:
-        return x + self.second(functional.relu(self.first(x), inplace=True))
-
-
-class UNet(nn.Module):
-    """Works at a half, a quarter and an eighth of the resolution.
-
-    ``blocks`` counts the residual blocks at those sizes, on the way back up.
-    """
-
-    def __init__(self, inputs: int, outputs: int, blocks: tuple[int, int, int]) -> None:
-        super().__init__()
-        fine, middle, coarse = blocks
-        self.head = nn.Conv2d(inputs, 32, 4, stride=2, padding=1)
-        self.fine = Residual(32)
-        self.middle = nn.Sequential(nn.Conv2d(32, 64, 2, stride=2), Residual(64))
-        self.coarse = nn.Sequential(
-            nn.Conv2d(64, 96, 2, stride=2),
-            *(Residual(96) for _ in range(coarse)),
-            nn.ConvTranspose2d(96, 64, 2, stride=2),
-        )
-        self.middle_up = nn.Sequential(
-            *(Residual(64) for _ in range(middle)), nn.ConvTranspose2d(64, 32, 2, stride=2)
-        )
-        self.fine_up = nn.Sequential(*(Residual(32) for _ in range(fine)))
-        self.tail = nn.Conv2d(32, 4 * outputs, 3, padding=1)
-        for parameter in self.tail.parameters():
-            nn.init.zeros_(parameter)
-
-    def forward(self, x: Tensor) -> Tensor:
-        fine = self.fine(self.head(x))
-        middle = self.middle(fine)
-        fine = fine + self.middle_up(middle + self.coarse(middle))
-        return functional.pixel_shuffle(self.tail(self.fine_up(fine)), 2)
+from .layers import UNet, convolution
 
 
 class Restorer(nn.Module):
@@ -99,23 +52,6 @@ class Restorer(nn.Module):
         return windows.mean(dim=(1, 2, 3)).sqrt().mean()
 
 
-class Corrector(nn.Module):
-    """A refiner's network, sized by a batch of its inputs and their sharp images."""
-
-    def __init__(self, inputs: Tensor, sharp: Tensor) -> None:
-        super().__init__()
-        self.body = UNet(inputs.shape[1], sharp.shape[1], blocks=(1, 0, 2))
-        # In units of the Wiener estimate's error, one rate suits faint noise and strong.
-        self.unit = float((refiner.estimates_in(inputs, sharp.shape) - sharp).std())
-
-    def forward(self, x: Tensor) -> Tensor:
-        return self.unit * self.body(x)
-
-    def restored(self, inputs: Tensor, shape: tuple[int, ...]) -> Tensor:
-        correction = self(inputs).float()[..., : shape[2], : shape[3]]
-        return refiner.estimates_in(inputs, shape) + correction
-
-
 class Voter(nn.Module):
     """Gives log-likelihoods: the classes' shares in training are added only in the loss."""
 
@@ -149,11 +85,3 @@ def _local_statistics(grey: Tensor) -> tuple[Tensor, ...]:
     mean, square = functional.avg_pool2d(moments, 3, 1, 1, count_include_pad=False).split(1, dim=1)
     both = torch.cat([mean, (square - mean * mean).clamp(min=0).sqrt() + 0.08], dim=1)
     return functional.interpolate(both, scale_factor=restorer.STRIDE, mode="bilinear").split(1, 1)
-
-
-def convolution(inputs: int, outputs: int, size: int, stride: int = 1) -> list[nn.Module]:
-    return [
-        nn.Conv2d(inputs, outputs, size, stride, padding=1, bias=False),
-        nn.BatchNorm2d(outputs),
-        nn.ReLU(inplace=True),
-    ]

@@ -1,5 +1,6 @@
 """Training a refiner on the user's images, for `learn_prior`."""
 
+import copy
 import functools
 import math
 from collections.abc import Iterator
@@ -12,13 +13,13 @@ from torch import Tensor
 from tqdm import tqdm
 
 from .._blur import TiltedDefocus
-from .._networks.refiner import Refiner
+from .._networks.refiner import Refiner, estimates_in
 from .._scale import Scale
 from .._solvers import Prior
+from .corrector import Corrector, Reader
 from .critic import Critic
 from .export import export
-from .loop import train
-from .models import Corrector
+from .loop import Batches, train
 from .pairs import Pictures, Simulation
 
 #: The pixels in one step of the refiner, and the most images.
@@ -58,9 +59,17 @@ def train_refiner(
         train(critic, critic.own_loss, batches, steps, CRITIC_RATE, "critic", verbose=verbose)
         critic.requires_grad_(False)
 
+        reader = None
+        if labels is not None:
+            batches = functools.partial(_pair_batches, pictures, simulation, max(size, 4), seed + 1)
+            classifier = _adapted(critic, batches, steps, verbose)
+            seen, unseen = (_accuracy(classifier, x, simulation, count) for x in (pictures, held))
+            doubt = max(0, 1 - unseen / max(seen, 1e-9))
+            reader = Reader(classifier, (1, *images.shape[1:]), doubt)
+
         batches = functools.partial(_pair_batches, pictures, simulation, size, seed)
         example, sharp, _ = next(batches(0))
-        network = Corrector(example, sharp)
+        network = Corrector(example, sharp, reader)
 
         def loss(inputs: Tensor, sharp: Tensor, labels: Tensor) -> Tensor:
             return critic.judge(network.restored(inputs, sharp.shape), sharp, labels, jitter=True)
@@ -75,6 +84,25 @@ def train_refiner(
             f"{after[0]:.3f}, and the PSNR from {before[1]:.1f} to {after[1]:.1f} dB."
         )
     return refiner if after[0] < before[0] - LEAST_GAIN else None
+
+
+def _adapted(critic: Critic, batches: Batches, steps: int, verbose: bool) -> Critic:
+    """Return a copy that is trained on to classify Wiener estimates."""
+    classifier = copy.deepcopy(critic).requires_grad_(True)
+
+    def loss(inputs: Tensor, sharp: Tensor, labels: Tensor) -> Tensor:
+        return classifier.own_loss(estimates_in(inputs, sharp.shape), labels)
+
+    train(classifier, loss, batches, steps, CRITIC_RATE, "reader", verbose=verbose)
+    return classifier
+
+
+@torch.no_grad()
+def _accuracy(classifier: Critic, pictures: Pictures, simulation: Simulation, count: int) -> float:
+    sharp, labels = pictures.read(pictures.indices[:count])
+    inputs = torch.from_numpy(simulation.inputs(sharp, np.random.default_rng(0)))
+    guesses = [classifier(part).argmax(1) for part in estimates_in(inputs, sharp.shape).chunk(16)]
+    return float(np.mean(torch.cat(guesses).numpy() == labels))
 
 
 def _sharp_batches(
