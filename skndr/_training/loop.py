@@ -48,7 +48,7 @@ def train(
                 loss.backward()
                 nn.utils.clip_grad_norm_(network.parameters(), 1.0, error_if_nonfinite=True)
                 remaining = (1 - step / steps) / DECAY_SHARE
-                optimiser.step(rate * min((step + 1) / WARM_UP_STEPS, 1, remaining))
+                optimiser.step(rate * min((step + 1) / min(WARM_UP_STEPS, steps / 5), 1, remaining))
                 losses.append(loss.item())
                 step += 1
                 if step == steps:

@@ -60,5 +60,5 @@ class Recipe:
 
 RECIPES = {
     "voter": Recipe(Voter, voter_example, 12_000, 3e-3, 48, voter.PATCH, passes=4, turns=False),
-    "restorer": Recipe(Restorer, restorer_example, 26_000, 1e-3, 8, 96, passes=3, turns=True),
+    "restorer": Recipe(Restorer, restorer_example, 32_000, 1e-3, 8, 96, passes=3, turns=True),
 }
