@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -75,7 +74,8 @@ class DefocusRemover(DefocusTransformer):
         gradient. "auto" is "wiener" up to 1600 pixels; above, it is "network" for photographs
         (``srgb=True``) unless another setting needs "tv", and else "tv".
     n_iter : int, default=None
-        The number of iterations. None is 20. "network" needs none, nor "wiener" on thumbnails.
+        The number of iterations. None is 20, or 6 where "tv" has a direct solve. "network" needs
+        none, nor "wiener" where it has one.
     step : float or "auto", default="auto"
         The step of "fista" and "pg". "auto" is the largest that is proven to converge.
     threshold : float, default=None
@@ -87,8 +87,8 @@ class DefocusRemover(DefocusTransformer):
         trades the two under "network" as well.
     prior : object, default=None
         From :func:`learn_prior`. None estimates a spectrum in ``fit``. If it holds a refiner,
-        ``method="auto"`` is "wiener" and then that refiner, and the blur that it was trained on
-        supplies the optics that are left at their defaults here.
+        that follows ``method="auto"``, and the blur that it was trained on supplies the optics
+        that are left at their defaults here.
 
     Attributes
     ----------
@@ -366,7 +366,7 @@ class DefocusRemover(DefocusTransformer):
                 "learn_prior with this camera's blur and noise."
             )
             return Restoration(recipe, threshold)
-        return Restoration(replace(recipe, method="wiener"), threshold, refined=True)
+        return Restoration(recipe, threshold, refined=True)
 
     def _prepare(
         self, stage: Restoration, scale: Scale, dtype: np.dtype, calibration: Calibration

@@ -16,6 +16,8 @@ PAGES = [
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples_run(page, capsys):
     code = "\n".join(re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL))
+    if "blur=" in code:
+        pytest.importorskip("torch", reason="needs the train extra")
     exec(compile(code, page.name, "exec"), {})
     promised = re.findall(r"^print\(.*\)  # ([\d.]+)", code, re.MULTILINE)
     assert list(map(float, capsys.readouterr().out.split())) == pytest.approx(

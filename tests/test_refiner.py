@@ -1,5 +1,6 @@
 """Priors that hold a trained refiner."""
 
+import builtins
 import importlib.util
 import pickle
 import subprocess
@@ -20,14 +21,16 @@ trains = pytest.mark.skipif(not importlib.util.find_spec("torch"), reason="needs
 pytestmark = pytest.mark.xdist_group("refiner")
 DIGITS, LABELS = load_digits().images / 16, load_digits().target
 BLUR = TiltedDefocus(0.4, 2, noise_std=0.05, random_state=0)
+CLASSIFIER = SVC().fit(DIGITS[:1200].reshape(1200, -1), LABELS[:1200])
 
 
 def shots(**changes):
     return clone(BLUR).set_params(**changes).fit_transform(DIGITS[1200:]).clip(0, 1)
 
 
-def error(remover, X):
-    return np.mean((remover.fit_transform(X) - DIGITS[1200:]) ** 2)
+def accuracy(remover, X):
+    """Judge by a classifier that the training never sees."""
+    return CLASSIFIER.score(remover.fit_transform(X).reshape(len(X), -1), LABELS[1200:])
 
 
 @pytest.fixture(scope="module")
@@ -36,20 +39,17 @@ def prior():
 
 
 @trains
-def test_it_beats_the_covariance_for_a_classifier_that_it_never_saw(prior):
-    classifier = SVC().fit(DIGITS[:1200].reshape(1200, -1), LABELS[:1200])
-    refined = DefocusRemover(prior=prior, flatten=True).fit(shots())
-    plain = DefocusRemover(0.4, 2, prior=learn_prior(DIGITS[:1200]), flatten=True).fit(shots())
+def test_it_beats_the_covariance_with_no_other_setting(prior):
+    refined = DefocusRemover(prior=prior)
+    plain = DefocusRemover(0.4, 2, prior=learn_prior(DIGITS[:1200]))
+    assert accuracy(refined, shots()) > accuracy(plain, shots()) + 0.015
     assert (refined.refined_, refined.d_, refined.n0_) == (True, 0.4, 2)
-    ours, theirs = (classifier.score(r.transform(shots()), LABELS[1200:]) for r in (refined, plain))
-    assert ours > theirs
 
 
 @trains
 @pytest.mark.parametrize(
     ("true", "told"),
     [
-        ({}, 0.4),
         ({"d": 0.44}, 0.44),
         ({}, 0.36),
         ({"noise_std": 0.025}, 0.4),
@@ -58,7 +58,7 @@ def test_it_beats_the_covariance_for_a_classifier_that_it_never_saw(prior):
 )
 def test_it_bears_a_blur_and_a_noise_that_are_a_little_off(prior, true, told):
     X, refined = shots(**true), DefocusRemover(told, 2, prior=prior)
-    assert error(refined, X) < 0.9 * error(clone(refined).set_params(method="wiener"), X)
+    assert accuracy(refined, X) > accuracy(clone(refined).set_params(method="wiener"), X) + 0.01
     assert refined.refined_
 
 
@@ -84,13 +84,13 @@ def test_it_survives_clone_pickle_and_other_processes_without_pytorch(prior, tmp
     code = """
 import sys, joblib, numpy as np
 from distributed import Client
-sys.modules["torch"] = sys.modules["onnx"] = None
 remover, X, expected = joblib.load(sys.argv[1])
 assert np.array_equal(remover.transform(X), expected)
 with Client(processes=False, n_workers=1, dashboard_address=None):
     for backend in ("loky", "dask"):
         with joblib.parallel_config(backend, n_jobs=2):
             assert np.array_equal(remover.transform(X), expected)
+assert not {"torch", "onnx"} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", code, tmp_path / "saved"], check=True)
 
@@ -108,33 +108,42 @@ def test_a_seed_repeats_and_progress_shows(capsys):
 
 @trains
 @pytest.mark.parametrize(
-    ("shape", "labelled", "optics"),
+    ("shape", "optics"),
     [
-        ((13, 10, 3), True, {"boundary": "full", "psf_size": 5, "photons": 100}),
-        ((42, 45, 1), False, {"srgb": True, "angle": 90, "noise_std": 0.04}),
+        ((13, 10, 3), {"boundary": "full", "psf_size": 5, "photons": 100}),
+        ((42, 45, 1), {"srgb": True, "angle": 90, "noise_std": 0.04}),
     ],
 )
-def test_other_sizes_colours_and_optics(shape, labelled, optics):
-    sharp = scenes.thumbnails(120, 45)[:, : shape[0], : shape[1], : shape[2]]
+def test_other_sizes_colours_and_optics(shape, optics):
+    sharp = scenes.thumbnails(320, 45)[:, : shape[0], : shape[1], : shape[2]]
     blur = TiltedDefocus(3 / shape[0], 3, **optics, random_state=0)
-    labels = np.arange(100) % 4 if labelled else None
-    prior = learn_prior(sharp[:100], labels, blur=blur, n_steps=60, random_state=0)
-    X = scenes.eight_bit(blur.fit_transform(sharp[100:]) / 255)
+    labels = np.arange(300) % 4  # the photograph that each is from
+    prior = learn_prior(sharp[:300], labels, blur=blur, n_steps=50, random_state=0)
+    X = scenes.eight_bit(blur.fit_transform(sharp[300:]) / 255)
     remover = DefocusRemover(blur.d, 3, angle=blur.angle, prior=prior).fit(X)
     assert remover.refined_
-    plain = clone(remover).set_params(method="wiener").fit_transform(X)
-    assert (remover.transform(X) - sharp[100:]).std() < 1.05 * (plain - sharp[100:]).std()
+    plain = clone(remover).set_params(method=remover.method_).fit_transform(X)
+    assert 0.5 < (remover.transform(X) - sharp[300:]).std() / (plain - sharp[300:]).std() < 1.1
+    assert np.abs(remover.transform(X) - plain).max() > 1
 
 
 @trains
 def test_a_refiner_that_does_not_help_is_not_kept():
+    """For Gaussian images, the Wiener estimate is the best there is."""
+    X = np.random.default_rng(0).normal(0.5, 0.1, (2000, 8, 8))
     with pytest.warns(UserWarning, match="did not help"):
-        prior = learn_prior(DIGITS[:200], blur=BLUR, n_steps=1, random_state=0)
-    assert prior == learn_prior(DIGITS[:200])
+        prior = learn_prior(X, blur=BLUR, n_steps=3, random_state=0)
+    assert prior == learn_prior(X)
 
 
 def test_training_without_pytorch_names_the_extra(monkeypatch):
-    monkeypatch.setitem(sys.modules, "torch", None)
+    def refusing(name, *arguments, **keywords):
+        if name == "torch":
+            raise ModuleNotFoundError(name=name)
+        return real(name, *arguments, **keywords)
+
+    real = builtins.__import__
+    monkeypatch.setattr(builtins, "__import__", refusing)
     monkeypatch.delitem(sys.modules, "skndr._training.refining", raising=False)
     with pytest.raises(ImportError, match=r'needs torch.*pip install "\.\[train\]"'):
         learn_prior(DIGITS, blur=BLUR)

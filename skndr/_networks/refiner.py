@@ -19,13 +19,13 @@ BATCH_PIXELS = 2**13
 
 @dataclass(frozen=True, eq=False)
 class Refiner:
-    """A trained network that corrects the Wiener estimate, and what it was trained for."""
+    """A trained network that corrects the solver's result, and what it was trained for."""
 
     #: An ONNX file's content.
     model: bytes
     camera: Camera
     boundary: str
-    #: The least, the usual and the greatest noise that the Wiener solve allowed for in training.
+    #: The least, the usual and the greatest noise that the solver allowed for in training.
     noise: tuple[float, float, float]
     #: The value of white in the training images.
     white: float
@@ -86,7 +86,7 @@ def features(
 
 
 def estimates_in(inputs: Any, shape: tuple[int, ...]) -> Any:
-    """Return the Wiener estimates, of this shape, that an array or a tensor of inputs holds."""
+    """Return the first estimates, of this shape, that an array or a tensor of inputs holds."""
     return inputs[:, : shape[1], : shape[2], : shape[3]] / 4 + 0.5
 
 

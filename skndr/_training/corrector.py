@@ -9,7 +9,7 @@ from .layers import UNet
 
 
 class Reader(nn.Module):
-    """Guesses the class of each Wiener estimate, which a U-net alone would take long to learn.
+    """Guesses the class of each first estimate, which a U-net alone would take long to learn.
 
     It knows its training images better than it will know others. So in training the share
     ``doubt`` of its guesses is spoilt, lest the refiner come to trust them too much.
@@ -41,7 +41,7 @@ class Corrector(nn.Module):
         super().__init__()
         self.reader = reader
         self.body = UNet(inputs.shape[1], sharp.shape[1], blocks=(1, 0, 2))
-        # In units of the Wiener estimate's error, one rate suits faint noise and strong.
+        # In units of the first estimate's error, one rate suits faint noise and strong.
         self.unit = float((refiner.estimates_in(inputs, sharp.shape) - sharp).std())
 
     def forward(self, x: Tensor) -> Tensor:

@@ -13,6 +13,8 @@ from .layers import convolution
 WIDTHS = (24, 48, 96)
 #: The weights of the features' error and of the labels, beside that of the pixels' error.
 FEATURE_WEIGHT, LABEL_WEIGHT = 8.0, 6.0
+#: Features that were learned without labels say less about what matters.
+UNLABELLED_WEIGHT = 2.0
 #: Keeps the logarithm of a perfect image's error finite.
 LEAST_ERROR = 1e-6
 
@@ -77,7 +79,8 @@ class Critic(nn.Module):
         with torch.no_grad():
             true_maps = self.features(sharp)
         errors = [_log_error(*pair) for pair in zip(maps, true_maps, strict=True)]
-        loss = loss + FEATURE_WEIGHT * sum(errors) / len(errors)
+        weight = FEATURE_WEIGHT if self.classes else UNLABELLED_WEIGHT
+        loss = loss + weight * sum(errors) / len(errors)
         if self.classes:
             logits = self.top(maps[-1]).float()
             loss = loss + LABEL_WEIGHT * functional.cross_entropy(logits, labels)

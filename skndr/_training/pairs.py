@@ -1,4 +1,4 @@
-"""Pairs for a refiner: the user's sharp images, and Wiener estimates of their simulated shots."""
+"""Pairs for a refiner: the user's sharp images, and first estimates of their simulated shots."""
 
 from dataclasses import dataclass
 
@@ -113,7 +113,6 @@ class Rig:
             # A given size keeps the model's own PSF, as a trained prior will.
             psf_size=blur.psf_size or (blur.psf_size_ if blur.srgb else None),
             boundary=blur.boundary if departure.told or blur.boundary == "full" else "unknown",
-            method="wiener",
             prior=prior,
             **{name: getattr(blur, name) for name in shared},
             **PLANES,  # type: ignore[arg-type]

@@ -83,11 +83,13 @@ def train_refiner(
             f"On {count} held-out images the refiner takes the loss from {before[0]:.3f} to "
             f"{after[0]:.3f}, and the PSNR from {before[1]:.1f} to {after[1]:.1f} dB."
         )
-    return refiner if after[0] < before[0] - LEAST_GAIN else None
+    # Only for the sake of the classes may it give up fidelity.
+    faithful = labels is not None or after[1] >= before[1]
+    return refiner if faithful and after[0] < before[0] - LEAST_GAIN else None
 
 
 def _adapted(critic: Critic, batches: Batches, steps: int, verbose: bool) -> Critic:
-    """Return a copy that is trained on to classify Wiener estimates."""
+    """Return a copy that is trained on to classify first estimates."""
     classifier = copy.deepcopy(critic).requires_grad_(True)
 
     def loss(inputs: Tensor, sharp: Tensor, labels: Tensor) -> Tensor:
