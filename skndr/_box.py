@@ -15,7 +15,7 @@ def boxed(images: np.ndarray, ceiling: float, everywhere: bool = False) -> np.nd
     On a black ground, clipping would keep the crests of faint ripples and drop their troughs. So
     such images are first lowered by a constant: near black, or else ``everywhere``.
     """
-    flat = np.require(images, requirements="CW").reshape(len(images), -1)
+    flat = np.require(images, requirements=["C", "W"]).reshape(len(images), -1)
     clipped, sums = np.empty_like(flat), np.empty((2, len(flat)))
     _clip(flat, flat.dtype.type(min(ceiling, np.finfo(flat.dtype).max)), clipped, sums)
     clipped, allowed = clipped.reshape(images.shape), 1.01 * sums[0]

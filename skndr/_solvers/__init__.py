@@ -23,6 +23,8 @@ __all__ = ["METHODS", "Prior", "Recipe", "Solver", "is_thumbnail", "measure_prio
 METHODS = ("wiener", "tv", "network", "fista", "pg")
 #: The default number of iterations, and that of total variation with an exact linear step.
 ITERATIONS, DIRECT_ITERATIONS = 20, 6
+#: A direct Wiener solve prepares and holds the borders of each channel, so only for this many.
+DIRECT_CHANNELS = 4
 
 
 def is_thumbnail(shape: tuple[int, int]) -> bool:
@@ -93,7 +95,7 @@ class Recipe:
         return self.alpha * self.prior.linear(self.noise) ** 2
 
     def _wiener(self, operator: Operator, canvas: Canvas | None) -> Solver:
-        if canvas:
+        if canvas and len(self.prior.colours) <= DIRECT_CHANNELS:
             return DirectWiener(canvas, self.prior, self._variance, self.n_iter or 1)
         return IterativeWiener(operator, self.prior, self._variance, self.n_iter or ITERATIONS)
 

@@ -35,14 +35,12 @@ class DenseWiener(Solver):
         level = np.mean(prior.mean**2) + 10 * spectra.mean()
         spectra[:, 0, 0] += level * spectra[0].size
         height, width = operator.image_shape
-        pixels = np.arange(height * width).reshape(height, width)
-        pixels = (pixels[:, : _mirror.half(width)] if self.halved else pixels).ravel()
+        columns = _mirror.half(width) if self.halved else width
+        pixels = np.arange(height * width).reshape(height, width)[:, :columns].ravel()
         means = np.broadcast_to(prior.mean, (len(spectra), *prior.shape))
         covariances = functools.partial(_covariances, operator, pixels)
         if camera.axis() == 0 and boundary == "unknown" and max(self.shape) <= SPLIT_SIDE:
-            covariances = functools.partial(
-                _row_covariances, camera, operator, len(pixels) // height
-            )
+            covariances = functools.partial(_row_covariances, camera, operator, columns)
         matrices, offsets = [], []
         for c, (spectrum, mean) in enumerate(zip(spectra, means, strict=True)):
             yy, yx = covariances(spectrum)
@@ -80,7 +78,7 @@ class DenseWiener(Solver):
         """Return (parts, planes, values): the even and the odd parts, or the planes whole."""
         if not self.halved:
             return planes.reshape(1, len(planes), -1)
-        lines = np.require(planes, requirements="CW").reshape(-1, 1, planes.shape[2])
+        lines = np.require(planes, requirements=["C", "W"]).reshape(-1, 1, planes.shape[2])
         parts = np.empty((2, 1, len(lines), _mirror.half(lines.shape[2])), planes.dtype)
         _mirror.split(lines, parts)
         return parts.reshape(2, len(planes), -1)

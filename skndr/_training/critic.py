@@ -59,7 +59,9 @@ class Critic(nn.Module):
             images = torch.stack(turned).contiguous(memory_format=torch.channels_last)
         return functional.cross_entropy(self(images), labels, label_smoothing=0.1)
 
-    def judge(self, restored: Tensor, sharp: Tensor, labels: Tensor, jitter: bool) -> Tensor:
+    def judge(
+        self, restored: Tensor, sharp: Tensor, labels: Tensor, jitter: bool = False
+    ) -> Tensor:
         """Return a restoration's loss. Errors count by their logarithm, so no noise level rules.
 
         ``jitter`` moves the images under the critic, so that a refiner cannot learn its quirks.

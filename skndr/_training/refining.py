@@ -137,15 +137,8 @@ def _held_out(
             method="auto", prior=candidate, noise_std=rig.remover.noise_std_
         )
         restored = remover.fit_transform(shots)
+        parts = (torch.from_numpy(x).chunk(16) for x in (restored, sharp, labels))
         with torch.no_grad():
-            loss = np.mean(
-                [
-                    critic.judge(*map(torch.from_numpy, part), jitter=False).item()
-                    for part in zip(
-                        *(np.array_split(x, 16) for x in (restored, sharp, labels)), strict=True
-                    )
-                    if len(part[0])
-                ]
-            )
+            loss = np.mean([critic.judge(*part).item() for part in zip(*parts, strict=True)])
         scores.append((float(loss), -10 * math.log10(np.mean((restored - sharp) ** 2) + 1e-12)))
     return scores

@@ -17,7 +17,7 @@ from ._picture import MAX_PIXELS, Picture, Refusal, as_type, check_extent, in_sr
 SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 RAW = "it is a camera's raw file. Develop it first, to a 16-bit TIFF or a JPEG"
 #: The samples that each colour model takes.
-COLOURS = {
+COLOURS: dict[int, int] = {
     PHOTOMETRIC.MINISWHITE: 1,
     PHOTOMETRIC.MINISBLACK: 1,
     PHOTOMETRIC.PALETTE: 1,
@@ -168,7 +168,7 @@ def _grey_or_rgb(
     values: np.ndarray, model: Any, page: tifffile.TiffPage, profile: bytes | None
 ) -> np.ndarray:
     if model == PHOTOMETRIC.PALETTE:
-        table = np.transpose(page.colormap)
+        table = np.asarray(page.colormap).T
         # Some programs store 8-bit colours without scaling them to 16.
         return (table >> 8 if table.max() > 255 else table).astype(np.uint8)[values[..., 0]]
     if model != PHOTOMETRIC.RGB or page.photometric == PHOTOMETRIC.RGB:

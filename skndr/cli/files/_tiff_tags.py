@@ -41,8 +41,8 @@ def read(page: tifffile.TiffPage, as_stored: bool, keeps_profile: bool) -> Metad
         if as_stored or resolution[0] == resolution[1]:
             # ImageJ's unit is in its description, so the numbers must stay as they are.
             name = "" if dpi or resolution == (1, 1) else "the pixel size"
-            content = {"resolution": resolution, "resolutionunit": page.resolutionunit}
-            extras.append(Extra(name, "TIFF", content))
+            options = {"resolution": resolution, "resolutionunit": page.resolutionunit}
+            extras.append(Extra(name, "TIFF", options))
         elif not dpi:
             extras.append(Extra("the pixel size"))
     profile = raw(page, ICC_PROFILE) if keeps_profile else None
@@ -85,7 +85,7 @@ def _meaning(tag: tifffile.TiffTag, as_stored: bool) -> tuple[str | None, bool]:
         return "the description", True
     if tag.code in POSITIONAL:
         # ImageJ's blocks are in the file's byte order, and results are little-endian.
-        swapped = tag.code in (50838, 50839) and tag.parent.byteorder == ">"
+        swapped = tag.code in (50838, 50839) and tag.parent.tiff.byteorder == ">"
         return POSITIONAL[tag.code], as_stored and not swapped
     return (GENERAL[tag.code], True) if tag.code in GENERAL else (LOST.get(tag.code), False)
 
@@ -94,8 +94,8 @@ def _little_endian(tag: tifffile.TiffTag) -> tuple[Any, ...] | None:
     """Return a tag as tifffile writes it, or None if it is broken."""
     try:
         code, kind, count, content, _ = tag.astuple()
-        size = np.dtype(tifffile.TIFF.DATA_FORMATS[kind][-1].replace("s", "B")).itemsize
-        values = np.frombuffer(content, f"{tag.parent.byteorder}u{size}")
+        size = np.dtype(tifffile.TIFF.DATA_FORMATS[int(kind)][-1].replace("s", "B")).itemsize
+        values = np.frombuffer(content, f"{tag.parent.tiff.byteorder}u{size}")
     except (KeyError, TypeError, ValueError, OSError):
         return None
     return code, kind, count, values.astype(f"<u{size}").tobytes(), True
