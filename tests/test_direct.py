@@ -99,6 +99,13 @@ def test_a_direct_solve_is_as_good_as_many_iterations(method, shape, noise, angl
     assert psnr(remover.transform(X) / 255, sharp) > psnr(iterated, sharp) - 0.2
 
 
+def test_noise_free_data_keeps_the_unseen_margin_from_going_black():
+    sharp = scenes.thumbnails(3, 70, seed=4) / np.float32(255)
+    X = TiltedDefocus(0.05, -10).fit_transform(sharp)
+    restored = DefocusRemover(0.05, -10, method="wiener").fit_transform(X)
+    assert psnr(restored[:, -4:], sharp[:, -4:]) > psnr(X[:, -4:], sharp[:, -4:]) + 3
+
+
 def test_an_overexposed_image_does_not_change_its_neighbours():
     light = np.full((3, 60, 60), 0.2) + 0.1 * RNG.random((3, 60, 60))
     light[1, 8:16, 30:38] = 9

@@ -15,7 +15,7 @@ from ._dense import DenseWiener
 from ._fista import Fista
 from ._network import Network
 from ._prior import THUMBNAIL_PIXELS, Prior, measure_prior
-from ._tv import DirectTotalVariation, Objective, TotalVariation
+from ._tv import FAINT_NOISE, DirectTotalVariation, Objective, TotalVariation
 from ._wiener import DirectWiener, IterativeWiener
 
 __all__ = ["METHODS", "Prior", "Recipe", "Solver", "is_thumbnail", "measure_prior"]
@@ -104,5 +104,6 @@ class Recipe:
         objective = Objective(operator, self.prior, self.noise, self.alpha, inexact)
         general = TotalVariation(objective, self.n_iter or ITERATIONS, boxed)
         if canvas:
-            return DirectTotalVariation(canvas, general, self.n_iter or DIRECT_ITERATIONS)
+            enough = DIRECT_ITERATIONS if self.noise >= FAINT_NOISE else ITERATIONS
+            return DirectTotalVariation(canvas, general, self.n_iter or enough)
         return general

@@ -33,6 +33,8 @@ SMOOTHING = 0.35
 #: A weakly regularised solve spreads its first errors as rings, faster than it can mend them. Where
 #: those are large, or the noise very low, it is warmed up at these noise levels first.
 WARM_UP_NOISE, WARM_UP_STEPS = (0.08, 0.03, 0.008, 0.002), 10
+#: Below this noise, which is that of 8 bits, the iteration settles slowly.
+FAINT_NOISE = 0.001
 #: Overexposed images are regularised for at least this much noise.
 OVEREXPOSED_NOISE = 0.01
 
@@ -113,7 +115,7 @@ class TotalVariation(Solver):
         self.operator, self.prior = objective.operator, objective.prior
         self.admm = self.make_admm(objective.noise)
         seen = math.prod(self.operator.image_shape) / math.prod(self.operator.scene_shape)
-        self.is_stiff = seen < 0.6 or objective.noise < 0.001
+        self.is_stiff = seen < 0.6 or objective.noise < FAINT_NOISE
 
     def make_admm(self, noise: float) -> "_Admm":
         return _Admm(replace(self.objective, noise=noise), SHRINK)

@@ -17,7 +17,8 @@ class DirectWiener(Solver):
 
     def __init__(self, canvas: Canvas, prior: Prior, variance: float, n_iter: int) -> None:
         self.canvas, self.colours, self.n_iter = canvas, prior.colours, n_iter
-        self.solves = [DirectSolve(canvas, penalty) for penalty in _penalties(prior, variance)]
+        penalties = _penalties(prior, variance, _smoothing_floor)
+        self.solves = [DirectSolve(canvas, penalty) for penalty in penalties]
 
     def iterates(self, images: np.ndarray) -> Iterator[np.ndarray]:
         planes = mix(self.colours, images)
@@ -35,7 +36,7 @@ class IterativeWiener(Solver):
 
     def __init__(self, operator: Operator, prior: Prior, variance: float, n_iter: int) -> None:
         self.operator, self.colours, self.n_iter = operator, prior.colours, n_iter
-        penalties = _penalties(prior, variance)
+        penalties = _penalties(prior, variance, lambda down, across: np.array(1e-5))
         frequencies = cosine_frequencies(operator.scene_shape)
         self.responses = np.array([penalty(*frequencies) for penalty in penalties], operator.dtype)
         self.responses[:, 0, 0] = 0
@@ -58,9 +59,14 @@ class IterativeWiener(Solver):
         return np.stack([invert(planes[:, c]) for c, invert in enumerate(self.inverses)], axis=1)
 
 
-def _penalties(prior: Prior, variance: float) -> list[Penalty]:
+def _penalties(prior: Prior, variance: float, floor: Penalty) -> list[Penalty]:
     def penalty(c: int, down: np.ndarray, across: np.ndarray) -> np.ndarray:
         # The bounds keep float32 solves well conditioned; beyond them nothing shows.
-        return np.clip(variance / prior.spectrum(down, across)[c], 1e-5, 1e2)
+        return np.clip(variance / prior.spectrum(down, across)[c], floor(down, across), 1e2)
 
     return [functools.partial(penalty, c) for c in range(len(prior.colours))]
+
+
+def _smoothing_floor(down: np.ndarray, across: np.ndarray) -> np.ndarray:
+    """Solved to the end, a flat floor would pull the unseen margin towards black."""
+    return 5e-6 * (4 - 2 * np.cos(down) - 2 * np.cos(across)) + 1e-8
