@@ -31,6 +31,7 @@ CRITIC_RATE, REFINER_RATE = 1e-2, 3e-3
 HELD_SHARE, HELD_VALUES = 0.1, 2**22
 #: By how much the refiner must lower the held-out loss, which is a logarithm.
 LEAST_GAIN = 0.02
+MOST_LOST_DB = 0.1
 
 
 def train_refiner(
@@ -84,7 +85,7 @@ def train_refiner(
             f"{after[0]:.3f}, and the PSNR from {before[1]:.1f} to {after[1]:.1f} dB."
         )
     # Only for the sake of the classes may it give up fidelity.
-    faithful = labels is not None or after[1] >= before[1]
+    faithful = labels is not None or after[1] > before[1] - MOST_LOST_DB
     return refiner if faithful and after[0] < before[0] - LEAST_GAIN else None
 
 
