@@ -128,6 +128,15 @@ def test_other_sizes_colours_and_optics(shape, optics):
 
 
 @trains
+def test_a_blind_fit_of_noise_free_shots_keeps_the_refiner(thumbnails):
+    sharp, blur = thumbnails[:, :14, :14], TiltedDefocus(0.3, 4, psf_size=9)
+    prior = learn_prior(sharp, np.arange(600) % 4, blur=blur, n_steps=15, random_state=0)
+    assert (
+        DefocusRemover(prior=prior).fit(scenes.eight_bit(blur.fit_transform(sharp) / 255)).refined_
+    )
+
+
+@trains
 def test_a_refiner_that_does_not_help_is_not_kept():
     """For Gaussian images, the Wiener estimate is the best there is."""
     X = np.random.default_rng(0).normal(0.5, 0.1, (2000, 8, 8))

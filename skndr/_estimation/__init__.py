@@ -1,9 +1,17 @@
 """Finding the blur, the noise and the scene's spectrum from blurred images."""
 
-from ._calibration import Calibration, calibrate
+from ._calibration import ESTIMATION_ERROR, Calibration, calibrate
 from ._geometry import Unknowns
 from ._guide_star import match_edge
 from ._likelihood import Fit
 from ._problem import Problem
 
-__all__ = ["Calibration", "Fit", "Problem", "Unknowns", "calibrate", "match_edge"]
+__all__ = [
+    "ESTIMATION_ERROR",
+    "Calibration",
+    "Fit",
+    "Problem",
+    "Unknowns",
+    "calibrate",
+    "match_edge",
+]

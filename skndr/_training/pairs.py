@@ -7,6 +7,7 @@ from sklearn.base import clone
 
 from .. import _checks
 from .._blur import TiltedDefocus
+from .._estimation import ESTIMATION_ERROR
 from .._networks import refiner
 from .._remover import DefocusRemover
 from .._scale import Scale
@@ -117,7 +118,11 @@ class Rig:
             **{name: getattr(blur, name) for name in shared},
             **PLANES,  # type: ignore[arg-type]
         ).set_output(transform="default")
-        self.remover.fit(self.shoot(sharp, 0))
+        shots = self.shoot(sharp, 0)
+        self.remover.fit(shots)
+        # A blind fit allows for its own error, however faint the noise.
+        if departure.true_d != 1 and self.remover.noise_std_ < ESTIMATION_ERROR:
+            self.remover.set_params(noise_std=ESTIMATION_ERROR).fit(shots)
 
     def shoot(self, sharp: np.ndarray, seed: int) -> np.ndarray:
         shots = self.blur.set_params(random_state=seed).fit_transform(sharp).clip(0, 1)
