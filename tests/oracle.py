@@ -22,7 +22,6 @@ ZERNIKE = {
 }
 
 
-@functools.lru_cache(maxsize=4096)
 def psf(a, size):
     """Equation 1 for a round pupil, by adaptive quadrature."""
     offsets = np.arange(size) - size // 2
@@ -34,6 +33,24 @@ def psf(a, size):
     field = integrate.quad_vec(integrand, 0, 1, epsabs=1e-13, epsrel=1e-13)[0]
     p = (np.abs(field) ** 2)[index].reshape(size, size)
     return p / p.sum()
+
+
+@functools.lru_cache(maxsize=4096)
+def quick_psf(a, size):
+    """The same by a fixed rule, for the many zones of a whole blur."""
+    u, waves, index = _panels(size)
+    p = (np.abs(np.exp(1j * a * 3**0.5 * (2 * u**2 - 1)) @ waves) ** 2)[index].reshape(size, size)
+    return p / p.sum()
+
+
+@functools.lru_cache(maxsize=8)
+def _panels(size, count=48):
+    nodes, weights = np.polynomial.legendre.leggauss(16)
+    u = ((np.arange(count)[:, None] + (nodes + 1) / 2) / count).ravel()
+    offsets = np.arange(size) - size // 2
+    q, index = np.unique(np.hypot(offsets[:, None], offsets), return_inverse=True)
+    waves = special.j0(np.pi * np.outer(u, q)) * (u * np.tile(weights, count))[:, None]
+    return u, waves.astype(complex), index
 
 
 def aberrated_psf(a, size, aberrations):
@@ -74,7 +91,7 @@ def blur(
     total = np.zeros((*scene.shape[:-2], h + 4 * m, w + 4 * m))
     for n in np.unique(zones):
         a = d * (n0 - n)
-        p = aberrated_psf(a, psf_size, aberrations) if aberrations else psf(abs(a), psf_size)
+        p = aberrated_psf(a, psf_size, aberrations) if aberrations else quick_psf(abs(a), psf_size)
         mask = zones == n
         # Outside its bounding box a zone's masked copy is zero.
         r, c = np.flatnonzero(mask.any(1)), np.flatnonzero(mask.any(0))

@@ -72,3 +72,8 @@ def test_default_size_holds_the_light(d):
 def test_bad_arguments(a, size, message):
     with pytest.raises((ValueError, TypeError), match=message):
         defocus_psf(a, size)
+
+
+@pytest.mark.parametrize(("a", "size"), [(0, 5), (3.3, 21), (-32, 65)])
+def test_the_oracles_quick_psf_is_its_adaptive_one(a, size):
+    assert_allclose(oracle.quick_psf(a, size), oracle.psf(a, size), atol=1e-13)

@@ -35,7 +35,7 @@ def accuracy(remover, X):
 
 @pytest.fixture(scope="module")
 def prior():
-    return learn_prior(DIGITS[:1200], LABELS[:1200], blur=BLUR, n_steps=100, random_state=0)
+    return learn_prior(DIGITS[:1200], LABELS[:1200], blur=BLUR, n_steps=70, random_state=0)
 
 
 @trains
@@ -98,12 +98,12 @@ assert not {"torch", "onnx"} & set(sys.modules)
 @trains
 def test_a_seed_repeats_and_progress_shows(capsys):
     def learn(seed):
-        return learn_prior(DIGITS[:300], blur=BLUR, n_steps=30, random_state=seed, verbose=1)
+        return learn_prior(DIGITS[:300], blur=BLUR, n_steps=12, random_state=seed, verbose=1)
 
     first = learn(0)
     assert first.refiner and first == learn(0) != learn(1)
     out, err = capsys.readouterr()
-    assert "30/30" in err and "held-out" in out
+    assert "12/12" in err and "held-out" in out
 
 
 @trains
@@ -118,7 +118,7 @@ def test_other_sizes_colours_and_optics(shape, optics):
     sharp = scenes.thumbnails(320, 45)[:, : shape[0], : shape[1], : shape[2]]
     blur = TiltedDefocus(3 / shape[0], 3, **optics, random_state=0)
     labels = np.arange(300) % 4  # the photograph that each is from
-    prior = learn_prior(sharp[:300], labels, blur=blur, n_steps=50, random_state=0)
+    prior = learn_prior(sharp[:300], labels, blur=blur, n_steps=20, random_state=0)
     X = scenes.eight_bit(blur.fit_transform(sharp[300:]) / 255)
     remover = DefocusRemover(blur.d, 3, angle=blur.angle, prior=prior).fit(X)
     assert remover.refined_

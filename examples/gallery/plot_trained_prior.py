@@ -20,7 +20,7 @@ classifier = SVC().fit(train.reshape(-1, 64), train_labels)
 
 blur = TiltedDefocus(0.4, 2, noise_std=0.05, random_state=0)
 blurred = blur.fit_transform(test)
-prior = learn_prior(train, train_labels, blur=blur, n_steps=100, random_state=0)
+prior = learn_prior(train, train_labels, blur=blur, n_steps=70, random_state=0)
 
 rows = {
     "sharp": test,

@@ -21,7 +21,7 @@ HANDOVER = (restorer.MAX_RADIUS - 2, restorer.MAX_RADIUS)
 #: Below this radius the correction fades out, so that what is in focus stays as it was shot.
 IN_FOCUS = 0.5
 #: How far around a pixel the network needs its inputs.
-CONTEXT = 24
+CONTEXT = 32
 
 
 def reductions(camera: Camera, tile: Tile) -> list[int]:
