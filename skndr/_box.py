@@ -20,7 +20,7 @@ def boxed(images: np.ndarray, ceiling: float, everywhere: bool = False) -> np.nd
     _clip(flat, flat.dtype.type(min(ceiling, np.finfo(flat.dtype).max)), clipped, sums)
     clipped, allowed = clipped.reshape(images.shape), 1.01 * sums[0]
     for k in np.flatnonzero((sums[1] > allowed) & (allowed > 0)):
-        lowered = _lowered(images[k], allowed[k])
+        lowered = _lowered(flat[k], allowed[k]).reshape(images.shape[1:])
         if not everywhere:
             dark = ndimage.maximum_filter(images[k].min(axis=0) < BLACK, 2 * RIPPLE_REACH + 1)
             share = ndimage.uniform_filter(dark.astype(images.dtype), RIPPLE_REACH + 1)
@@ -29,13 +29,17 @@ def boxed(images: np.ndarray, ceiling: float, everywhere: bool = False) -> np.nd
     return clipped
 
 
-def _lowered(image: np.ndarray, total: float) -> np.ndarray:
+@kernel
+def _lowered(values: np.ndarray, total: float) -> np.ndarray:
     """Subtract the constant that leaves this much light above black, by Newton's method."""
-    lowered = np.maximum(image, 0)
+    level = 0.0
     for _ in range(8):
-        lowered -= (lowered.sum() - total) / np.count_nonzero(lowered)
-        np.maximum(lowered, 0, out=lowered)
-    return lowered
+        light, lit = 0.0, 0
+        for k in range(len(values)):
+            light += max(values[k] - level, 0.0)
+            lit += values[k] > level
+        level += (light - total) / lit
+    return np.maximum(values - level, 0.0).astype(values.dtype)
 
 
 @kernel

@@ -92,6 +92,7 @@ def test_black_stays_black_and_a_star_stays_put(method, side):
     restored = remove_defocus(blurred, 0.1, 3, psf_size=13, method=method)
     assert_allclose(ndimage.center_of_mass(restored), (15, 17), atol=0.3)
     assert restored[15, 17] > 1.2 * blurred[15, 17]
+    assert restored.sum() == pytest.approx(1, abs=0.25)
 
 
 @pytest.mark.parametrize("method", METHODS)

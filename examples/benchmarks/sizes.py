@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from sklearn.frozen import FrozenEstimator
 from sklearn.model_selection import GridSearchCV
 from sklearn.neighbors import NearestCentroid
 from sklearn.pipeline import make_pipeline
@@ -67,7 +68,10 @@ def searching() -> dict[str, float]:
     cifar = fetch_cifar10(subset="test")
     blur = TiltedDefocus(0.2, 16, psf_size=9, noise_std=0.005, random_state=0)
     X = scenes.eight_bit(blur.fit_transform(cifar.images[:2000]) / 255)
-    pipeline = make_pipeline(DefocusRemover(0.2, 16, psf_size=9, flatten=True), NearestCentroid())
+    classifier = NearestCentroid().fit(cifar.data[2000:].astype(np.float32), cifar.target[2000:])
+    pipeline = make_pipeline(
+        DefocusRemover(0.2, 16, psf_size=9, flatten=True), FrozenEstimator(classifier)
+    )
     grid = {
         "defocusremover__d": [0.1, 0.15, 0.2, 0.25, 0.3],
         "defocusremover__n0": [8, 12, 16, 20, 24],

@@ -129,25 +129,33 @@ class DirectSolve:
         self.canvas, self._factors = canvas, canvas.factors(upright)
         self._borders = _border_inverses(canvas, upright)
 
-    def given(self, images: np.ndarray) -> Callable[[np.ndarray | None], np.ndarray]:
-        """Take (planes, rows, cols) images, and return the solution as a function of the target."""
+    def given(self, images: np.ndarray) -> Callable[..., np.ndarray]:
+        """Take (planes, rows, cols) images, and return the solution as a function of the target.
+
+        With ``settle=False`` it keeps the missing values of the last call, at half the cost.
+        """
         canvas, margins = self.canvas, [(0, 0)] * 3
         margins[1 if canvas.turned else 2] = (canvas.margin, canvas.margin)
         spectra = canvas.analyse(np.pad(images, margins, "edge"))
-        guess, data = canvas.project(spectra, canvas.sides), canvas.adjoint(spectra)
+        missing, data = canvas.project(spectra, canvas.sides), canvas.adjoint(spectra)
 
-        def solve(target: np.ndarray | None) -> np.ndarray:
+        def solve(target: np.ndarray | None, settle: bool = True) -> np.ndarray:
+            nonlocal missing, data
             if target is None:
                 scene = data.copy()
             else:
                 scene = canvas.analyse(target)
                 scene += data
             self._factors.solve(scene)
-            misfit = canvas.project(canvas.forward(scene), canvas.sides) - guess
-            missing = canvas.expand(self._corrected(misfit), [side.T for side in canvas.sides])
-            change = canvas.adjoint(missing)
-            self._factors.solve(change)
-            scene += change
+            if settle:
+                step = self._corrected(
+                    canvas.project(canvas.forward(scene), canvas.sides) - missing
+                )
+                change = canvas.adjoint(canvas.expand(step, [side.T for side in canvas.sides]))
+                missing += step
+                data += change
+                self._factors.solve(change)
+                scene += change
             return canvas.synthesise(scene)
 
         return solve

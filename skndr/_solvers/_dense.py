@@ -1,6 +1,5 @@
 """The best linear estimate of thumbnails, as matrices, so that a batch is a few products."""
 
-import functools
 from collections.abc import Iterator
 
 import numpy as np
@@ -13,8 +12,10 @@ from .._operators import Operator, make_operator, row_matrices
 from ._base import Solver
 from ._prior import Prior, cosine_filter, cosine_frequencies, mix
 
-#: Up to this side, a matrix for each frequency along the rows takes little memory.
-SPLIT_SIDE = 64
+#: Up to this side, and this many missing values beside it, the split into frequencies is cheap.
+SPLIT_SIDE, SPLIT_UNKNOWNS = 64, 1024
+#: The least noise, as a share of the largest variance, that float64 can invert.
+LEAST_VARIANCE = 1e-12
 
 
 class DenseWiener(Solver):
@@ -34,20 +35,15 @@ class DenseWiener(Solver):
         # The prior variance of an image's mean level: wide enough to leave it to the data.
         level = np.mean(prior.mean**2) + 10 * spectra.mean()
         spectra[:, 0, 0] += level * spectra[0].size
-        height, width = operator.image_shape
-        columns = _mirror.half(width) if self.halved else width
-        pixels = np.arange(height * width).reshape(height, width)[:, :columns].ravel()
+        by_frequency = self.halved and boundary == "unknown" and _splits_cheaply(operator)
         means = np.broadcast_to(prior.mean, (len(spectra), *prior.shape))
-        covariances = functools.partial(_covariances, operator, pixels)
-        if camera.axis() == 0 and boundary == "unknown" and max(self.shape) <= SPLIT_SIDE:
-            covariances = functools.partial(_row_covariances, camera, operator, columns)
         matrices, offsets = [], []
         for c, (spectrum, mean) in enumerate(zip(spectra, means, strict=True)):
-            yy, yx = covariances(spectrum)
-            if prior.covariance is not None:
-                yy, yx = _learned(operator, spectrum, prior.covariance[c] + level, yy, yx)
-            yy[np.arange(len(pixels)), pixels] += max(variance, 1e-12 * yy.max())
-            matrix = self._gains(yy.reshape(-1, height, width), yx.reshape(-1, *self.shape))
+            if by_frequency:
+                matrix = _gains_by_frequency(camera, operator, spectrum, variance)
+            else:
+                learned = None if prior.covariance is None else prior.covariance[c] + level
+                matrix = self._gains(operator, spectrum, learned, variance)
             shot = operator.forward(_padded(operator, mean))
             matrices.append(matrix.astype(dtype))
             parts = self._parts(mean[None]) / len(matrix)
@@ -83,8 +79,18 @@ class DenseWiener(Solver):
         _mirror.split(lines, parts)
         return parts.reshape(2, len(planes), -1)
 
-    def _gains(self, yy: np.ndarray, yx: np.ndarray) -> np.ndarray:
-        """Return the matrix of each part, from some pixels' covariances with whole planes."""
+    def _gains(
+        self, operator: Operator, spectrum: np.ndarray, learned: np.ndarray | None, variance: float
+    ) -> np.ndarray:
+        """Return the matrix of each part, from the covariances of the pixels that it holds."""
+        height, width = operator.image_shape
+        columns = _mirror.half(width) if self.halved else width
+        pixels = np.arange(height * width).reshape(height, width)[:, :columns].ravel()
+        yy, yx = _covariances(operator, pixels, spectrum)
+        if learned is not None:
+            yy, yx = _learned(operator, spectrum, learned, yy, yx)
+        yy[np.arange(len(pixels)), pixels] += max(variance, LEAST_VARIANCE * yy.max())
+        yy, yx = yy.reshape(-1, height, width), yx.reshape(-1, *self.shape)
         gains = []
         for own, shared in zip(self._parts(yy), self._parts(yx), strict=True):
             empty = np.flatnonzero(own.diagonal() == 0)  # an odd part's middle column
@@ -116,25 +122,49 @@ def _covariances(
     return np.concatenate(yy), np.concatenate(yx)
 
 
-def _row_covariances(
-    camera: Camera, operator: Operator, columns: int, spectrum: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The same for the first columns, as sums over the frequencies along the rows."""
+def _splits_cheaply(operator: Operator) -> bool:
+    height, width = operator.image_shape
+    return max(height, width) <= SPLIT_SIDE and 0 < height * operator.cols.margin <= SPLIT_UNKNOWNS
+
+
+def _gains_by_frequency(
+    camera: Camera, operator: Operator, spectrum: np.ndarray, variance: float
+) -> np.ndarray:
+    """Return the two parts' matrices for a blur of rows under the unknown boundary.
+
+    An image as wide as the scene would split into one small system per frequency along the rows.
+    The columns that it lacks are then eliminated, as missing data.
+    """
     (height, width), (depth, length) = operator.image_shape, operator.scene_shape
     frequencies = cosine_frequencies(operator.scene_shape)[1]
     table, (seen, scene, entries) = row_matrices(camera, operator.rows, frequencies, operator.dtype)
     blur = np.zeros((length, height, depth))
     blur[:, seen, scene] = table[entries].T
     down, across = (fft.idct(np.eye(side), norm="ortho", axis=0) for side in (depth, length))
-    blurred, across = blur @ down, across[operator.cols.kept]
-    pairs = (across[:columns, None] * across).reshape(-1, length)
+    blurred = blur @ down
+    weighted = blurred * spectrum.T[:, None]
+    yy, yx = weighted @ blurred.swapaxes(1, 2), weighted @ down[operator.rows.kept].T
+    yy += max(variance, LEAST_VARIANCE * yy.max() / length) * np.eye(height)
+    precision, gain = np.linalg.inv(yy), np.linalg.solve(yy, yx)
 
-    def summed(waves: np.ndarray) -> np.ndarray:
-        down_the_rows = (blurred * spectrum.T[:, None]) @ waves.swapaxes(-1, -2)
-        total = (pairs @ down_the_rows.reshape(length, -1)).reshape(columns, width, height, height)
-        return total.transpose(2, 0, 3, 1).reshape(height * columns, -1)
+    margin, matrices = operator.cols.margin, []
+    for parity in (np.s_[0::2], np.s_[1::2]):
+        missing, own = np.split(across[: _mirror.half(length), parity], [margin])
+        given = own.copy()
+        given[width // 2 :] /= 2  # the even part holds a middle column twice
+        fill = inverse(_summed(missing, missing, precision[parity]))
+        fill = fill @ _summed(missing, own, gain[parity])
+        through_missing = _summed(given, missing, precision[parity]) @ fill
+        matrices.append(_summed(given, own, gain[parity]) - through_missing)
+    return np.array(matrices)
 
-    return summed(blurred), summed(down[operator.rows.kept])
+
+def _summed(left: np.ndarray, right: np.ndarray, matrices: np.ndarray) -> np.ndarray:
+    """Return the matrix between the pixels of two sets of columns, from those of frequencies."""
+    count, height, _ = matrices.shape
+    total = (left[:, None] * right).reshape(-1, count) @ matrices.reshape(count, -1)
+    total = total.reshape(len(left), len(right), height, height)
+    return total.transpose(2, 0, 3, 1).reshape(height * len(left), -1)
 
 
 def _learned(

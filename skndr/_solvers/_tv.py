@@ -35,6 +35,8 @@ SMOOTHING = 0.35
 WARM_UP_NOISE, WARM_UP_STEPS = (0.08, 0.03, 0.008, 0.002), 10
 #: Below this noise, which is that of 8 bits, the iteration settles slowly.
 FAINT_NOISE = 0.001
+#: From this noise up, these iterations keep the last one's sides. More such would not converge.
+SPARING_NOISE, SPARED_ITERATIONS = 0.003, (2, 4)
 #: Overexposed images are regularised for at least this much noise.
 OVEREXPOSED_NOISE = 0.01
 
@@ -98,12 +100,13 @@ class DirectTotalVariation(Solver):
         shrunk, shifted = np.zeros((2, 2, *shape), images.dtype)
         scene, target = solve(None).reshape(shape), np.empty(shape, images.dtype)
         yield self.canvas.kept(scene)
-        for _ in range(self.n_iter - 1):
+        for k in range(1, self.n_iter):
             shrink_gradients(
                 scene, shrunk, shifted, shrink, *admm.constants(DIRECT_RELAXATION, real), target
             )
             target += laplacian(scene, real(admm.penalty))
-            scene = solve(target.reshape(-1, *shape[2:])).reshape(shape)
+            settle = k not in SPARED_ITERATIONS or admm.noise < SPARING_NOISE
+            scene = solve(target.reshape(-1, *shape[2:]), settle).reshape(shape)
             yield self.canvas.kept(scene)
 
 
