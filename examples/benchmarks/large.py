@@ -24,6 +24,13 @@ tiles = [
 ]
 mosaic = np.vstack([np.hstack([tiles[(i + j) % 4] for j in range(10)]) for i in range(8)])
 sharp = 0.9 * mosaic[:HEIGHT, :WIDTH].astype(np.float32)
+checkouts = [timing.THIS_VERSION, *map(Path, sys.argv[1:])]
+with tempfile.TemporaryDirectory() as folder:  # a small image lets each version compile
+    small = apply_defocus(sharp[:400, :400], 0.02, 100, angle=30, srgb=True)
+    Image.fromarray(scenes.eight_bit(small)).save(Path(folder, "in.bmp"))
+    for checkout in checkouts:
+        timing.restore(Path(folder, "in.bmp"), Path(folder, "out.bmp"), checkout)
+
 for angle in (0, 30):
     zones = HEIGHT * np.cos(np.radians(angle)) + WIDTH * np.sin(np.radians(angle))
     blur = {"d": 30 / 2.205 / (0.7 * zones), "n0": 0.3 * zones, "angle": angle}
@@ -34,7 +41,7 @@ for angle in (0, 30):
     with tempfile.TemporaryDirectory() as folder:
         source, target = Path(folder, "in.bmp"), Path(folder, "out.bmp")
         Image.fromarray(shot).save(source)
-        for checkout in [timing.THIS_VERSION, *map(Path, sys.argv[1:])]:
+        for checkout in checkouts:
             seconds, memory, flags = timing.restore(source, target, checkout)
             score = scenes.psnr(np.asarray(Image.open(target)) / 255, sharp)
             print(f"  {checkout}: {seconds:.1f} s, {memory:.2f} GB, {score:.1f} dB; {flags}")

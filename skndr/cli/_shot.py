@@ -18,7 +18,9 @@ class Shot:
 
     @classmethod
     def of(cls, picture: Picture) -> "Shot":
-        hidden = ~np.isfinite(picture.pixels).all(axis=2)
+        hidden = np.zeros(picture.pixels.shape[:2], bool)
+        if picture.pixels.dtype.kind == "f":
+            hidden = ~np.isfinite(picture.pixels).all(axis=2)
         if hidden.all():
             raise ValueError("it holds only NaN or infinity")
         # Some programs write an alpha of 0 throughout, and mean nothing by it.

@@ -63,6 +63,7 @@ class PatchLikelihood(Likelihood):
         )
         self.signal_curves = _hats(np.log(patches.frequencies), np.log(SIGNAL_KNOTS))
         self.noise_curves = _hats(patches.frequencies, NOISE_KNOTS)[1:]
+        self._last: tuple[object, tuple[np.ndarray, ...]] = None, ()
         self.shape = EXPONENT * self.x
         if problem.prior is not None:
             self.shape = np.log(
@@ -89,13 +90,12 @@ class PatchLikelihood(Likelihood):
         return theta
 
     def cost(self, camera: Camera, theta: np.ndarray) -> float:
-        return float(self._costs(self._blur(camera), theta).sum())
+        return float(self._penalised(self._solution(camera, theta)[2]).sum())
 
     def derivatives(
         self, camera: Camera, theta: np.ndarray, free: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        blur = self._blur(moved(camera, theta, free))
-        _, residuals, share = self._fit_each(blur, theta)
+        blur, _, residuals, share = self._solution(moved(camera, theta, free), theta)
         rings = len(self.x)
         lit, dark = share / self.sigma, (1 - share) / self.sigma
         # The last three rows are each spectrum's own parameters; the last two columns their priors.
@@ -144,7 +144,7 @@ class PatchLikelihood(Likelihood):
 
     def spectra(self, fit: Fit) -> np.ndarray:
         """Describe the mean sharp patch; the other colours follow the first at low frequencies."""
-        own, _, share = self._fit_each(self._blur(fit.camera), fit.theta)
+        _, own, _, share = self._solution(fit.camera, fit.theta)
         gains, powers = self.patches.gains, self.patches.powers
         sharp = self._signal(own[:, :1] + own[:, 1:2] * self.x, fit.theta)
         # A spectrum lost in noise may claim any sharp power: the cap keeps it from ruling the mean.
@@ -188,6 +188,14 @@ class PatchLikelihood(Likelihood):
     def _signal(self, logs: np.ndarray, theta: np.ndarray) -> np.ndarray:
         return logs + self.shape + theta[SIGNAL] @ self.signal_curves
 
+    def _solution(self, camera: Camera, theta: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Return the blur and `_fit_each`. A descent asks for each point's twice running."""
+        key = camera.d, camera.n0, camera.angle, camera.softness, camera.psf_size, theta.tobytes()
+        if key != self._last[0]:
+            blur = self._blur(camera)
+            self._last = key, (blur, *self._fit_each(blur, theta))
+        return self._last[1]
+
     def _fit_each(
         self, blur: np.ndarray, theta: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -204,8 +212,11 @@ class PatchLikelihood(Likelihood):
         )
 
     def _costs(self, blur: np.ndarray, theta: np.ndarray) -> np.ndarray:
+        return self._penalised(self._fit_each(blur, theta)[1])
+
+    def _penalised(self, residuals: np.ndarray) -> np.ndarray:
         tails = self.errors.tails
-        return (tails + 1) / 2 * np.log1p(self._fit_each(blur, theta)[1] ** 2 / tails).sum(axis=1)
+        return (tails + 1) / 2 * np.log1p(residuals**2 / tails).sum(axis=1)
 
 
 def _hats(x: np.ndarray, knots: np.ndarray) -> np.ndarray:

@@ -138,5 +138,5 @@ def as_type(values: np.ndarray, dtype: np.dtype, gain: float = 1.0) -> np.ndarra
         return scaled.clip(np.finfo(dtype).min, np.finfo(dtype).max, out=scaled).astype(dtype)
     # The largest 64-bit integers round up as floats, and would wrap around.
     top = np.nextafter(white(dtype), 0) if dtype.itemsize == 8 else white(dtype)
-    np.rint(np.nan_to_num(scaled, copy=False), out=scaled)
-    return scaled.clip(np.iinfo(dtype).min, top, out=scaled).astype(dtype)
+    np.fmax(np.rint(scaled, out=scaled), np.iinfo(dtype).min, out=scaled)  # NaN turns black
+    return np.minimum(scaled, top, out=scaled).astype(dtype)
