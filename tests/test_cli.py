@@ -269,7 +269,7 @@ def test_same_camera_calibrates_once(capsys):
 
 @pytest.mark.parametrize(
     "method",
-    ["tv", pytest.param("auto", marks=pytest.mark.xfail(reason="the network gains 5.9 dB"))],
+    ["tv", pytest.param("auto", marks=pytest.mark.xfail(reason="the network gains 5.8 dB"))],
 )
 def test_a_uniform_blur_given_its_radius(method):
     sharp = 0.1 + 0.7 * scenes.page((160, 220), 24)
