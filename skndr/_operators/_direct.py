@@ -137,10 +137,12 @@ class DirectSolve:
         canvas, margins = self.canvas, [(0, 0)] * 3
         margins[1 if canvas.turned else 2] = (canvas.margin, canvas.margin)
         spectra = canvas.analyse(np.pad(images, margins, "edge"))
-        missing, data = canvas.project(spectra, canvas.sides), canvas.adjoint(spectra)
+        guess, data = canvas.project(spectra, canvas.sides), canvas.adjoint(spectra)
+        # What the missing values add to the scene, beyond what their guess does.
+        change = np.zeros(1, canvas.dtype)
 
         def solve(target: np.ndarray | None, settle: bool = True) -> np.ndarray:
-            nonlocal missing, data
+            nonlocal change
             if target is None:
                 scene = data.copy()
             else:
@@ -148,14 +150,11 @@ class DirectSolve:
                 scene += data
             self._factors.solve(scene)
             if settle:
-                step = self._corrected(
-                    canvas.project(canvas.forward(scene), canvas.sides) - missing
-                )
-                change = canvas.adjoint(canvas.expand(step, [side.T for side in canvas.sides]))
-                missing += step
-                data += change
+                misfit = canvas.project(canvas.forward(scene), canvas.sides) - guess
+                missing = canvas.expand(self._corrected(misfit), [side.T for side in canvas.sides])
+                change = canvas.adjoint(missing)
                 self._factors.solve(change)
-                scene += change
+            scene += change
             return canvas.synthesise(scene)
 
         return solve
