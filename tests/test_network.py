@@ -66,7 +66,7 @@ def test_the_copies_shares_sum_to_one(radius):
         (2, 16),
         (6, 26),
         (12, 40),
-        pytest.param(30, 90, marks=pytest.mark.xfail(reason="gains 3.3 dB")),
+        pytest.param(30, 90, marks=pytest.mark.xfail(reason="gains 3.2 dB")),
     ],
 )
 def test_print_gets_sharper_at_any_scale(radius, font):
