@@ -39,7 +39,7 @@ def learn_prior(
     decorrelated, and a bounded sample is read.
 
     Given ``blur``, it also trains a *refiner*: a small network that corrects the solver's result
-    of these images under that blur and its noise. That takes minutes, and needs the ``train``
+    for these images under that blur and its noise. That takes minutes, and needs the ``train``
     extra. The refiner is kept only if it helps on held-out images; otherwise a warning says so.
 
     Parameters

@@ -1,7 +1,18 @@
-"""Dense linear algebra that NumPy and SciPy leave to LAPACK's own names."""
+"""Dense matrices that several solvers need."""
+
+import functools
 
 import numpy as np
+from scipy import fft
 from scipy.linalg import lapack
+
+
+@functools.lru_cache(maxsize=16)
+def cosine_matrix(side: int) -> np.ndarray:
+    """Return the orthonormal cosine transform, whose rows are the cosines. It is read-only."""
+    matrix = fft.dct(np.eye(side), norm="ortho", axis=0)
+    matrix.setflags(write=False)
+    return matrix
 
 
 def inverse(matrix: np.ndarray) -> np.ndarray:

@@ -271,7 +271,7 @@ class DefocusRemover(DefocusTransformer):
             job.dtype, _tiles.whole(recipe.camera, recipe.boundary)[0][0].tile
         )
         for planes in stage.stages(job.scale.planes(self._layout.view(batch), job.dtype)):
-            yield self._filled(batch, functools.partial(np.copyto, src=planes * job.scale.white))
+            yield self._filled(batch, functools.partial(job.scale.store, planes))
 
     def _sample(self, batch: np.ndarray, scale: Scale) -> np.ndarray:
         planes = scale.planes(sample(self._layout.view(batch)), float_type(batch.dtype))

@@ -113,7 +113,10 @@ class _Restoring:
     @functools.cached_property
     def _unbounded(self) -> Solver:
         """The solver for images whose highlights show that nothing cut them off at white."""
-        return self.settings.recipe.solver(self.dtype, self.tile, stops_at_white=False)
+        recipe = self.settings.recipe
+        if recipe.method in ("wiener", "network"):  # neither has a box of its own
+            return self.solver
+        return recipe.solver(self.dtype, self.tile, stops_at_white=False)
 
     def _hidden(self, planes: np.ndarray) -> np.ndarray | None:
         recipe = self.settings.recipe

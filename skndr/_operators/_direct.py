@@ -10,11 +10,10 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy import fft
 
 from .. import _mirror
 from .._camera import Camera
-from .._linalg import inverse
+from .._linalg import cosine_matrix, inverse
 from ._banded import Factors, Pattern, blocked, multiply
 from ._base import Framing, Penalty
 from ._lanes import LANES
@@ -72,7 +71,7 @@ class Canvas(Framing):
         self.scatter = Pattern.of(seen, scene, entries, np.arange(len(self.down.seen)))
         self.gather = Pattern.of(scene, seen, entries, np.arange(len(self.down.scene)))
 
-        cosines = fft.dct(np.eye(self.width), norm="ortho", axis=0)
+        cosines = cosine_matrix(self.width)
         waves = cosines[0::2], cosines[1::2]
         lines = _mirror.parity_lines(self.width)
         self._analysis = [(a @ b.T).astype(dtype) for a, b in zip(lines, waves, strict=True)]

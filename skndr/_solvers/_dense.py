@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import fft, linalg
+from scipy import linalg
 
 from .. import _mirror
 from .._camera import Camera
-from .._linalg import inverse
+from .._linalg import cosine_matrix, inverse
 from .._operators import Operator, make_operator, row_matrices
 from ._base import Solver
 from ._prior import Prior, cosine_filter, cosine_frequencies, mix
@@ -140,7 +140,7 @@ def _gains_by_frequency(
     table, (seen, scene, entries) = row_matrices(camera, operator.rows, frequencies, operator.dtype)
     blur = np.zeros((length, height, depth))
     blur[:, seen, scene] = table[entries].T
-    down, across = (fft.idct(np.eye(side), norm="ortho", axis=0) for side in (depth, length))
+    down, across = cosine_matrix(depth).T, cosine_matrix(length).T
     blurred = blur @ down
     weighted = blurred * spectrum.T[:, None]
     yy, yx = weighted @ blurred.swapaxes(1, 2), weighted @ down[operator.rows.kept].T

@@ -1,12 +1,12 @@
 """What is known of sharp images: Gaussian statistics, and perhaps a trained refiner."""
 
-import functools
 from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 from scipy import fft, linalg
 
+from .._linalg import cosine_matrix
 from .._networks.refiner import Refiner
 from .._srgb import decoding_slope
 
@@ -92,23 +92,18 @@ def cosine_frequencies(shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
 def cosine_filter(planes: np.ndarray, response: np.ndarray) -> np.ndarray:
     """Multiply the planes' cosine transform by a response."""
     if max(planes.shape[-2:]) <= DENSE_SIDE:
-        down, across = (_cosines(side, planes.dtype) for side in planes.shape[-2:])
+        down, across = (cosine_matrix(side).astype(planes.dtype) for side in planes.shape[-2:])
         return down.T @ (down @ (planes @ across.T) * response.astype(planes.dtype)) @ across
     spectra = fft.dctn(planes, axes=(-2, -1))
     spectra *= response
     return fft.idctn(spectra, axes=(-2, -1), overwrite_x=True)
 
 
-@functools.cache
-def _cosines(side: int, dtype: np.dtype) -> np.ndarray:
-    return fft.dct(np.eye(side, dtype=dtype), norm="ortho", axis=0)
-
-
 def principal_colours(images: np.ndarray) -> np.ndarray:
     """Return the principal axes, as rows, of the colour changes in (n, channels, rows, cols)."""
     channels = images.shape[1]
     # A faint pull towards grey and its opponents settles the axes of colourless images.
-    opponents = fft.dct(np.eye(channels), norm="ortho", axis=0)
+    opponents = cosine_matrix(channels)
     scatter = opponents.T * (1e-9 / np.arange(1, channels + 1)) @ opponents
     lag = 1 + min(images.shape[2:]) // 64
     for change in (

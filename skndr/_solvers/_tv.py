@@ -159,24 +159,15 @@ class _Admm:
     """The iteration at one noise level."""
 
     def __init__(self, objective: Objective, pace: float) -> None:
-        prior, noise, alpha, inexact = (
-            objective.prior,
-            objective.noise,
-            objective.alpha,
-            objective.inexact,
-        )
-        self.operator, self.srgb, self.inexact, self.noise = (
-            objective.operator,
-            prior.srgb,
-            inexact,
-            noise,
-        )
+        prior, noise, alpha = objective.prior, objective.noise, objective.alpha
+        self.operator, self.inexact = objective.operator, objective.inexact
+        self.srgb, self.noise = prior.srgb, noise
         contrasts = np.sqrt(prior.spectrum(np.array(0.4), np.array(0.4))) / 4
         chroma = np.sqrt(np.mean(contrasts[1:] ** 2)) if len(contrasts) > 1 else contrasts[0]
         self.chroma = float(np.clip(contrasts[0] / chroma, 1, 3))
         contrast = max(float(contrasts[0]), noise)
         weight = alpha * contrast * (noise / contrast) ** NOISE_POWER / NOISE_DIVISOR
-        quadratic = inexact * alpha * SMOOTHING * (prior.linear(noise) / contrast) ** 2
+        quadratic = self.inexact * alpha * SMOOTHING * (prior.linear(noise) / contrast) ** 2
         # The floor keeps float32 solves well conditioned.
         self.penalty = float(np.clip(weight / (pace * contrast), 1e-5, 10))
         # Beyond the ceiling no gradient is left, and its square would overflow.

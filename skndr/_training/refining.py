@@ -134,9 +134,7 @@ def _held_out(
     rig, scores = simulation.rigs[0], []
     shots = rig.shoot(sharp, seed)
     for candidate in (replace(prior, refiner=None), prior):
-        remover = clone(rig.remover).set_params(
-            method="auto", prior=candidate, noise_std=rig.remover.noise_std_
-        )
+        remover = clone(rig.remover).set_params(prior=candidate, noise_std=rig.remover.noise_std_)
         restored = remover.fit_transform(shots)
         parts = (torch.from_numpy(x).chunk(16) for x in (restored, sharp, labels))
         with torch.no_grad():

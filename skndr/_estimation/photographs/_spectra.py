@@ -10,6 +10,7 @@ from scipy import fft, sparse
 from ..._camera import Camera
 from ..._optics import MAX_PSF_SIZE, RADIUS_PER_RADIAN, Aberrations, enclosing_size, psfs
 from ..._srgb import decode, decoding_slope
+from .._taper import taper
 from ._evidence import patch_corners
 
 MAX_PATCHES = 300
@@ -48,7 +49,7 @@ class PatchSpectra:
         n, channels, *shape = images.shape
         side = self.side = patch_side(tuple(shape))
         corners, _ = patch_corners((n, *shape), side, MAX_PATCHES)
-        window, arcs = np.outer(_taper(side), _taper(side)).astype(images.dtype), _arcs(side)
+        window, arcs = np.outer(taper(side), taper(side)).astype(images.dtype), _arcs(side)
         colours = colours.astype(images.dtype)
         self.frequencies = 2 * np.pi / side * np.arange(FIRST_RING, side // 2 + 1)
         powers, brightness = [], []
@@ -79,7 +80,7 @@ class PatchSpectra:
         """Return the mean and the spread of the zone numbers under each spectrum's taper."""
         near = np.rint((self.side - 1) / 2 - np.array([0.3, 0.18, 0.06]) * self.side).astype(int)
         near = np.concatenate([near, self.side - 1 - near])
-        weights = np.outer(_taper(self.side)[near], _taper(self.side)[near]).ravel() ** 2
+        weights = np.outer(taper(self.side)[near], taper(self.side)[near]).ravel() ** 2
         weights /= weights.sum()
         tops, lefts = self._corners.T[:, :, None, None]
         zones = camera.zones(tops + near[:, None], lefts + near).reshape(len(tops), -1)
@@ -99,7 +100,7 @@ def transfer_table(
     folds = max(2, -(-size // side))
     n = folds * side
     scene = (fft.fftfreq(n)[:, None] ** 2 + fft.rfftfreq(n) ** 2 + side**-2) ** (EXPONENT / 2)
-    overlap = fft.irfft(np.abs(fft.rfft(_taper(side), n)) ** 2, n)
+    overlap = fft.irfft(np.abs(fft.rfft(taper(side), n)) ** 2, n)
 
     def measured(power: np.ndarray) -> np.ndarray:
         correlation = fft.irfft2(power, (n, n)) * np.outer(overlap, overlap)
@@ -114,12 +115,6 @@ def transfer_table(
 def table_position(defocus: np.ndarray, length: int) -> np.ndarray:
     """Return the fractional row of `transfer_table` for each defocus."""
     return (np.arcsinh(defocus / KNEE) / SPACING + (length - 1) / 2).clip(0, length - 1 - 1e-9)
-
-
-@functools.cache
-def _taper(side: int) -> np.ndarray:
-    taper = np.sin(np.pi * (np.arange(side) + 0.5) / side) ** 2
-    return taper / np.linalg.norm(taper)
 
 
 @functools.cache

@@ -19,7 +19,8 @@ from ..._solvers._prior import SPREAD, TYPICAL
 from .._geometry import BLUR, FOCUS
 from .._likelihood import COMMON, LOG_VARIANCE, Constraints, Fit, Likelihood, moved
 from .._problem import Problem
-from ._windows import BandBlur, Windows, scatter_matrices, taper
+from .._taper import taper
+from ._windows import BandBlur, Windows, scatter_matrices
 
 #: The rest of the parameter vector. Two gains shape the contrast down the rows, since thumbnails
 #: tend to have plain tops and busy middles. Each channel's spectrum weights follow.

@@ -8,8 +8,10 @@ import numpy as np
 from scipy import fft, sparse
 
 from ..._camera import Camera
+from ..._linalg import cosine_matrix
 from ..._operators import Span, row_entries, row_table, seen_range
 from ..._solvers._prior import spectrum_terms
+from .._taper import taper
 
 #: More windows in a band than this would add nothing but time.
 MAX_WINDOWS = 1000
@@ -31,11 +33,6 @@ class Windows:
 
 #: A rough view for the search, a fine one for its end, and the view of a whole thumbnail.
 ROUGH, FINE, WHOLE = Windows(16, 16, 5), Windows(32, 32, 4), Windows(64, 64, 1)
-
-
-def taper(width: int) -> np.ndarray:
-    window = np.sin(np.pi * (np.arange(width) + 0.5) / width) ** 2
-    return window / np.linalg.norm(window)
 
 
 def scatter_matrices(planes: np.ndarray, bands: list[range], width: int) -> tuple[np.ndarray, int]:
@@ -100,9 +97,7 @@ class BandBlur:
         """Return a band's cosines as columns, and their spectrum terms with a column to spare."""
         axes = np.pi * np.arange(depth) / depth, self.frequencies[:, None]
         terms = spectrum_terms(*(axes[::-1] if self.turned else axes))
-        return fft.idct(np.eye(depth), norm="ortho", axis=0), np.pad(
-            terms, [(0, 0), (0, 0), (0, 1)]
-        )
+        return cosine_matrix(depth).T, np.pad(terms, [(0, 0), (0, 0), (0, 1)])
 
 
 def _spread(last: int, count: int) -> list[int]:
