@@ -123,12 +123,12 @@ def _task(
         if share.out is not None and piece.fade is None:
             target = share.out[:, :, piece.target[0], piece.target[1]]
         in_place = target is not None
-        for i in range(0, len(tile), chunk):
-            with spare_threads(share.threads):
+        with spare_threads(share.threads):
+            for i in range(0, len(tile), chunk):
                 planes = function(job.scale.planes(tile[i : i + chunk], job.dtype))
-            if target is None:
-                target = np.empty((len(tile), *planes.shape[1:]), job.dtype)
-            job.scale.store(planes, target[i : i + chunk])
+                if target is None:
+                    target = np.empty((len(tile), *planes.shape[1:]), job.dtype)
+                job.scale.store(planes, target[i : i + chunk])
         results.append(None if in_place else target)
     return results
 

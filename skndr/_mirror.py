@@ -21,22 +21,21 @@ def parity_lines(width: int) -> np.ndarray:
 
 
 @kernel
-def split(planes: np.ndarray, parts: np.ndarray) -> None:
-    """Write the parts of (planes, rows, width) to (2, rows, planes, half)."""
-    last = np.uint64(planes.shape[2] - 1)
-    for plane, row in np.ndindex(planes.shape[:2]):
-        line, even, odd = planes[plane, row], parts[0, row, plane], parts[1, row, plane]
-        for k in range(np.uint64(len(even))):
-            even[k], odd[k] = line[k] + line[last - k], line[k] - line[last - k]
+def split(lines: np.ndarray, parts: np.ndarray) -> None:
+    """Write the parts of (lines, width) to (2, lines, half)."""
+    last = np.uint64(lines.shape[1] - 1)
+    for i in range(len(lines)):
+        for k in range(np.uint64(parts.shape[2])):
+            left, right = lines[i, k], lines[i, last - k]
+            parts[0, i, k], parts[1, i, k] = left + right, left - right
 
 
 @kernel
-def join(parts: np.ndarray, planes: np.ndarray) -> None:
-    """Write (planes, rows, width) with the parts' sum on the left, and their difference right."""
-    last = np.uint64(planes.shape[2] - 1)
-    for plane, row in np.ndindex(planes.shape[:2]):
-        line, even, odd = planes[plane, row], parts[0, row, plane], parts[1, row, plane]
-        for k in range(np.uint64(len(even))):
-            line[k] = even[k] + odd[k]
-        for k in range(np.uint64(len(even))):
-            line[last - k] = even[k] - odd[k]
+def join(parts: np.ndarray, lines: np.ndarray) -> None:
+    """Write (lines, width) with the parts' sum on the left, and their difference on the right."""
+    last = np.uint64(lines.shape[1] - 1)
+    for i in range(len(lines)):
+        for k in range(np.uint64(parts.shape[2])):
+            lines[i, k] = parts[0, i, k] + parts[1, i, k]
+        for k in range(np.uint64(parts.shape[2])):
+            lines[i, last - k] = parts[0, i, k] - parts[1, i, k]

@@ -41,11 +41,15 @@ BUILT = ("_calibration", "_job", "_layout", "_restoration", "_result")
 class _Discarded:
     """Stands in for a solver of format 1, which loading builds again."""
 
+    def __init__(self, *fields: Any) -> None:
+        pass
+
 
 #: What format 1 names that is no longer in that module, and what takes its place.
 FORMAT_1_NAMES: dict[str, dict[str, type]] = {
     "skndr._estimation._scoring": {"Fit": Fit},
     "skndr._images": {"Scale": Scale},
+    "skndr._operators._banded": {"Pattern": _Discarded},
     "skndr._solvers._wiener": {"DenseWiener": _Discarded, "FactoredWiener": _Discarded},
 }
 

@@ -1,6 +1,7 @@
 """The transformer that removes the blur."""
 
 import functools
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -14,7 +15,7 @@ from ._camera import Camera
 from ._checks import Warn
 from ._estimation import Calibration, Problem, Unknowns, calibrate
 from ._hidden import filled, hidden_pixels
-from ._images import float_type, sample
+from ._images import Layout, float_type, sample
 from ._networks.refiner import Refiner
 from ._operators import BOUNDARIES
 from ._scale import Scale
@@ -74,7 +75,7 @@ class DefocusRemover(DefocusTransformer):
         gradient. "auto" is "wiener" up to 1600 pixels; above, it is "network" for photographs
         (``srgb=True``) unless another setting needs "tv", and else "tv".
     n_iter : int, default=None
-        The number of iterations. None is 20, or 6 where "tv" has a direct solve. "network" needs
+        The number of iterations. None is 20, or 4 where "tv" has a direct solve. "network" needs
         none, nor "wiener" where it has one.
     step : float or "auto", default="auto"
         The step of "fista" and "pg". "auto" is the largest that is proven to converge.
@@ -383,7 +384,7 @@ class DefocusRemover(DefocusTransformer):
         self.radius_, self.refined_ = camera.uniform_radius, stage.refined
         # NumPy's and SciPy's BLAS take turns here, and each one's threads would spin meanwhile.
         with one_blas_thread():
-            job = Job(stage, groups, scale, dtype, _chunk_values(recipe))
+            job = Job(stage, groups, scale, dtype, _chunk_values(recipe, self._layout))
         self._end_fit(job, camera, camera.shape)
 
     def _default_method(self, camera: Camera, scale: Scale) -> str:
@@ -447,8 +448,13 @@ class DefocusRemover(DefocusTransformer):
             )
 
 
-def _chunk_values(recipe: Recipe) -> int:
+def _chunk_values(recipe: Recipe, layout: Layout) -> int:
     """Matrices that were prepared in ``fit`` are read once a chunk, so they want larger ones."""
     if recipe.is_one_product:
         return TASK_VALUES // 2
-    return 4 * CHUNK_VALUES if recipe.method in ("wiener", "tv") else CHUNK_VALUES
+    if not recipe.is_direct:
+        return 4 * CHUNK_VALUES if recipe.method in ("wiener", "tv") else CHUNK_VALUES
+    # A sweep takes six planes at a time, and under "wiener" each colour has its own.
+    planes = 1 if recipe.method == "wiener" else layout.channels
+    unit = math.prod(layout.shape) * 6 // math.gcd(6, planes)
+    return unit * math.ceil((8 if recipe.method == "wiener" else 4) * CHUNK_VALUES / unit)

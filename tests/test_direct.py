@@ -14,8 +14,10 @@ import scenes
 from scenes import psnr
 from skndr import DefocusRemover, TiltedDefocus
 from skndr._camera import Camera
-from skndr._operators import BOUNDARIES, DirectSolve, make_canvas
-from skndr._operators._banded import Factors, Pattern, blocked
+from skndr._operators import BOUNDARIES, Canvas, DirectSolve
+from skndr._operators._banded import Banded, Factors, LeastSquares
+from skndr._operators._sweep import Terms
+from skndr._operators._vectors import LANES
 
 RNG = np.random.default_rng(0)
 
@@ -39,27 +41,37 @@ def test_the_direct_solve_meets_the_normal_equations(height, width, half, angle)
     )
 
     camera = Camera((height, width), 0.3, 2, psf_size=size, angle=angle)
-    canvas = make_canvas(camera, (range(height), range(width)), np.dtype(float))
+    canvas = Canvas(camera, (range(height), range(width)), np.dtype(float))
     solve = DirectSolve(
         canvas, lambda u, v: 0.2 + 0.1 * (2 - 2 * np.cos(u)) ** 2 + 0.3 * (2 - 2 * np.cos(v))
     )
     assert_allclose(solve.given(images)(targets).reshape(2, -1).T, expected, atol=2e-3)
 
 
-def test_the_banded_factors_solve_as_scipys_do():
-    rows, cols = np.nonzero(np.abs(np.arange(9)[:, None] + 2 - np.arange(13)) <= 2)
-    values, penalty = RNG.normal(size=(len(rows), 8)), RNG.random((13, 3, 8)) / 4
+@settings(max_examples=15)
+@given(st.integers(1, 11), st.integers(1, 9), st.integers(0, 2))
+def test_the_banded_sweeps_give_what_scipy_does(planes, seen, half):
+    scene, count = seen + 2 * half, 2 * LANES
+    rows, cols = np.nonzero(np.abs(np.arange(seen)[:, None] + half - np.arange(scene)) <= half)
+    values = RNG.normal(size=(len(rows), count))
+    penalty = RNG.random((scene, min(3, scene), count)) / 4
     penalty[:, 0] += 1
-    pattern = Pattern.of(rows, cols, np.arange(len(rows)), np.arange(9))
-    right = RNG.normal(size=(13, 5, 8))
-    solution = right.copy()
-    Factors(pattern, blocked(values), penalty).solve(solution)
-    for f in range(8):
-        A = np.zeros((9, 13))
+    matrices = Banded(values, Terms(rows, cols, np.arange(len(rows))))
+    b, t = RNG.normal(size=(planes, seen, count)), RNG.normal(size=(planes, scene, count))
+    inverse = Factors(matrices.table, matrices.terms, penalty).inverse()
+    sweeps = LeastSquares(matrices, penalty)
+    results = inverse(t), sweeps.solution(b), sweeps.solution(b, t), sweeps.fit(b, t)
+    for f in range(count):
+        A = np.zeros((seen, scene))
         A[rows, cols] = values[:, f]
-        bands = np.array([np.pad(np.diag(A.T @ A, lag), (lag, 0)) for lag in range(5)])
-        bands[:3] += penalty[..., f].T
-        assert_allclose(solution[..., f], linalg.solveh_banded(bands[::-1], right[..., f]))
+        bands = np.array([np.pad(np.diag(A.T @ A, lag), (lag, 0)) for lag in range(scene)])
+        bands[: penalty.shape[1]] += penalty[..., f].T
+        factor = linalg.cholesky_banded(bands[::-1]), False
+        pull, data = (linalg.cho_solve_banded(factor, x.T) for x in (t[..., f], b[..., f] @ A))
+        for result, truth in zip(
+            results, (pull, data, data + pull, A @ (data + pull)), strict=True
+        ):
+            assert_allclose(result[..., f], truth.T, atol=1e-10)
 
 
 @pytest.mark.parametrize("boundary", BOUNDARIES)

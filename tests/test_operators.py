@@ -99,3 +99,19 @@ def test_srgb_blurs_in_linear_light():
     assert TiltedDefocus(**uniform, srgb=True).fit_transform(board).mean() == pytest.approx(
         0.735, abs=0.005
     )
+
+
+@given(
+    st.tuples(st.integers(1, 12), st.integers(1, 50)),
+    st.integers(0, 5),
+    st.integers(1, 3),
+    st.sampled_from([0, 180]),
+    st.sampled_from(BOUNDARIES),
+)
+def test_the_misfits_gradient_is_that_of_the_blur(shape, half, dof, angle, boundary):
+    """Small PSFs have their own way to it, and the blur itself is checked against the oracle."""
+    camera = Camera(shape, 0.3, 2, dof=dof, psf_size=2 * half + 1, angle=angle)
+    A = make_operator(camera, boundary, float)
+    scenes, images = RNG.random((2, 3, *A.scene_shape)), RNG.random((2, 3, *A.image_shape))
+    expected = A.adjoint(A.forward(scenes) - images)
+    assert_allclose(A.misfit_gradient(images)(scenes), expected, atol=1e-12)

@@ -99,13 +99,27 @@ def test_wiener_with_a_learned_prior_is_the_posterior_mean():
 
 def test_the_colour_shrinkage_minimises_its_objective():
     x = RNG.normal(size=(1, 3, 2, 2))
-    z, v = np.zeros((2, 2, *x.shape))
-    shrink_gradients(x, z, v, np.full((1, 2, 2), 0.3), 1.0, 2.5, 1.0, 1.0, np.empty_like(x))
-    target, weights = v[:, 0, :, 0, 0].ravel(), np.tile([1, 2.5, 2.5], 2)
+    v, kept = np.zeros((1, 3, 2, 4)), np.zeros((1, 2, 4))
+    shrink_gradients(x, v, kept, np.full((1, 2, 2), 0.3), 1.0, 2.5, 1.0, 1.0, 1.0, np.empty_like(x))
+    target, weights = v[0, :, :, 0].ravel(), np.repeat([1, 2.5, 2.5], 2)
     best = optimize.minimize(
         lambda u: np.sum((u - target) ** 2) / 2 + 0.3 * np.linalg.norm(weights * u), target
     )
-    assert_allclose(z[:, 0, :, 0, 0].ravel(), best.x, atol=1e-3)
+    assert_allclose(target * kept[0, [0, 0, 1, 1, 1, 1], 0], best.x, atol=1e-3)
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (1, 9), (9, 1), (23, 50), (3, 600)])
+def test_the_shrinkage_pulls_by_the_adjoint_of_the_differences(shape):
+    """It works in strips of rows, whose seams must not show."""
+    x, pull = RNG.normal(size=(2, 2, 1, *shape))
+    v, kept = np.zeros((2, 1, 2, x[0].size)), np.zeros((2, 2, x[0].size))
+    shrink_gradients(x, v, kept, np.full((2, *shape), 0.3), 1.5, 1.0, 1.0, 0.7, 1.0, pull)
+    gradients = np.array([np.diff(x, axis=a, append=x.take([-1], a)) for a in (2, 3)])
+    norms = 1.5 * np.hypot(*gradients)
+    shrunk = 1.5 * gradients * np.maximum(norms - 0.3, 0) / np.maximum(norms, 0.3)
+    flows = 2 * shrunk - 1.5 * gradients - gradients
+    divergence = np.diff(flows[0], axis=2, prepend=0) + np.diff(flows[1], axis=3, prepend=0)
+    assert_allclose(pull, -0.7 * divergence, atol=1e-9)
 
 
 @pytest.mark.parametrize(

@@ -6,9 +6,10 @@ from numpy.typing import DTypeLike
 from .._camera import Camera
 from ._base import Framing, Operator, Penalty, PlaneMap
 from ._basis import BasisOperator
-from ._direct import Canvas, DirectSolve, make_canvas
+from ._direct import Canvas, DirectSolve, has_direct_solve
 from ._rows import ColumnOperator, RowOperator, row_entries, row_matrices, row_table
 from ._span import BOUNDARIES, Span, Tile, seen_range
+from ._stencil import REACH, StencilOperator
 
 __all__ = [
     "BOUNDARIES",
@@ -20,7 +21,7 @@ __all__ = [
     "PlaneMap",
     "Span",
     "Tile",
-    "make_canvas",
+    "has_direct_solve",
     "make_operator",
     "row_entries",
     "row_matrices",
@@ -40,4 +41,6 @@ def make_operator(
     axis = camera.axis()
     if axis is None:
         return BasisOperator(camera, rows, cols, np.dtype(dtype))
+    if axis == 0 and rows.margin <= REACH:
+        return StencilOperator(camera, rows, cols, np.dtype(dtype))
     return (ColumnOperator if axis else RowOperator)(camera, rows, cols, np.dtype(dtype))

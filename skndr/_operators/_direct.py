@@ -6,6 +6,7 @@ as missing data (Reeves, 2005). By the Woodbury identity they cost one small den
 mirror symmetry halves.
 """
 
+import functools
 import math
 from collections.abc import Callable
 
@@ -14,17 +15,18 @@ import numpy as np
 from .. import _mirror
 from .._camera import Camera
 from .._linalg import cosine_matrix, inverse
-from ._banded import Factors, Pattern, blocked, multiply
+from ._banded import Banded, LeastSquares
 from ._base import Framing, Penalty
-from ._lanes import LANES
 from ._penalty import polynomial
 from ._rows import row_matrices
-from ._span import Span, Tile
+from ._span import Span, Tile, seen_range
+from ._vectors import aligned, whole_vectors
 
-#: The missing values on one side: as many as are worth their cost, and the most that are afforded.
-AMPLE_UNKNOWNS, MOST_UNKNOWNS = 1200, 2100
-#: The canvas must reach at least this share of the blur radius beyond the frame.
-LEAST_REACH = 0.55
+#: The most missing values on one side that are afforded.
+MOST_UNKNOWNS = 2100
+#: The share of the blur radius that the scene reaches beyond the frame, before it is mirrored:
+#: beside the rows, and past the first and last. More gains under 0.05 dB on crops of photographs.
+SIDE_REACH, DOWN_REACH = 0.55, 0.85
 #: The limits of the dense cosine transforms, and of the time that `fit` takes.
 MAX_SIDE = 640
 #: On a wider canvas the two sides no longer feel each other, so this one stands in for it.
@@ -34,87 +36,92 @@ GUESS_WEIGHT = 2e-5
 PENALTY_DEGREE = 12
 
 
-def make_canvas(camera: Camera, tile: Tile, dtype: np.dtype) -> "Canvas | None":
-    """Return the canvas for a whole image, or None if it has no direct solve."""
+def has_direct_solve(camera: Camera, boundary: str) -> bool:
     axis = camera.axis()
-    if axis is None or max(*camera.shape, *map(len, tile)) > MAX_SIDE:
-        return None
-    height, least = len(tile[axis]), LEAST_REACH * camera.radius_range()[1]
-    margin = min(camera.size // 2, max(AMPLE_UNKNOWNS // height, math.ceil(least), 3))
-    return Canvas(camera, tile, margin, dtype) if 0 < height * margin <= MOST_UNKNOWNS else None
+    sides = [len(seen_range(side, camera.size // 2, boundary)) for side in camera.shape]
+    if axis is None or max(sides) > MAX_SIDE:
+        return False
+    return 0 < sides[axis] * _reach(camera, SIDE_REACH) <= MOST_UNKNOWNS
+
+
+def _reach(camera: Camera, share: float) -> int:
+    return min(camera.size // 2, max(math.ceil(share * camera.radius_range()[1]), 3))
 
 
 class Canvas(Framing):
-    """The blur between spectra of shape (rows, planes, frequencies), even frequencies first.
+    """The blur between spectra of shape (planes, rows, frequencies), even frequencies first.
 
     For a blur that changes from column to column, the spectra are those of the transposed planes.
     """
 
-    def __init__(self, camera: Camera, tile: Tile, margin: int, dtype: np.dtype) -> None:
+    def __init__(self, camera: Camera, tile: Tile, dtype: np.dtype) -> None:
         self.turned = camera.axis() == 1
         if self.turned:
             camera, tile = camera.transposed(), tile[::-1]
+        margin, reach = _reach(camera, SIDE_REACH), _reach(camera, DOWN_REACH)
         self.camera, self.margin = camera, margin
-        self.down = Span(camera.shape[0], camera.size // 2, "unknown", tile[0])
+        self.down = Span(camera.shape[0], camera.size // 2, "unknown", tile[0], reach)
         across = Span(camera.shape[1], margin, "unknown", tile[1])
         rows, cols = (across, self.down) if self.turned else (self.down, across)
         super().__init__(rows, cols, dtype)
 
         self.width, count = len(across.scene), _mirror.half(len(across.scene))
         self.parities = slice(count), slice(count, self.width)
-        # Spare frequencies fill whole vectors, or for small images whole quarters of one.
-        step = LANES if self.width > 100 else LANES // 4
-        orders = np.r_[0 : self.width : 2, 1 : self.width : 2, np.zeros(-self.width % step, int)]
-        self.frequencies = np.pi * orders / self.width
-        taps, (seen, scene, entries) = row_matrices(camera, self.down, self.frequencies, dtype)
-        self.table = blocked(taps)
-        self.scatter = Pattern.of(seen, scene, entries, np.arange(len(self.down.seen)))
-        self.gather = Pattern.of(scene, seen, entries, np.arange(len(self.down.scene)))
+        orders = np.r_[0 : self.width : 2, 1 : self.width : 2]
+        self.frequencies = whole_vectors(np.pi * orders / self.width)
+        self.matrices = Banded(*row_matrices(camera, self.down, self.frequencies, dtype))
 
         cosines = cosine_matrix(self.width)
         waves = cosines[0::2], cosines[1::2]
-        lines = _mirror.parity_lines(self.width)
-        self._analysis = [(a @ b.T).astype(dtype) for a, b in zip(lines, waves, strict=True)]
+        # An image goes on with its edge, as the first guess at the values beside it.
+        padded = np.pad(_mirror.parity_lines(len(across.seen)), ((0,), (0,), (margin,)), "edge")
+        lines = {self.width: _mirror.parity_lines(self.width), len(across.seen): padded}
+        self._analysis = {
+            width: [(a @ b.T).astype(dtype) for a, b in zip(parts, waves, strict=True)]
+            for width, parts in lines.items()
+        }
         self._synthesis = [wave[:, :count].astype(dtype) for wave in waves]
         #: Per parity, orthonormal columns that take spectra to the values beside the frame.
         self.sides = [(math.sqrt(2) * wave[:, :margin]).astype(dtype) for wave in waves]
 
-    def forward(self, spectra: np.ndarray) -> np.ndarray:
-        return multiply(self.scatter, self.table, spectra)
+    @functools.cached_property
+    def model(self) -> "Canvas":
+        """The canvas in float64, cut to the width within which its sides feel each other."""
+        width = min(self.width, max(COUPLED_WIDTH, 6 * self.margin))
+        tile = self.down.seen, range(width - 2 * self.margin)
+        return Canvas(self.camera, tile, np.dtype(float))
 
-    def adjoint(self, spectra: np.ndarray) -> np.ndarray:
-        return multiply(self.gather, self.table, spectra)
-
-    def factors(self, penalty: Penalty) -> Factors:
+    def least_squares(self, penalty: Penalty) -> LeastSquares:
         bands = polynomial(penalty, self.frequencies, len(self.down.scene), PENALTY_DEGREE)
-        return Factors(self.scatter, self.table, bands)
+        return LeastSquares(self.matrices, bands)
 
     def analyse(self, planes: np.ndarray) -> np.ndarray:
-        """Return the spectra of (planes, rows, cols) that are as wide as the canvas."""
+        """Return the spectra of (planes, rows, cols) that are as wide as the canvas or image."""
         planes = np.ascontiguousarray(planes.swapaxes(1, 2) if self.turned else planes)
-        count, height, _ = planes.shape
-        parts = np.empty((2, height, count, _mirror.half(self.width)), self.dtype)
-        _mirror.split(planes, parts)
-        return self.expand(parts, self._analysis)
+        parts = np.empty((2, *planes.shape[:2], _mirror.half(planes.shape[2])), self.dtype)
+        _mirror.split(_flat(planes), parts.reshape(2, -1, parts.shape[3]))
+        return self.expand(parts, self._analysis[planes.shape[2]])
 
     def synthesise(self, spectra: np.ndarray) -> np.ndarray:
-        planes = np.empty((spectra.shape[1], len(spectra), self.width), self.dtype)
-        _mirror.join(self.project(spectra, self._synthesis), planes)
+        parts = self.project(spectra, self._synthesis)
+        planes = np.empty((*spectra.shape[:2], self.width), self.dtype)
+        _mirror.join(parts.reshape(2, -1, parts.shape[3]), _flat(planes))
         return np.ascontiguousarray(planes.swapaxes(1, 2)) if self.turned else planes
 
     def expand(self, parts: np.ndarray, matrices: list[np.ndarray]) -> np.ndarray:
-        """Return spectra from (2, rows, planes, k), by one (k, frequencies) matrix a parity."""
-        spectra = np.empty((*parts.shape[1:3], len(self.frequencies)), self.dtype)
+        """Return spectra from (2, planes, rows, k), by one (k, frequencies) matrix a parity."""
+        shape = (*parts.shape[1:3], len(self.frequencies))
+        spectra = aligned(math.prod(shape), parts).reshape(shape)
         spectra[..., self.width :] = 0
         for part, matrix, parity in zip(parts, matrices, self.parities, strict=True):
-            np.matmul(_flat(part), matrix, out=_flat(spectra)[:, parity])
+            np.matmul(part, matrix, out=spectra[..., parity])
         return spectra
 
     def project(self, spectra: np.ndarray, matrices: list[np.ndarray]) -> np.ndarray:
-        """Return (2, rows, planes, k) from spectra, by one (frequencies, k) matrix a parity."""
+        """Return (2, planes, rows, k) from spectra, by one (frequencies, k) matrix a parity."""
         parts = np.empty((2, *spectra.shape[:2], matrices[0].shape[1]), self.dtype)
         for part, matrix, parity in zip(parts, matrices, self.parities, strict=True):
-            np.matmul(_flat(spectra)[:, parity], matrix, out=_flat(part))
+            np.matmul(spectra[..., parity], matrix, out=part)
         return parts
 
 
@@ -125,7 +132,7 @@ class DirectSolve:
         def upright(down: np.ndarray, across: np.ndarray) -> np.ndarray:
             return penalty(across, down) if canvas.turned else penalty(down, across)
 
-        self.canvas, self._factors = canvas, canvas.factors(upright)
+        self.canvas, self._sweeps = canvas, canvas.least_squares(upright)
         self._borders = _border_inverses(canvas, upright)
 
     def given(self, images: np.ndarray) -> Callable[..., np.ndarray]:
@@ -133,59 +140,39 @@ class DirectSolve:
 
         With ``settle=False`` it keeps the missing values of the last call, at half the cost.
         """
-        canvas, margins = self.canvas, [(0, 0)] * 3
-        margins[1 if canvas.turned else 2] = (canvas.margin, canvas.margin)
-        spectra = canvas.analyse(np.pad(images, margins, "edge"))
-        guess, data = canvas.project(spectra, canvas.sides), canvas.adjoint(spectra)
-        # What the missing values add to the scene, beyond what their guess does.
-        change = np.zeros(1, canvas.dtype)
+        canvas = self.canvas
+        guessed = settled = canvas.analyse(images)
+        guess = canvas.project(guessed, canvas.sides)
 
         def solve(target: np.ndarray | None, settle: bool = True) -> np.ndarray:
-            nonlocal change
-            if target is None:
-                scene = data.copy()
-            else:
-                scene = canvas.analyse(target)
-                scene += data
-            self._factors.solve(scene)
+            nonlocal settled
+            pull = None if target is None else canvas.analyse(target)
             if settle:
-                misfit = canvas.project(canvas.forward(scene), canvas.sides) - guess
-                missing = canvas.expand(self._corrected(misfit), [side.T for side in canvas.sides])
-                change = canvas.adjoint(missing)
-                self._factors.solve(change)
-            scene += change
-            return canvas.synthesise(scene)
+                misfit = canvas.project(self._sweeps.fit(guessed, pull), canvas.sides) - guess
+                settled = canvas.expand(self._corrected(misfit), [side.T for side in canvas.sides])
+                settled += guessed
+            return canvas.synthesise(self._sweeps.solution(settled, pull))
 
         return solve
 
     def _corrected(self, misfit: np.ndarray) -> np.ndarray:
         """Return the change in the missing values that leaves them no misfit."""
-        _, height, count, margin = misfit.shape
-        vectors = misfit.swapaxes(1, 2).reshape(2, count, -1)
-        if len(self._borders) == 1:
-            vectors = vectors.reshape(1, 2 * count, -1)
-        change = (vectors @ self._borders).reshape(2, count, height, margin)
-        return np.ascontiguousarray(change.swapaxes(1, 2))
+        vectors = misfit.reshape(len(self._borders), -1, self._borders.shape[1])
+        return (vectors @ self._borders).reshape(misfit.shape)
 
 
 def _border_inverses(canvas: Canvas, penalty: Penalty) -> np.ndarray:
     """Invert ``I - E A (A'A + R)^-1 A' E'``, where E picks the missing values, for each parity."""
-    margin, height = canvas.margin, len(canvas.down.seen)
-    width = min(canvas.width, max(COUPLED_WIDTH, 6 * margin))
-    model = Canvas(
-        canvas.camera, (canvas.down.seen, range(width - 2 * margin)), margin, np.dtype(float)
-    )
-    factors = model.factors(penalty)
+    margin, height, model = canvas.margin, len(canvas.down.seen), canvas.model
+    fit = model.least_squares(penalty).fit
     pairs = [(side[:, :, None] * side[:, None]).reshape(len(side), -1) for side in model.sides]
     echoes = np.empty((2, height, margin, height, margin))
     for first in range(0, height, 12):
-        impulses = np.eye(height)[:, first : first + 12, None].repeat(len(model.frequencies), 2)
-        scenes = model.adjoint(impulses)
-        factors.solve(scenes)
-        echo = model.project(model.forward(scenes), pairs).reshape(2, height, -1, margin, margin)
-        echoes[:, :, :, first : first + 12] = echo.swapaxes(2, 3)
+        impulses = np.eye(height)[first : first + 12, :, None].repeat(len(model.frequencies), 2)
+        echo = model.project(fit(impulses), pairs).reshape(2, -1, height, margin, margin)
+        echoes[:, first : first + 12] = echo.swapaxes(2, 3)
     systems = (1 + GUESS_WEIGHT) * np.eye(height * margin) - echoes.reshape(2, height * margin, -1)
-    if width < canvas.width:
+    if model.width < canvas.width:
         systems = systems.mean(axis=0, keepdims=True)
     inverses = np.array([inverse(system) for system in systems])
     inverses[np.abs(inverses) < 1e-15] = 0  # in float32 these would be subnormal, and slow

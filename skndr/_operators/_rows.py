@@ -4,17 +4,19 @@ A cosine transform along the rows splits such a blur into one banded matrix per 
 """
 
 import functools
+import math
 
 import numpy as np
 from scipy import fft
 
 from .._camera import Camera
 from .._optics import enclosing_size, even_waves, psf_quadrants
-from ._banded import Factors, Pattern, blocked, multiply
+from ._banded import Banded, Factors
 from ._base import Operator, Penalty, PlaneMap
-from ._lanes import LANES
 from ._penalty import tridiagonal
 from ._span import Span
+from ._sweep import Sweep, Terms
+from ._vectors import whole_vectors
 
 #: Up to this width a matrix product beats the FFT.
 DENSE_WIDTH = 160
@@ -23,53 +25,31 @@ DENSE_WIDTH = 160
 class RowOperator(Operator):
     def __init__(self, camera: Camera, rows: Span, cols: Span, dtype: np.dtype) -> None:
         super().__init__(rows, cols, dtype)
-        # Whole vectors of frequencies, or for small images whole quarters of one.
-        length = -(-len(cols.canvas) // (LANES // 4)) * (LANES // 4)
+        # The preconditioner's mirror stands at this length, so format 1's images depend on it.
+        length = 8 * math.ceil(len(cols.canvas) / 8)
         if length > DENSE_WIDTH:
-            length = LANES * fft.next_fast_len(-(-length // LANES))
-        self.frequencies = np.pi * np.arange(length) / length
-        taps, (seen, scene, entries) = row_matrices(camera, rows, self.frequencies, dtype)
-        self._table = blocked(taps)
-        self._scatter = Pattern.of(seen, scene, entries, np.arange(len(rows.seen)))
-        self._gather = Pattern.of(scene, seen, entries, np.arange(len(rows.scene)))
+            length = 32 * fft.next_fast_len(math.ceil(length / 32))
+        self.frequencies = whole_vectors(np.pi * np.arange(length) / length)
+        self._matrices = Banded(*row_matrices(camera, rows, self.frequencies, dtype))
         largest = np.abs(camera.defocus(rows.canvas, np.zeros(1, int))).max()
         self._local_half = enclosing_size(largest, (), camera.softness) // 2
         self._scene = _Cosines(cols, length, dtype)
         self._image = _Cosines(Span(len(cols.seen), cols.margin, "zero"), length, dtype)
 
     def forward(self, scene: np.ndarray) -> np.ndarray:
-        spectra = multiply(self._scatter, self._table, self._scene.analyse(scene))
+        spectra = self._matrices.forward(self._scene.analyse(scene))
         return self._image.synthesise(spectra, scene.shape[:-2])
 
     def adjoint(self, image: np.ndarray) -> np.ndarray:
-        spectra = multiply(self._gather, self._table, self._image.analyse(image))
+        spectra = self._matrices.adjoint(self._image.analyse(image))
         return self._scene.synthesise(spectra, image.shape[:-2])
-
-    def misfit_gradient(self, image: np.ndarray) -> PlaneMap:
-        if not self._image.matrices:
-            return super().misfit_gradient(image)
-        # The residual never leaves the spectra: one product cuts it to the frame.
-        given, (analysis, synthesis) = self._image.analyse(image), self._image.matrices
-        framing = synthesis @ analysis
-
-        def gradient(scene: np.ndarray) -> np.ndarray:
-            blurred = multiply(self._scatter, self._table, self._scene.analyse(scene))
-            residual = (blurred.reshape(-1, len(framing)) @ framing).reshape(given.shape)
-            residual -= given
-            spectra = multiply(self._gather, self._table, residual)
-            return self._scene.synthesise(spectra, scene.shape[:-2])
-
-        return gradient
 
     def preconditioner(self, penalty: Penalty) -> PlaneMap:
         # A tile near the focus can do without its PSFs' faint outer rows, for a narrower band.
-        targets, starts, scene, entries = self._scatter
-        seen, entries = targets.repeat(np.diff(starts)), entries[: len(scene)]
-        near = entries % (self.rows.margin + 1) <= self._local_half
-        pattern = Pattern.of(seen[near], scene[near], entries[near], targets)
+        table, terms = self._matrices.table, self._matrices.terms
+        near = terms.chosen(terms.entries % (self.rows.margin + 1) <= self._local_half)
         bands = tridiagonal(penalty, self.frequencies, self.scene_shape[0])
-        factors = Factors(pattern, self._table, bands)
-        return functools.partial(_solve, self._scene, factors)
+        return functools.partial(_solve, self._scene, Factors(table, near, bands).inverse())
 
 
 class ColumnOperator(Operator):
@@ -92,11 +72,11 @@ class ColumnOperator(Operator):
 
 def row_matrices(
     camera: Camera, rows: Span, frequencies: np.ndarray, dtype: np.dtype
-) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray, np.ndarray]]:
-    """Return the PSF rows' responses, and the (image row, scene row, table row) of each entry."""
+) -> tuple[np.ndarray, Terms]:
+    """Return the PSF rows' responses, and the terms by which they take scene rows to image rows."""
     table, level = row_table(camera, rows.canvas, frequencies, dtype)
     seen, scene, position, tap = row_entries(rows)
-    return table, (seen, scene, level[position] * (rows.margin + 1) + tap)
+    return table, Terms(seen, scene, level[position] * (rows.margin + 1) + tap)
 
 
 def row_table(
@@ -119,38 +99,34 @@ def row_entries(rows: Span) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndar
 
 
 class _Cosines:
-    """Planes to spectra of shape (rows, planes, frequencies), boundary included, and back."""
+    """Planes to spectra of shape (planes, rows, frequencies), boundary included, and back."""
 
     def __init__(self, span: Span, length: int, dtype: np.dtype) -> None:
         self.span, self.length, self.dtype = span, length, dtype
         self.matrices: tuple[np.ndarray, np.ndarray] | None = None
         if length <= DENSE_WIDTH:
-            matrix = self.analyse(np.eye(len(span.scene), dtype=dtype))[:, 0]
-            self.matrices = matrix, matrix.T.copy()
+            matrix = self.analyse(np.eye(len(span.scene), dtype=dtype))[0]
+            self.matrices = whole_vectors(matrix), matrix.T.copy()
 
     def analyse(self, planes: np.ndarray) -> np.ndarray:
-        by_row = planes.reshape(-1, *planes.shape[-2:]).swapaxes(0, 1)
-        shape = (*by_row.shape[:2], self.length)
+        planes = planes.reshape(-1, *planes.shape[-2:])
         if self.matrices:
-            return np.matmul(by_row, self.matrices[0], out=np.empty(shape, self.dtype))
-        canvas = np.zeros(shape, self.dtype)
-        self.span.extend(by_row, canvas)
+            return np.matmul(planes, self.matrices[0], dtype=self.dtype)
+        canvas = np.zeros((*planes.shape[:2], self.length), self.dtype)
+        self.span.extend(planes, canvas)
         return fft.dct(canvas, norm="ortho", overwrite_x=True)
 
     def synthesise(self, spectra: np.ndarray, batch: tuple[int, ...]) -> np.ndarray:
-        planes = np.empty((spectra.shape[1], len(spectra), len(self.span.scene)), self.dtype)
         if self.matrices:
-            np.matmul(spectra, self.matrices[1], out=planes.swapaxes(0, 1))
+            planes = spectra[..., : self.length] @ self.matrices[1]
         else:
             canvas = fft.idct(spectra, norm="ortho", overwrite_x=True)
-            planes[...] = self.span.fold(canvas).swapaxes(0, 1)
+            planes = np.ascontiguousarray(self.span.fold(canvas))
         return planes.reshape(*batch, *planes.shape[1:])
 
 
-def _solve(cosines: _Cosines, factors: Factors, scene: np.ndarray) -> np.ndarray:
-    spectra = cosines.analyse(scene)
-    factors.solve(spectra)
-    return cosines.synthesise(spectra, scene.shape[:-2])
+def _solve(cosines: _Cosines, inverse: Sweep, scene: np.ndarray) -> np.ndarray:
+    return cosines.synthesise(inverse(cosines.analyse(scene)), scene.shape[:-2])
 
 
 def _transposed(function: PlaneMap, planes: np.ndarray) -> np.ndarray:

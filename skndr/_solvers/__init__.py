@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._camera import Camera
-from .._operators import Canvas, Operator, Tile, make_canvas, make_operator
+from .._operators import Canvas, Operator, Tile, has_direct_solve, make_operator
 from .._optics import RADIUS_PER_RADIAN
 from ._base import Solver, Unchanged
 from ._black_border import BlackBorder
@@ -22,7 +22,7 @@ __all__ = ["METHODS", "Prior", "Recipe", "Solver", "is_thumbnail", "measure_prio
 
 METHODS = ("wiener", "tv", "network", "fista", "pg")
 #: The default number of iterations, and that of total variation with an exact linear step.
-ITERATIONS, DIRECT_ITERATIONS = 20, 6
+ITERATIONS, DIRECT_ITERATIONS = 20, 4
 #: A direct Wiener solve prepares and holds the borders of each channel, so only for this many.
 DIRECT_CHANNELS = 4
 
@@ -54,6 +54,15 @@ class Recipe:
         return self.method == "wiener" and is_thumbnail(self.camera.shape)
 
     @property
+    def is_direct(self) -> bool:
+        """Whether "wiener" or "tv" has an exact linear step, prepared in advance."""
+        if self.legacy or self.is_one_product or self.method not in ("wiener", "tv"):
+            return False
+        if self.method == "wiener" and len(self.prior.colours) > DIRECT_CHANNELS:
+            return False
+        return has_direct_solve(self.camera, self.boundary)
+
+    @property
     def allowed_noise(self) -> float:
         """The noise that the regularisation stands for."""
         return self.noise * math.sqrt(self.alpha)
@@ -80,30 +89,29 @@ class Recipe:
             return DenseWiener(self.camera, self.boundary, self.prior, self._variance, dtype)
         # Imposing a boundary rule makes the system stiff, and a few iterations then end far off.
         # Solving for the margin instead settles quickly.
-        operator = make_operator(self.camera, "unknown", dtype, tile)
-        canvas = None if self.legacy else make_canvas(self.camera, tile, dtype)
-        if self.method == "wiener":
-            solver = self._wiener(operator, canvas)
+        unknown = functools.cache(lambda: make_operator(self.camera, "unknown", dtype, tile))
+        solver: Solver
+        if self.method == "tv":
+            solver = self._total_variation(unknown(), tile, boxed)
+        elif self.is_direct:
+            canvas = Canvas(self.camera, tile, dtype)
+            solver = DirectWiener(canvas, self.prior, self._variance, self.n_iter or 1)
         else:
-            solver = self._total_variation(operator, canvas, boxed)
+            solver = IterativeWiener(unknown(), self.prior, self._variance, n_iter)
         if self.boundary in ("zero", "full"):
-            return BlackBorder(solver, operator, self.camera.shape)
+            return BlackBorder(solver, unknown(), self.camera.shape)
         return solver
 
     @property
     def _variance(self) -> float:
         return self.alpha * self.prior.linear(self.noise) ** 2
 
-    def _wiener(self, operator: Operator, canvas: Canvas | None) -> Solver:
-        if canvas and len(self.prior.colours) <= DIRECT_CHANNELS:
-            return DirectWiener(canvas, self.prior, self._variance, self.n_iter or 1)
-        return IterativeWiener(operator, self.prior, self._variance, self.n_iter or ITERATIONS)
-
-    def _total_variation(self, operator: Operator, canvas: Canvas | None, boxed: bool) -> Solver:
+    def _total_variation(self, operator: Operator, tile: Tile, boxed: bool) -> Solver:
         inexact = self.camera.softness is not None
         objective = Objective(operator, self.prior, self.noise, self.alpha, inexact)
         general = TotalVariation(objective, self.n_iter or ITERATIONS, boxed)
-        if canvas:
-            enough = DIRECT_ITERATIONS if self.noise >= FAINT_NOISE else ITERATIONS
-            return DirectTotalVariation(canvas, general, self.n_iter or enough)
-        return general
+        if not self.is_direct:
+            return general
+        enough = DIRECT_ITERATIONS if self.noise >= FAINT_NOISE else ITERATIONS
+        canvas = Canvas(self.camera, tile, operator.dtype)
+        return DirectTotalVariation(canvas, general, self.n_iter or enough)

@@ -61,10 +61,8 @@ class DenseWiener(Solver):
             yield restored.reshape(n, channels, *self.shape)
             return
         planes = np.empty((n * channels, *self.shape), images.dtype)
-        _mirror.join(
-            restored.reshape(2, 1, len(planes) * self.shape[0], -1),
-            planes.reshape(-1, 1, self.shape[1]),
-        )
+        lines = planes.reshape(-1, self.shape[1])
+        _mirror.join(restored.reshape(2, len(lines), -1), lines)
         yield planes.reshape(n, channels, *self.shape)
 
     def finish(self, estimate: np.ndarray) -> np.ndarray:
@@ -74,8 +72,8 @@ class DenseWiener(Solver):
         """Return (parts, planes, values): the even and the odd parts, or the planes whole."""
         if not self.halved:
             return planes.reshape(1, len(planes), -1)
-        lines = np.require(planes, requirements=["C", "W"]).reshape(-1, 1, planes.shape[2])
-        parts = np.empty((2, 1, len(lines), _mirror.half(lines.shape[2])), planes.dtype)
+        lines = np.require(planes, requirements=["C", "W"]).reshape(-1, planes.shape[2])
+        parts = np.empty((2, len(lines), _mirror.half(lines.shape[1])), planes.dtype)
         _mirror.split(lines, parts)
         return parts.reshape(2, len(planes), -1)
 

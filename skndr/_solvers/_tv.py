@@ -6,7 +6,6 @@ import math
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from scipy import ndimage
@@ -25,7 +24,9 @@ NOISE_POWER, NOISE_DIVISOR = 1.75, 3.5
 #: The weight over ADMM's penalty, relative to the image's contrast. It sets speed, not the result.
 SHRINK, RELAXATION = 0.3, 1.7
 #: The same where the linear step is exact, which bears a bolder pace.
-DIRECT_SHRINK, DIRECT_RELAXATION = 0.75, 1.8
+DIRECT_SHRINK, DIRECT_RELAXATION = 1.0, 1.8
+#: Its first steps overshoot further, and the third damps what that leaves swinging.
+OPENING_RELAXATIONS = (2.0, 2.0, 1.5)
 #: How much of a real lens's blur counts as noise, since its fitted PSF is never quite right.
 PSF_ERROR = 0.6
 #: Real cameras get a quadratic term too: it damps their aliasing without flattening faint print.
@@ -92,19 +93,17 @@ class DirectTotalVariation(Solver):
         return mix(self.general.prior.colours.T, estimate)
 
     def _plain_iterates(self, images: np.ndarray) -> Iterator[np.ndarray]:
-        admm, real = self.admm, images.dtype.type
+        admm = self.admm
         planes = mix(self.general.prior.colours, images)
         solve = self.direct.given(planes.reshape(-1, *planes.shape[2:]))
         shape = (*planes.shape[:2], *self.canvas.scene_shape)
         shrink = admm.local_shrink(images.mean(axis=1), self.canvas)
-        shrunk, shifted = np.zeros((2, 2, *shape), images.dtype)
+        split = _Split(admm, shrink, planes.shape[1])
         scene, target = solve(None).reshape(shape), np.empty(shape, images.dtype)
         yield self.canvas.kept(scene)
+        relaxations = itertools.chain(OPENING_RELAXATIONS, itertools.repeat(DIRECT_RELAXATION))
         for k in range(1, self.n_iter):
-            shrink_gradients(
-                scene, shrunk, shifted, shrink, *admm.constants(DIRECT_RELAXATION, real), target
-            )
-            target += laplacian(scene, real(admm.penalty))
+            split.update(scene, next(relaxations), target, from_scene=False)
             settle = k not in SPARED_ITERATIONS or admm.noise < SPARING_NOISE
             scene = solve(target.reshape(-1, *shape[2:]), settle).reshape(shape)
             yield self.canvas.kept(scene)
@@ -178,9 +177,6 @@ class _Admm:
         """Return the linear step's penalty at these frequencies."""
         return self.penalty * (4 - 2 * np.cos(down) - 2 * np.cos(across)) + 1e-7
 
-    def constants(self, relaxation: float, real: Any) -> tuple[float, ...]:
-        return tuple(map(real, (relaxation, self.chroma, self.damping, self.penalty)))
-
     @functools.cached_property
     def inverse(self) -> PlaneMap:
         return self.operator.preconditioner(self.response)
@@ -197,13 +193,11 @@ class _Admm:
         real, shrink = scene.dtype.type, self.local_shrink(grey, self.operator)
         stiffness = functools.partial(laplacian, scale=real(self.penalty))
         descent = Descent(self.operator, stiffness, self.inverse, scene)
-        # Per direction: ADMM's shrunk gradient, and that plus the scaled multiplier.
-        shrunk, shifted = np.zeros((2, 2, *scene.shape), scene.dtype)
+        split = _Split(self, shrink, scene.shape[1])
         pull = -stiffness(scene)
         for k in range(n_iter):
             if k:
-                constants = self.constants(RELAXATION if k > 1 else 1, real)
-                shrink_gradients(scene, shrunk, shifted, shrink, *constants, pull)
+                split.update(scene, RELAXATION if k > 1 else 1, pull, from_scene=True)
             residual = planes - descent.blurred
             descent.step(residual, pull, highlights.excuse(residual))
             yield
@@ -220,3 +214,22 @@ class _Admm:
             spread = blur.forward(blur.first_guess((change / slope) ** 2)).clip(0)
             factor = slope * (1 + PSF_ERROR**2 * spread / self.noise**2) ** (NOISE_POWER / 2)
         return framing.first_guess(factor * self.shrink)
+
+
+class _Split:
+    """ADMM's split variables, for images whose pixels have these (n, rows, cols) thresholds."""
+
+    def __init__(self, admm: _Admm, shrink: np.ndarray, channels: int) -> None:
+        self.admm, self.shrink = admm, shrink
+        self.shifted = np.zeros((len(shrink), channels, 2, shrink[0].size), shrink.dtype)
+        self.kept = np.zeros((len(shrink), 2, shrink[0].size), shrink.dtype)
+
+    def update(
+        self, scene: np.ndarray, relaxation: float, out: np.ndarray, from_scene: bool
+    ) -> None:
+        """Write the linear step's target, or what is left of it after the scene's own pull."""
+        admm = self.admm
+        constants = relaxation, admm.chroma, admm.damping, admm.penalty, from_scene
+        shrink_gradients(
+            scene, self.shifted, self.kept, self.shrink, *map(scene.dtype.type, constants), out
+        )
