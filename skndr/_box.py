@@ -19,27 +19,37 @@ def boxed(images: np.ndarray, ceiling: float, everywhere: bool = False) -> np.nd
     clipped, sums = np.empty_like(flat), np.empty((2, len(flat)))
     _clip(flat, flat.dtype.type(min(ceiling, np.finfo(flat.dtype).max)), clipped, sums)
     clipped, allowed = clipped.reshape(images.shape), 1.01 * sums[0]
-    for k in np.flatnonzero((sums[1] > allowed) & (allowed > 0)):
-        lowered = _lowered(flat[k], allowed[k]).reshape(images.shape[1:])
-        if not everywhere:
-            dark = ndimage.maximum_filter(images[k].min(axis=0) < BLACK, 2 * RIPPLE_REACH + 1)
-            share = ndimage.uniform_filter(dark.astype(images.dtype), RIPPLE_REACH + 1)
-            lowered += (1 - share) * (np.maximum(images[k], 0) - lowered)
-        clipped[k] = lowered.clip(0, ceiling)
+    rippled = np.flatnonzero((sums[1] > allowed) & (allowed > 0))
+    if len(rippled):
+        chosen, levels = images[rippled], _levels(flat, rippled, allowed)[:, None, None, None]
+        share = 1.0 if everywhere else _near_black(chosen)
+        drop = chosen.clip(0, levels.astype(images.dtype))
+        drop *= share
+        chosen -= drop
+        clipped[rippled] = chosen.clip(0, ceiling)
     return clipped
 
 
+def _near_black(images: np.ndarray) -> np.ndarray:
+    """Return 1 within a ripple's reach of black, fading to 0 beyond."""
+    dark = images.min(axis=1, keepdims=True) < BLACK
+    near = ndimage.maximum_filter(dark, 2 * RIPPLE_REACH + 1, axes=(2, 3))
+    return ndimage.uniform_filter(near.astype(images.dtype), RIPPLE_REACH + 1, axes=(2, 3))
+
+
 @kernel
-def _lowered(values: np.ndarray, total: float) -> np.ndarray:
-    """Subtract the constant that leaves this much light above black, by Newton's method."""
-    level = 0.0
-    for _ in range(8):
-        light, lit = 0.0, 0
-        for k in range(len(values)):
-            light += max(values[k] - level, 0.0)
-            lit += values[k] > level
-        level += (light - total) / lit
-    return np.maximum(values - level, 0.0).astype(values.dtype)
+def _levels(rows: np.ndarray, chosen: np.ndarray, totals: np.ndarray) -> np.ndarray:
+    """Return for each chosen row the level above which its total lies, by Newton's method."""
+    levels = np.zeros(len(chosen))
+    for i, row in enumerate(chosen):
+        values = rows[row]
+        for _ in range(8):
+            light, lit, level = 0.0, 0, levels[i]
+            for k in range(len(values)):
+                light += max(values[k] - level, 0.0)
+                lit += values[k] > level
+            levels[i] += (light - totals[row]) / lit
+    return levels
 
 
 @kernel

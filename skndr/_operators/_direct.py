@@ -25,8 +25,8 @@ from ._vectors import aligned, whole_vectors
 #: The most missing values on one side that are afforded.
 MOST_UNKNOWNS = 2100
 #: The share of the blur radius that the scene reaches beyond the frame, before it is mirrored:
-#: beside the rows, and past the first and last. More gains under 0.05 dB on crops of photographs.
-SIDE_REACH, DOWN_REACH = 0.55, 0.85
+#: beside the rows, and past the first and last. More gains at most 0.1 dB on crops of photographs.
+SIDE_REACH, DOWN_REACH = 0.55, 1.0
 #: The limits of the dense cosine transforms, and of the time that `fit` takes.
 MAX_SIDE = 640
 #: On a wider canvas the two sides no longer feel each other, so this one stands in for it.
