@@ -16,7 +16,7 @@ from skndr import DefocusRemover, TiltedDefocus
 from skndr._camera import Camera
 from skndr._operators import BOUNDARIES, Canvas, DirectSolve
 from skndr._operators._banded import Banded, Factors, LeastSquares
-from skndr._operators._sweep import Terms
+from skndr._operators._sweep import Terms, new_table
 from skndr._operators._vectors import LANES
 
 RNG = np.random.default_rng(0)
@@ -56,7 +56,9 @@ def test_the_banded_sweeps_give_what_scipy_does(planes, seen, half):
     values = RNG.normal(size=(len(rows), count))
     penalty = RNG.random((scene, min(3, scene), count)) / 4
     penalty[:, 0] += 1
-    matrices = Banded(values, Terms(rows, cols, np.arange(len(rows))))
+    table = new_table(len(rows), 2, values)
+    table[:, :-1] = values.reshape(-1, 2, LANES).swapaxes(0, 1)
+    matrices = Banded(table, Terms(rows, cols, np.arange(len(rows))))
     b, t = RNG.normal(size=(planes, seen, count)), RNG.normal(size=(planes, scene, count))
     inverse = Factors(matrices.table, matrices.terms, penalty).inverse()
     sweeps = LeastSquares(matrices, penalty)

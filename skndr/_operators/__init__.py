@@ -7,7 +7,7 @@ from .._camera import Camera
 from ._base import Framing, Operator, Penalty, PlaneMap
 from ._basis import BasisOperator
 from ._direct import Canvas, DirectSolve, has_direct_solve
-from ._rows import ColumnOperator, RowOperator, row_entries, row_matrices, row_table
+from ._rows import ColumnOperator, RowOperator, row_entries, row_responses
 from ._span import BOUNDARIES, Span, Tile, seen_range
 from ._stencil import REACH, StencilOperator
 
@@ -24,8 +24,7 @@ __all__ = [
     "has_direct_solve",
     "make_operator",
     "row_entries",
-    "row_matrices",
-    "row_table",
+    "row_responses",
     "seen_range",
 ]
 

@@ -4,15 +4,15 @@ import numpy as np
 
 from .._jit import kernel, subroutine
 from ._lanes import dot_vectors
-from ._sweep import Sweep, Terms, blocked, new_table
+from ._sweep import Sweep, Terms, new_table
 from ._vectors import LANES, aligned
 
 
 class Banded:
-    """The matrices A, from a table's (entries, frequencies) values and the terms that use them."""
+    """The matrices A, from a table and the terms that use it. No row or column is empty."""
 
-    def __init__(self, values: np.ndarray, terms: Terms) -> None:
-        self.table, self.terms = blocked(values), terms
+    def __init__(self, table: np.ndarray, terms: Terms) -> None:
+        self.table, self.terms = table, terms
         self.shape = int(terms.rows.max()) + 1, int(terms.cols.max()) + 1
         self.forward, self.adjoint = self._product(terms), self._product(terms.transposed())
 

@@ -15,10 +15,10 @@ import numpy as np
 from .. import _mirror
 from .._camera import Camera
 from .._linalg import cosine_matrix, inverse
-from ._banded import Banded, LeastSquares
+from ._banded import LeastSquares
 from ._base import Framing, Penalty
 from ._penalty import polynomial
-from ._rows import row_matrices
+from ._rows import banded_blur
 from ._span import Span, Tile, seen_range
 from ._vectors import aligned, whole_vectors
 
@@ -69,7 +69,7 @@ class Canvas(Framing):
         self.parities = slice(count), slice(count, self.width)
         orders = np.r_[0 : self.width : 2, 1 : self.width : 2]
         self.frequencies = whole_vectors(np.pi * orders / self.width)
-        self.matrices = Banded(*row_matrices(camera, self.down, self.frequencies, dtype))
+        self.matrices = banded_blur(camera, self.down, self.frequencies, dtype)
 
         cosines = cosine_matrix(self.width)
         waves = cosines[0::2], cosines[1::2]

@@ -15,8 +15,8 @@ from ._banded import Banded, Factors
 from ._base import Operator, Penalty, PlaneMap
 from ._penalty import tridiagonal
 from ._span import Span
-from ._sweep import Sweep, Terms
-from ._vectors import whole_vectors
+from ._sweep import Sweep, Terms, new_table
+from ._vectors import LANES, whole_vectors
 
 #: Up to this width a matrix product beats the FFT.
 DENSE_WIDTH = 160
@@ -30,7 +30,7 @@ class RowOperator(Operator):
         if length > DENSE_WIDTH:
             length = 32 * fft.next_fast_len(math.ceil(length / 32))
         self.frequencies = whole_vectors(np.pi * np.arange(length) / length)
-        self._matrices = Banded(*row_matrices(camera, rows, self.frequencies, dtype))
+        self._matrices = banded_blur(camera, rows, self.frequencies, dtype)
         largest = np.abs(camera.defocus(rows.canvas, np.zeros(1, int))).max()
         self._local_half = enclosing_size(largest, (), camera.softness) // 2
         self._scene = _Cosines(cols, length, dtype)
@@ -70,24 +70,31 @@ class ColumnOperator(Operator):
         return functools.partial(_transposed, solve)
 
 
-def row_matrices(
-    camera: Camera, rows: Span, frequencies: np.ndarray, dtype: np.dtype
-) -> tuple[np.ndarray, Terms]:
-    """Return the PSF rows' responses, and the terms by which they take scene rows to image rows."""
-    table, level = row_table(camera, rows.canvas, frequencies, dtype)
+def banded_blur(camera: Camera, rows: Span, frequencies: np.ndarray, dtype: np.dtype) -> Banded:
+    """Return the matrices from scene rows to image rows. The frequencies fill whole vectors."""
+    lines, level = _psf_lines(camera, rows.canvas, dtype)
+    waves = even_waves(frequencies, rows.margin).astype(dtype).reshape(-1, LANES, rows.margin + 1)
+    table = new_table(len(lines), len(waves), lines)
+    np.matmul(lines, waves.swapaxes(1, 2).copy(), out=table[:, :-1])
     seen, scene, position, tap = row_entries(rows)
-    return table, Terms(seen, scene, level[position] * (rows.margin + 1) + tap)
+    return Banded(table, Terms(seen, scene, level[position] * (rows.margin + 1) + tap))
 
 
-def row_table(
-    camera: Camera, positions: np.ndarray, frequencies: np.ndarray, dtype: np.dtype
+def row_responses(camera: Camera, positions: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
+    """Return (positions, PSF rows from the middle out, frequencies)."""
+    lines, level = _psf_lines(camera, positions, np.dtype(float))
+    responses = lines @ even_waves(frequencies, camera.size // 2).T
+    return responses.reshape(-1, camera.size // 2 + 1, len(frequencies))[level]
+
+
+def _psf_lines(
+    camera: Camera, positions: np.ndarray, dtype: np.dtype
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the responses of each distinct PSF's rows, from its middle out, and each row's PSF."""
-    half = camera.size // 2
-    defocus = np.abs(camera.defocus(positions, np.zeros(1, int)))
+    """Return the rows of each distinct PSF's quadrant, and which PSF each position has."""
+    defocus = np.abs(camera.defocus(positions, np.zeros(1, int))).ravel()
     levels, level = np.unique(defocus, return_inverse=True)
     quadrants = psf_quadrants(levels, camera.size, camera.softness).astype(dtype)
-    return quadrants.reshape(-1, half + 1) @ even_waves(frequencies, half).T.astype(dtype), level
+    return quadrants.reshape(-1, quadrants.shape[2]), level
 
 
 def row_entries(rows: Span) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:

@@ -53,7 +53,7 @@ class StencilOperator(RowOperator):
         layout = _Layout(self.rows.source, cols.source, cols.copies, cols.own.start, cols.margin)
 
         def gradient(scene: np.ndarray) -> np.ndarray:
-            scenes = np.ascontiguousarray(scene).reshape(-1, *self.scene_shape)
+            scenes = np.ascontiguousarray(scene, self.dtype).reshape(-1, *self.scene_shape)
             given = images.reshape(-1, *self.image_shape)
             return _gradient(scenes, given, self._quadrants, layout).reshape(scene.shape)
 

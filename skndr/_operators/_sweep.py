@@ -60,24 +60,22 @@ class Sweep:
         self._steps = np.pad(terms, [(0, AHEAD), (0, 0)]), np.r_[0, np.cumsum(lengths)]
 
     def __call__(self, first: np.ndarray, second: np.ndarray | None = None) -> np.ndarray:
-        planes, _, count = first.shape
-        out = aligned(planes * len(self._result) * count, first).reshape(planes, -1, count)
+        """Run the steps on the rows of these spectra, the second's below the first's."""
+        (planes, height, count), table = first.shape, self._table
         if second is None:
             second = np.empty((planes, 0, count), first.dtype)
+        # The kernel checks no bounds.
+        assert first.dtype == second.dtype == table.dtype and count == len(table) * LANES
+        assert second.shape[::2] == (planes, count) and height + second.shape[1] <= self._rows[0]
+        out = aligned(planes * len(self._result) * count, first).reshape(planes, -1, count)
         spectra = np.ascontiguousarray(first), np.ascontiguousarray(second), out
-        work = functools.partial(_sweep, self._steps, self._table, self._rows, *spectra)
-        in_parts(work, len(self._table), out.size)
+        work = functools.partial(_sweep, self._steps, table, self._rows, *spectra)
+        in_parts(work, len(table), out.size)
         return out
 
 
-def blocked(values: np.ndarray) -> np.ndarray:
-    """Lay out (entries, frequencies) as a table. The frequencies must fill whole vectors."""
-    table = new_table(len(values), values.shape[1] // LANES, values)
-    table[:, :-1] = values.reshape(len(values), -1, LANES).swapaxes(0, 1)
-    return table
-
-
 def new_table(entries: int, blocks: int, like: np.ndarray) -> np.ndarray:
+    """Return a table whose entries are yet to be written, followed by the zero one."""
     table = aligned(blocks * (entries + 1) * LANES, like).reshape(blocks, -1, LANES)
     table[:, -1] = 0
     return table
@@ -100,6 +98,7 @@ def _merged(
     depth: int,
     zero: int,
 ) -> tuple[np.ndarray, np.ndarray]:
+    """Merge each two steps' terms by their source. The second may read the first's result once."""
     terms = np.full((len(sources) + targets.size, 3), zero, np.int32)
     lengths, n = np.empty(len(targets), np.int64), 0
     # The latest term that reads each row for a pair's first step alone.

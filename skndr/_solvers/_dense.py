@@ -8,7 +8,7 @@ from scipy import linalg
 from .. import _mirror
 from .._camera import Camera
 from .._linalg import cosine_matrix, inverse
-from .._operators import Operator, make_operator, row_matrices
+from .._operators import Operator, make_operator, row_entries, row_responses
 from ._base import Solver
 from ._prior import Prior, cosine_filter, cosine_frequencies, mix
 
@@ -35,12 +35,14 @@ class DenseWiener(Solver):
         # The prior variance of an image's mean level: wide enough to leave it to the data.
         level = np.mean(prior.mean**2) + 10 * spectra.mean()
         spectra[:, 0, 0] += level * spectra[0].size
-        by_frequency = self.halved and boundary == "unknown" and _splits_cheaply(operator)
+        waves = None
+        if self.halved and boundary == "unknown" and _splits_cheaply(operator):
+            waves = _blurred_cosines(camera, operator)
         means = np.broadcast_to(prior.mean, (len(spectra), *prior.shape))
         matrices, offsets = [], []
         for c, (spectrum, mean) in enumerate(zip(spectra, means, strict=True)):
-            if by_frequency:
-                matrix = _gains_by_frequency(camera, operator, spectrum, variance)
+            if waves is not None:
+                matrix = _gains_by_frequency(waves, operator, spectrum, variance)
             else:
                 learned = None if prior.covariance is None else prior.covariance[c] + level
                 matrix = self._gains(operator, spectrum, learned, variance)
@@ -125,8 +127,18 @@ def _splits_cheaply(operator: Operator) -> bool:
     return max(height, width) <= SPLIT_SIDE and 0 < height * operator.cols.margin <= SPLIT_UNKNOWNS
 
 
+def _blurred_cosines(camera: Camera, operator: Operator) -> np.ndarray:
+    """Return (frequencies, rows, cosines): the image of each cosine down the scene's rows."""
+    depth, length = operator.scene_shape
+    frequencies = cosine_frequencies(operator.scene_shape)[1]
+    seen, scene, position, tap = row_entries(operator.rows)
+    blur = np.zeros((length, operator.image_shape[0], depth))
+    blur[:, seen, scene] = row_responses(camera, operator.rows.canvas, frequencies)[position, tap].T
+    return blur @ cosine_matrix(depth).T
+
+
 def _gains_by_frequency(
-    camera: Camera, operator: Operator, spectrum: np.ndarray, variance: float
+    blurred: np.ndarray, operator: Operator, spectrum: np.ndarray, variance: float
 ) -> np.ndarray:
     """Return the two parts' matrices for a blur of rows under the unknown boundary.
 
@@ -134,12 +146,7 @@ def _gains_by_frequency(
     The columns that it lacks are then eliminated, as missing data.
     """
     (height, width), (depth, length) = operator.image_shape, operator.scene_shape
-    frequencies = cosine_frequencies(operator.scene_shape)[1]
-    table, (seen, scene, entries) = row_matrices(camera, operator.rows, frequencies, operator.dtype)
-    blur = np.zeros((length, height, depth))
-    blur[:, seen, scene] = table[entries].T
     down, across = cosine_matrix(depth).T, cosine_matrix(length).T
-    blurred = blur @ down
     weighted = blurred * spectrum.T[:, None]
     yy, yx = weighted @ blurred.swapaxes(1, 2), weighted @ down[operator.rows.kept].T
     yy += max(variance, LEAST_VARIANCE * yy.max() / length) * np.eye(height)

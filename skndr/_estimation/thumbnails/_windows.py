@@ -9,7 +9,7 @@ from scipy import fft, sparse
 
 from ..._camera import Camera
 from ..._linalg import cosine_matrix
-from ..._operators import Span, row_entries, row_table, seen_range
+from ..._operators import Span, row_entries, row_responses, seen_range
 from ..._solvers._prior import spectrum_terms
 from .._taper import taper
 
@@ -72,8 +72,7 @@ class BandBlur:
         canvas, select, place = self._layout(camera.shape[0], camera.size // 2)
         key = camera.d, camera.focus, camera.angle, camera.size
         if key != self._last[0]:
-            table, level = row_table(camera, canvas, self.frequencies, np.dtype(float))
-            taps = table.reshape(-1, camera.size // 2 + 1, len(self.frequencies))[level]
+            taps = row_responses(camera, canvas, self.frequencies)
             entries = select @ taps.reshape(-1, len(self.frequencies))
             entries = entries.reshape(len(place), -1, len(self.frequencies)).swapaxes(1, 2)
             self._last = key, entries.reshape(*entries.shape[:2], -1, place.shape[1]).copy()
