@@ -52,7 +52,7 @@ def restoring(side: int, method: str, values: float) -> dict[str, float]:
     X, sharp = batch(side, max(8, round(values / 3 / side**2)), 6 / side, None)
     remover = DefocusRemover(6 / side, None, method=method, n_jobs=2)
     result = remover.fit(X).transform(X) / 255
-    elapsed = seconds(partial(remover.transform, X), 1, warm=True)
+    elapsed = seconds(partial(remover.transform, X), 3, warm=True)
     return {"seconds": elapsed / len(X), "dB": float(scenes.psnr(result, sharp))}
 
 

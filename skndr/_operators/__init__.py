@@ -9,7 +9,7 @@ from ._basis import BasisOperator
 from ._direct import Canvas, DirectSolve, has_direct_solve
 from ._rows import ColumnOperator, RowOperator, row_entries, row_responses
 from ._span import BOUNDARIES, Span, Tile, seen_range
-from ._stencil import REACH, StencilOperator
+from ._stencil import LEAST_WIDTH, REACH, StencilOperator
 
 __all__ = [
     "BOUNDARIES",
@@ -40,6 +40,6 @@ def make_operator(
     axis = camera.axis()
     if axis is None:
         return BasisOperator(camera, rows, cols, np.dtype(dtype))
-    if axis == 0 and rows.margin <= REACH:
+    if axis == 0 and rows.margin <= REACH and len(cols.seen) >= LEAST_WIDTH:
         return StencilOperator(camera, rows, cols, np.dtype(dtype))
     return (ColumnOperator if axis else RowOperator)(camera, rows, cols, np.dtype(dtype))

@@ -21,17 +21,44 @@ from ._vectors import LANES, VectorCode, aligned, instruction
 
 #: The taps on each side of the middle one. Smaller PSFs are padded.
 REACH = 4
+#: Narrower images leave so many lanes empty that the transforms win.
+LEAST_WIDTH = 10
 TAPS = range(-REACH, REACH + 1)
+#: Rows between writing a line and reading it shifted, which would stall if done at once.
+STRIP = 16
 
 
 class _Layout(NamedTuple):
-    """What the kernel needs of the two spans."""
+    """Where the canvas lies in the lines that the kernel works on, and what fills it.
 
+    Unsigned indices spare the checks for negative ones.
+    """
+
+    #: The rows of the canvas that are not black, and the scene's row behind each.
+    rows: np.ndarray
     row_sources: np.ndarray
-    col_sources: np.ndarray
-    col_copies: np.ndarray
-    own_col: int
-    margin: int
+    #: Where the scene's own columns start, and pairs of a column beyond and the one it repeats.
+    own: np.uint64
+    copies: np.ndarray
+    #: The first column that is not black, and the end of the last.
+    lit: tuple[int, int]
+    #: The image's first row in the residual.
+    top: int
+
+    @classmethod
+    def of(cls, rows: Span, cols: Span) -> "_Layout":
+        # The image starts at column LANES, so that its vectors are aligned.
+        left = LANES - cols.margin
+        own = left + cols.own.start
+        lit_rows, lit_cols = (np.flatnonzero(span.source >= 0) for span in (rows, cols))
+        return cls(
+            rows=lit_rows,
+            row_sources=rows.source[lit_rows].astype(np.uint64),
+            own=np.uint64(own),
+            copies=np.c_[left + cols.copies, own + cols.source[cols.copies]].astype(np.uint64),
+            lit=(left + lit_cols[0], left + lit_cols[-1] + 1),
+            top=REACH + rows.margin,
+        )
 
 
 class StencilOperator(RowOperator):
@@ -49,8 +76,7 @@ class StencilOperator(RowOperator):
         return np.pad(quadrants, [(0, 0), (0, spare), (0, spare)]).astype(self.dtype)
 
     def misfit_gradient(self, image: np.ndarray) -> PlaneMap:
-        images, cols = np.require(image, self.dtype, ["C", "W"]), self.cols
-        layout = _Layout(self.rows.source, cols.source, cols.copies, cols.own.start, cols.margin)
+        images, layout = np.require(image, self.dtype, ["C", "W"]), _Layout.of(self.rows, self.cols)
 
         def gradient(scene: np.ndarray) -> np.ndarray:
             scenes = np.ascontiguousarray(scene, self.dtype).reshape(-1, *self.scene_shape)
@@ -65,15 +91,21 @@ def _gradient(
     scenes: np.ndarray, images: np.ndarray, quadrants: np.ndarray, layout: _Layout
 ) -> np.ndarray:
     """Return ``A'(A scene - image)``."""
-    # Every line has the image's first column at LANES, and room for a vector to run over its end.
-    pitch = (images.shape[2] // LANES + 4) * LANES
-    residual = aligned((len(layout.row_sources) + 2 * REACH) * pitch, scenes).reshape(-1, pitch)
-    lines, out = aligned((REACH + 3) * pitch, scenes).reshape(-1, pitch), np.zeros_like(scenes)
-    lines[:] = 0
+    pitch = (images.shape[2] // LANES + 4) * LANES  # with room for a vector to run over the end
+    residual = _zeros(len(quadrants) + 2 * REACH, pitch, scenes)
+    extended, folded = _zeros(STRIP, pitch, scenes), _zeros(STRIP, pitch, scenes)
+    mixed, out = _zeros(STRIP * (REACH + 1), pitch, scenes), np.zeros_like(scenes)
     for i in range(len(scenes)):
-        _misfit(scenes[i], images[i], quadrants, layout, lines[0], residual)
-        _add_adjoint(residual, images.shape[2], quadrants, layout, lines[1], lines[2:], out[i])
+        _misfit(scenes[i], images[i], quadrants, layout, extended, residual)
+        _add_adjoint(residual, images.shape[2], quadrants, layout, mixed, folded, out[i])
     return out
+
+
+@subroutine
+def _zeros(rows: int, pitch: int, like: np.ndarray) -> np.ndarray:
+    values = aligned(rows * pitch, like)
+    values[:] = 0
+    return values.reshape(rows, pitch)
 
 
 @subroutine
@@ -82,29 +114,33 @@ def _misfit(
     image: np.ndarray,
     quadrants: np.ndarray,
     layout: _Layout,
-    line: np.ndarray,
+    lines: np.ndarray,
     residual: np.ndarray,
 ) -> None:
-    """Write ``A scene - image``, with zeros around it."""
-    (height, width), pitch, flat = image.shape, len(line), residual.ravel()
-    top, left = REACH + layout.margin, LANES - layout.margin
-    own = line[left + layout.own_col :]
-    flat[:] = 0
+    """Write ``A scene - image`` between the zeros that surround it, and leave those zero."""
+    (height, width), pitch, top = image.shape, lines.shape[1], layout.top
     for r in range(height):
         for k in range(width):
             residual[top + r, LANES + k] = -image[r, k]
-    for p, source in enumerate(layout.row_sources):
-        if source < 0:
-            continue
-        for k in range(scene.shape[1]):
-            own[k] = scene[source, k]
-        for k in layout.col_copies:
-            line[left + k] = scene[source, layout.col_sources[k]]
-        for k in range(LANES, LANES + width, LANES):
-            _scatter(quadrants, p, line, k, residual, (p + REACH) * pitch + k, pitch)
-    flat[: top * pitch] = 0
-    flat[(top + height) * pitch :] = 0
-    residual[:, LANES + width : LANES + width + -width % LANES] = 0
+    for first in range(0, len(layout.rows), STRIP):
+        sources = layout.row_sources[first : first + STRIP]
+        count = len(sources)
+        for j in range(count):
+            source = sources[j]
+            for k in range(np.uint64(scene.shape[1])):
+                lines[j, layout.own + k] = scene[source, k]
+        for copy, original in layout.copies:
+            for j in range(count):
+                lines[j, copy] = lines[j, original]
+        for j in range(count):
+            row = layout.rows[first + j]
+            centre = (row + REACH) * pitch
+            for k in range(LANES, LANES + width, LANES):
+                _scatter(quadrants, row, lines, j * pitch + k, residual, centre + k, pitch)
+    for r in range(len(residual)):
+        start = LANES + width if top <= r < top + height else LANES
+        for k in range(start, LANES + width + -width % LANES):
+            residual[r, np.uint64(k)] = 0
 
 
 @subroutine
@@ -113,23 +149,29 @@ def _add_adjoint(
     width: int,
     quadrants: np.ndarray,
     layout: _Layout,
-    line: np.ndarray,
     mixed: np.ndarray,
+    lines: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    pitch, left = len(line), LANES - layout.margin
-    own, lit = line[left + layout.own_col :], left + np.flatnonzero(layout.col_sources >= 0)
-    for p, source in enumerate(layout.row_sources):
-        if source < 0:
-            continue
-        for k in range(LANES, LANES + width, LANES):
-            _gather(quadrants, p, residual, (p + REACH) * pitch + k, mixed, k, pitch)
-        for k in range(lit[0], lit[-1] + 1, LANES):
-            _spread(mixed, k, pitch, line)
-        for k in range(out.shape[1]):
-            out[source, k] += own[k]
-        for k in layout.col_copies:
-            out[source, layout.col_sources[k]] += line[left + k]
+    pitch = lines.shape[1]
+    for first in range(0, len(layout.rows), STRIP):
+        sources = layout.row_sources[first : first + STRIP]
+        count = len(sources)
+        for j in range(count):
+            row = layout.rows[first + j]
+            centre, place = (row + REACH) * pitch, j * (REACH + 1) * pitch
+            for k in range(LANES, LANES + width, LANES):
+                _gather(quadrants, row, residual, centre + k, mixed, place + k, pitch)
+        for j in range(count):
+            for k in range(layout.lit[0], layout.lit[1], LANES):
+                _spread(mixed, j * (REACH + 1) * pitch + k, pitch, lines, j * pitch + k)
+        for copy, original in layout.copies:
+            for j in range(count):
+                lines[j, original] += lines[j, copy]
+        for j in range(count):
+            source = sources[j]
+            for k in range(np.uint64(out.shape[1])):
+                out[source, k] += lines[j, layout.own + k]
 
 
 def _mixed(code: VectorCode, row: Any, tap: Callable[[int], Any]) -> list[Any]:
@@ -181,12 +223,12 @@ def _gather(
 
 
 @instruction
-def _spread(typing: Any, mixed: Any, at: Any, pitch: Any, out: Any) -> Any:
+def _spread(typing: Any, mixed: Any, at: Any, pitch: Any, out: Any, place: Any) -> Any:
     """Set a vector of ``out`` to the sum of those columns' results, each shifted to its tap."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         code = VectorCode(context, builder, signature, values, unit=1)
         places = (code.place(values[2], abs(k), code.place(values[1], 1, k)) for k in TAPS)
-        code.store(functools.reduce(code.add, (code.load(0, p) for p in places)), 3, values[1])
+        code.store(functools.reduce(code.add, (code.load(0, p) for p in places)), 3, values[4])
 
-    return types.void(mixed, types.intp, types.intp, out), generate
+    return types.void(mixed, types.intp, types.intp, out, types.intp), generate
