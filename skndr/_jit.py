@@ -11,13 +11,16 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.extending import register_jitable
+from numba.extending import intrinsic, register_jitable
 
 OPTIONS: dict[str, Any] = {"fastmath": True, "error_model": "numpy"}
 CACHE_FAILURES = (OSError, EOFError, pickle.UnpicklingError)
 
 #: Marks a function that kernels call. It becomes part of their code.
 subroutine: Callable[..., Any] = register_jitable(**OPTIONS)
+#: Marks a function that takes numba's typing context and the arguments' types, and returns their
+#: signature and what emits the code. Kernels call it with the arguments alone.
+instruction: Callable[..., Any] = intrinsic(prefer_literal=True)
 
 
 def kernel(function: Any) -> Callable[..., Any]:

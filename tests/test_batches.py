@@ -21,6 +21,7 @@ import scenes
 from scenes import psnr
 from skndr import DefocusRemover, TiltedDefocus, _tiles, apply_defocus, remove_defocus
 from skndr._operators import BOUNDARIES
+from skndr._threads import in_parts, spare_threads
 
 
 def blas_threads():
@@ -224,3 +225,21 @@ for order in ([0, 1], [1, 0]):
 """
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "2", "OMP_NUM_THREADS": "2"}
     subprocess.run([sys.executable, "-c", code], env=environment, check=True)
+
+
+def test_spare_threads_share_a_job_hand_back_its_errors_and_end():
+    before, seen = threading.active_count(), {}
+
+    def note(start, stop):
+        seen[start, stop] = threading.get_ident()
+
+    def fail(start, stop):
+        if start:
+            raise MemoryError
+
+    with spare_threads(3):
+        with pytest.raises(MemoryError):
+            in_parts(fail, 10, 2**30)
+        in_parts(note, 10, 2**30)
+    assert sorted(seen) == [(0, 3), (3, 6), (6, 10)]
+    assert (len(set(seen.values())), threading.active_count() <= before) == (3, True)

@@ -15,6 +15,7 @@ import numpy as np
 from .. import _mirror
 from .._camera import Camera
 from .._linalg import cosine_matrix, inverse
+from .._threads import in_parts
 from ._banded import LeastSquares
 from ._base import Framing, Penalty
 from ._penalty import polynomial
@@ -113,15 +114,13 @@ class Canvas(Framing):
         shape = (*parts.shape[1:3], len(self.frequencies))
         spectra = aligned(math.prod(shape), parts).reshape(shape)
         spectra[..., self.width :] = 0
-        for part, matrix, parity in zip(parts, matrices, self.parities, strict=True):
-            np.matmul(part, matrix, out=spectra[..., parity])
+        _multiply(list(parts), matrices, [spectra[..., parity] for parity in self.parities])
         return spectra
 
     def project(self, spectra: np.ndarray, matrices: list[np.ndarray]) -> np.ndarray:
         """Return (2, planes, rows, k) from spectra, by one (frequencies, k) matrix a parity."""
         parts = np.empty((2, *spectra.shape[:2], matrices[0].shape[1]), self.dtype)
-        for part, matrix, parity in zip(parts, matrices, self.parities, strict=True):
-            np.matmul(spectra[..., parity], matrix, out=part)
+        _multiply([spectra[..., parity] for parity in self.parities], matrices, list(parts))
         return parts
 
 
@@ -177,6 +176,16 @@ def _border_inverses(canvas: Canvas, penalty: Penalty) -> np.ndarray:
     inverses = np.array([inverse(system) for system in systems])
     inverses[np.abs(inverses) < 1e-15] = 0  # in float32 these would be subnormal, and slow
     return inverses.astype(canvas.dtype)
+
+
+def _multiply(values: list[np.ndarray], matrices: list[np.ndarray], out: list[np.ndarray]) -> None:
+    """Write each parity's product, side by side if there are threads to spare."""
+
+    def work(start: int, stop: int) -> None:
+        for k in range(start, stop):
+            np.matmul(values[k], matrices[k], out=out[k])
+
+    in_parts(work, 2, max(values[0].size, out[0].size))
 
 
 def _flat(array: np.ndarray) -> np.ndarray:

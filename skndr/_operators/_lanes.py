@@ -6,7 +6,8 @@ from llvmlite import binding
 from numba import types
 from numba.core import cgutils
 
-from ._vectors import LANES, VectorCode, instruction
+from .._jit import instruction
+from ._vectors import LANES, VectorCode
 
 #: The table entries of the term this far on are requested from memory early.
 AHEAD = 64

@@ -11,6 +11,7 @@ from scipy import fft
 
 from .._camera import Camera
 from .._optics import enclosing_size, even_waves, psf_quadrants
+from .._threads import in_parts
 from ._banded import Banded, Factors
 from ._base import Operator, Penalty, PlaneMap
 from ._penalty import tridiagonal
@@ -119,17 +120,28 @@ class _Cosines:
         planes = planes.reshape(-1, *planes.shape[-2:])
         if self.matrices:
             return np.matmul(planes, self.matrices[0], dtype=self.dtype)
-        canvas = np.zeros((*planes.shape[:2], self.length), self.dtype)
-        self.span.extend(planes, canvas)
-        return fft.dct(canvas, norm="ortho", overwrite_x=True)
+        spectra = np.zeros((*planes.shape[:2], self.length), self.dtype)
+
+        def transform(start: int, stop: int) -> None:
+            canvas = spectra[:, start:stop]
+            self.span.extend(planes[:, start:stop], canvas)
+            canvas[...] = fft.dct(canvas, norm="ortho", overwrite_x=True, workers=1)
+
+        in_parts(transform, planes.shape[1], spectra.size)
+        return spectra
 
     def synthesise(self, spectra: np.ndarray, batch: tuple[int, ...]) -> np.ndarray:
+        shape = spectra.shape[1], len(self.span.scene)
         if self.matrices:
-            planes = spectra[..., : self.length] @ self.matrices[1]
-        else:
-            canvas = fft.idct(spectra, norm="ortho", overwrite_x=True)
-            planes = np.ascontiguousarray(self.span.fold(canvas))
-        return planes.reshape(*batch, *planes.shape[1:])
+            return (spectra[..., : self.length] @ self.matrices[1]).reshape(*batch, *shape)
+        planes = np.empty((len(spectra), *shape), self.dtype)
+
+        def transform(start: int, stop: int) -> None:
+            canvas = fft.idct(spectra[:, start:stop], norm="ortho", overwrite_x=True, workers=1)
+            planes[:, start:stop] = self.span.fold(canvas)
+
+        in_parts(transform, shape[0], spectra.size)
+        return planes.reshape(*batch, *shape)
 
 
 def _solve(cosines: _Cosines, inverse: Sweep, scene: np.ndarray) -> np.ndarray:

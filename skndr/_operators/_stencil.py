@@ -12,12 +12,12 @@ import numpy as np
 from numba import types
 
 from .._camera import Camera
-from .._jit import kernel, subroutine
+from .._jit import instruction, kernel, subroutine
 from .._optics import psf_quadrants
 from ._base import PlaneMap
 from ._rows import RowOperator
 from ._span import Span
-from ._vectors import LANES, VectorCode, aligned, instruction
+from ._vectors import LANES, VectorCode, aligned
 
 #: The taps on each side of the middle one. Smaller PSFs are padded.
 REACH = 4

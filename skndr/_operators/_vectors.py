@@ -4,22 +4,17 @@ Left to itself it keeps running sums in memory, which takes several times as lon
 these vectors to whatever the processor has. Arrays are C-contiguous, and nothing is bounds-checked.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
 from .._jit import subroutine
 
 #: Values per vector.
 LANES = 16
-#: Marks a function that takes numba's typing context and the arguments' types, and returns their
-#: signature and what emits the code. Kernels call it with the arguments alone.
-instruction: Callable[..., Any] = intrinsic(prefer_literal=True)
 
 
 def whole_vectors(values: np.ndarray) -> np.ndarray:
