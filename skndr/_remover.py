@@ -454,7 +454,7 @@ def _chunk_values(recipe: Recipe, layout: Layout) -> int:
         return TASK_VALUES // 2
     if not recipe.is_direct:
         return 4 * CHUNK_VALUES if recipe.method in ("wiener", "tv") else CHUNK_VALUES
-    # A sweep takes six planes at a time, and under "wiener" each colour has its own.
+    # Sweeps take three or six planes at a time, and under "wiener" each colour has its own.
     planes = 1 if recipe.method == "wiener" else layout.channels
     unit = math.prod(layout.shape) * 6 // math.gcd(6, planes)
     return unit * math.ceil((8 if recipe.method == "wiener" else 4) * CHUNK_VALUES / unit)

@@ -41,7 +41,7 @@ def test_the_direct_solve_meets_the_normal_equations(height, width, half, angle)
     )
 
     camera = Camera((height, width), 0.3, 2, psf_size=size, angle=angle)
-    canvas = Canvas(camera, (range(height), range(width)), np.dtype(float))
+    canvas = Canvas(camera, (range(height), range(width)), np.dtype(float), ample=True)
     solve = DirectSolve(
         canvas, lambda u, v: 0.2 + 0.1 * (2 - 2 * np.cos(u)) ** 2 + 0.3 * (2 - 2 * np.cos(v))
     )
@@ -111,6 +111,39 @@ def test_a_direct_solve_is_as_good_as_many_iterations(method, shape, noise, angl
     solver = iterative.solver(np.dtype(np.float32), tuple(map(range, shape)))
     iterated = np.moveaxis(solver(np.moveaxis(X, 3, 1) / np.float32(255)), 1, 3).clip(0, 1)
     assert psnr(remover.transform(X) / 255, sharp) > psnr(iterated, sharp) - 0.2
+
+
+@pytest.mark.parametrize("noise", [0, 0.005])
+def test_the_scene_reaches_far_enough_beyond_the_frame(noise, monkeypatch):
+    """Under a steep tilt, light comes in from rows that are further out than the frame's radius."""
+    optics = {"d": 0.2, "n0": 32, "psf_size": 41}
+    scene = scenes.photograph("coffee")[100:204, 200:304]
+    X, sharp = scenes.crop_of_scene(scene, **optics, noise=noise)
+    remover = DefocusRemover(**optics, method="wiener")
+    trimmed = psnr(remover.fit_transform(X[None])[0] / 255, sharp)
+    for name in ("_side_reach", "_down_reach"):
+        monkeypatch.setattr(f"skndr._operators._direct.{name}", lambda *_: 20)
+    assert trimmed > psnr(remover.fit_transform(X[None])[0] / 255, sharp) - 0.2
+
+
+@pytest.mark.parametrize("settings", [{"noise_std": 0}, {"noise_std": 0.005, "alpha": 1e-4}])
+def test_a_barely_regularised_float32_solve_does_not_drift(settings):
+    sharp = scenes.photograph("flower")[None, 250:314, 300:364].astype(np.float32)
+    optics = {"d": 6 / 64, "n0": 1, "boundary": "full", "psf_size": 41}
+    X = TiltedDefocus(**optics).fit_transform(sharp)
+    remover = DefocusRemover(**optics, **settings, n_iter=80)
+    assert_allclose(remover.fit_transform(X), remover.fit_transform(X.astype(float)), atol=2e-3)
+
+
+def test_tv_on_noise_free_floats_is_as_good_as_its_iteration():
+    sharp = scenes.thumbnails(4, 80, seed=5) / np.float32(255)
+    X = TiltedDefocus(0.07, 1).fit_transform(sharp)
+    remover = DefocusRemover(0.07, 1, noise_std=0).fit(X)
+    recipe = replace(remover._restoration.recipe, legacy=True)
+    solver = recipe.solver(np.dtype(np.float32), (range(80), range(80)))
+    iterated = np.moveaxis(solver(np.moveaxis(X, 3, 1)), 1, 3).clip(0, 1)
+    for result, other, truth in zip(remover.transform(X), iterated, sharp, strict=True):
+        assert psnr(result, truth) > psnr(other, truth) - 0.2
 
 
 def test_noise_free_data_keeps_the_unseen_margin_from_going_black():

@@ -1,5 +1,7 @@
 """Stacks of banded matrices, one per frequency, and their factors."""
 
+import functools
+
 import numpy as np
 
 from .._jit import kernel, subroutine
@@ -14,7 +16,14 @@ class Banded:
     def __init__(self, table: np.ndarray, terms: Terms) -> None:
         self.table, self.terms = table, terms
         self.shape = int(terms.rows.max()) + 1, int(terms.cols.max()) + 1
-        self.forward, self.adjoint = self._product(terms), self._product(terms.transposed())
+
+    @functools.cached_property
+    def forward(self) -> Sweep:
+        return self._product(self.terms)
+
+    @functools.cached_property
+    def adjoint(self) -> Sweep:
+        return self._product(self.terms.transposed())
 
     def _product(self, terms: Terms) -> Sweep:
         given, result = int(terms.cols.max()) + 1, int(terms.rows.max()) + 1

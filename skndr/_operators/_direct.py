@@ -23,11 +23,10 @@ from ._rows import banded_blur
 from ._span import Span, Tile, seen_range
 from ._vectors import aligned, whole_vectors
 
-#: The most missing values on one side that are afforded.
-MOST_UNKNOWNS = 2100
-#: The share of the blur radius that the scene reaches beyond the frame, before it is mirrored:
-#: beside the rows, and past the first and last. More gains at most 0.1 dB on crops of photographs.
-SIDE_REACH, DOWN_REACH = 0.55, 1.0
+#: The missing values on one side: as many as faint noise rewards, and the most that are afforded.
+AMPLE_UNKNOWNS, MOST_UNKNOWNS = 1200, 2100
+#: The scene reaches at least this share of the blur radius beside the frame, and so many pixels.
+SIDE_REACH, LEAST_REACH = 0.55, 3
 #: The limits of the dense cosine transforms, and of the time that `fit` takes.
 MAX_SIDE = 640
 #: On a wider canvas the two sides no longer feel each other, so this one stands in for it.
@@ -42,25 +41,39 @@ def has_direct_solve(camera: Camera, boundary: str) -> bool:
     sides = [len(seen_range(side, camera.size // 2, boundary)) for side in camera.shape]
     if axis is None or max(sides) > MAX_SIDE:
         return False
-    return 0 < sides[axis] * _reach(camera, SIDE_REACH) <= MOST_UNKNOWNS
+    return 0 < sides[axis] * _side_reach(camera) <= MOST_UNKNOWNS
 
 
-def _reach(camera: Camera, share: float) -> int:
-    return min(camera.size // 2, max(math.ceil(share * camera.radius_range()[1]), 3))
+def _side_reach(camera: Camera, wanted: int = 0) -> int:
+    least = math.ceil(SIDE_REACH * camera.radius_range()[1])
+    return min(camera.size // 2, max(wanted, least, LEAST_REACH))
+
+
+def _down_reach(camera: Camera, seen: range) -> int:
+    """Return how many rows beyond the image have a blur circle that touches it."""
+    gaps = np.arange(camera.size // 2)
+    above, below = (
+        camera.radius(rows, np.zeros(1, int)).ravel()
+        for rows in (seen.start - 1 - gaps, seen.stop + gaps)
+    )
+    touching = gaps[np.maximum(above, below) > gaps]
+    return min(camera.size // 2, int(touching.max(initial=LEAST_REACH - 1)) + 1)
 
 
 class Canvas(Framing):
     """The blur between spectra of shape (planes, rows, frequencies), even frequencies first.
 
     For a blur that changes from column to column, the spectra are those of the transposed planes.
+    An ``ample`` canvas also holds the far sources of faint light, which only low noise lets show.
     """
 
-    def __init__(self, camera: Camera, tile: Tile, dtype: np.dtype) -> None:
+    def __init__(self, camera: Camera, tile: Tile, dtype: np.dtype, ample: bool) -> None:
         self.turned = camera.axis() == 1
         if self.turned:
             camera, tile = camera.transposed(), tile[::-1]
-        margin, reach = _reach(camera, SIDE_REACH), _reach(camera, DOWN_REACH)
-        self.camera, self.margin = camera, margin
+        margin = _side_reach(camera, AMPLE_UNKNOWNS // len(tile[0]) if ample else 0)
+        reach = None if ample else _down_reach(camera, tile[0])
+        self.camera, self.margin, self.ample = camera, margin, ample
         self.down = Span(camera.shape[0], camera.size // 2, "unknown", tile[0], reach)
         across = Span(camera.shape[1], margin, "unknown", tile[1])
         rows, cols = (across, self.down) if self.turned else (self.down, across)
@@ -90,7 +103,7 @@ class Canvas(Framing):
         """The canvas in float64, cut to the width within which its sides feel each other."""
         width = min(self.width, max(COUPLED_WIDTH, 6 * self.margin))
         tile = self.down.seen, range(width - 2 * self.margin)
-        return Canvas(self.camera, tile, np.dtype(float))
+        return Canvas(self.camera, tile, np.dtype(float), self.ample)
 
     def least_squares(self, penalty: Penalty) -> LeastSquares:
         bands = polynomial(penalty, self.frequencies, len(self.down.scene), PENALTY_DEGREE)
@@ -98,7 +111,7 @@ class Canvas(Framing):
 
     def analyse(self, planes: np.ndarray) -> np.ndarray:
         """Return the spectra of (planes, rows, cols) that are as wide as the canvas or image."""
-        planes = np.ascontiguousarray(planes.swapaxes(1, 2) if self.turned else planes)
+        planes = np.ascontiguousarray(planes.swapaxes(1, 2) if self.turned else planes, self.dtype)
         parts = np.empty((2, *planes.shape[:2], _mirror.half(planes.shape[2])), self.dtype)
         _mirror.split(_flat(planes), parts.reshape(2, -1, parts.shape[3]))
         return self.expand(parts, self._analysis[planes.shape[2]])

@@ -31,14 +31,13 @@ def prefetch_row(typing: Any, spectra: Any, plane: Any, row: Any, block: Any) ->
     """Ask early for a block of one row of the spectra, if they have that row."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        code = VectorCode(context, builder, signature, values)
         array = context.make_array(spectra)(context, builder, values[0])
         _, height, count = cgutils.unpack_tuple(builder, array.shape)
         with builder.if_then(builder.icmp_signed("<", values[2], height)):
             line = builder.add(builder.mul(values[1], height), values[2])
             index = builder.mul(line, builder.udiv(count, count.type(LANES)))
-            VectorCode(context, builder, signature, values).prefetch(
-                0, builder.add(index, values[3])
-            )
+            code.prefetch(0, builder.add(index, values[3]))
 
     return types.void(spectra, types.intp, types.intp, types.intp), generate
 
@@ -84,10 +83,8 @@ def set_two_rows(
         with cgutils.for_range(builder, last[0], values[3]) as loop:
             for k in (1, 2):
                 code.prefetch(0, field(loop.index, 3 * AHEAD + k))
-            row, weights = (
-                field(loop.index, 0),
-                [code.load(0, field(loop.index, k)) for k in (1, 2)],
-            )
+            row = field(loop.index, 0)
+            weights = [code.load(0, field(loop.index, k)) for k in (1, 2)]
             for g, pair in enumerate(sums):
                 value = code.load(1, code.place(row, count, g))
                 for total, weight in zip(pair, weights, strict=True):

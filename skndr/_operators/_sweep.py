@@ -95,14 +95,14 @@ def _merged(
     sources: np.ndarray,
     entries: np.ndarray,
     targets: np.ndarray,
-    depth: int,
+    spare: int,
     zero: int,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Merge each two steps' terms by their source. The second may read the first's result once."""
     terms = np.full((len(sources) + targets.size, 3), zero, np.int32)
     lengths, n = np.empty(len(targets), np.int64), 0
     # The latest term that reads each row for a pair's first step alone.
-    free = np.full(depth, -1)
+    free = np.full(spare, -1)
     for pair in range(len(targets)):
         begin, link = n, zero
         for p in range(starts[2 * pair], starts[2 * pair + 1]):

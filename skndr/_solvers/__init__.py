@@ -15,7 +15,7 @@ from ._dense import DenseWiener
 from ._fista import Fista
 from ._network import Network
 from ._prior import THUMBNAIL_PIXELS, Prior, measure_prior
-from ._tv import FAINT_NOISE, DirectTotalVariation, Objective, TotalVariation
+from ._tv import FAINT_NOISE, SPARING_NOISE, DirectTotalVariation, Objective, TotalVariation
 from ._wiener import DirectWiener, IterativeWiener
 
 __all__ = ["METHODS", "Prior", "Recipe", "Solver", "is_thumbnail", "measure_prior"]
@@ -94,7 +94,7 @@ class Recipe:
         if self.method == "tv":
             solver = self._total_variation(unknown(), tile, boxed)
         elif self.is_direct:
-            canvas = Canvas(self.camera, tile, dtype)
+            canvas = self._canvas(tile, dtype)
             solver = DirectWiener(canvas, self.prior, self._variance, self.n_iter or 1)
         else:
             solver = IterativeWiener(unknown(), self.prior, self._variance, n_iter)
@@ -106,6 +106,12 @@ class Recipe:
     def _variance(self) -> float:
         return self.alpha * self.prior.linear(self.noise) ** 2
 
+    def _canvas(self, tile: Tile, dtype: np.dtype) -> Canvas:
+        # So weakly regularised, float32's errors grow with every solve until nothing is left.
+        if self.allowed_noise < FAINT_NOISE:
+            dtype = np.dtype(float)
+        return Canvas(self.camera, tile, dtype, ample=self.allowed_noise < SPARING_NOISE)
+
     def _total_variation(self, operator: Operator, tile: Tile, boxed: bool) -> Solver:
         inexact = self.camera.softness is not None
         objective = Objective(operator, self.prior, self.noise, self.alpha, inexact)
@@ -113,5 +119,5 @@ class Recipe:
         if not self.is_direct:
             return general
         enough = DIRECT_ITERATIONS if self.noise >= FAINT_NOISE else ITERATIONS
-        canvas = Canvas(self.camera, tile, operator.dtype)
+        canvas = self._canvas(tile, operator.dtype)
         return DirectTotalVariation(canvas, general, self.n_iter or enough)

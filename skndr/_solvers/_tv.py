@@ -36,8 +36,10 @@ SMOOTHING = 0.35
 WARM_UP_NOISE, WARM_UP_STEPS = (0.08, 0.03, 0.008, 0.002), 10
 #: Below this noise, which is that of 8 bits, the iteration settles slowly.
 FAINT_NOISE = 0.001
-#: From this noise up, these iterations keep the last one's sides. More such would not converge.
-SPARING_NOISE, SPARED_ITERATIONS = 0.003, (2, 4)
+#: From this noise up, the direct solves can be sparing with what lies beyond the frame.
+SPARING_NOISE = 0.003
+#: These iterations then keep the last one's sides. More such would not converge.
+SPARED_ITERATIONS = (2, 4)
 #: Overexposed images are regularised for at least this much noise.
 OVEREXPOSED_NOISE = 0.01
 
@@ -66,7 +68,8 @@ class DirectTotalVariation(Solver):
     def __init__(self, canvas: Canvas, general: "TotalVariation", n_iter: int) -> None:
         self.canvas, self.general, self.n_iter = canvas, general, n_iter
         self.admm = _Admm(general.objective, DIRECT_SHRINK)
-        self.direct = DirectSolve(canvas, self.admm.response)
+        # Solved to the end, a preconditioner's ridge would pull the unseen margin towards black.
+        self.direct = DirectSolve(canvas, functools.partial(self.admm.response, ridge=1e-11))
 
     def around(self, images: np.ndarray, hidden: np.ndarray) -> np.ndarray:
         return self.general.around(images, hidden)
@@ -79,7 +82,8 @@ class DirectTotalVariation(Solver):
             yield from self._plain_iterates(images)
             return
         # The general solver needs more iterations, so every stage shows its last.
-        settled = mix(self.general.prior.colours, self.general(images[glaring]))
+        settled = np.concatenate([self.general(image[None]) for image in images[glaring]])
+        settled = mix(self.general.prior.colours, settled)
         result = np.empty((len(images), *settled.shape[1:]), images.dtype)
         result[glaring] = settled
         if glaring.all():
@@ -98,12 +102,12 @@ class DirectTotalVariation(Solver):
         solve = self.direct.given(planes.reshape(-1, *planes.shape[2:]))
         shape = (*planes.shape[:2], *self.canvas.scene_shape)
         shrink = admm.local_shrink(images.mean(axis=1), self.canvas)
-        split = _Split(admm, shrink, planes.shape[1])
-        scene, target = solve(None).reshape(shape), np.empty(shape, images.dtype)
+        split = _Split(admm, shrink.astype(self.canvas.dtype), planes.shape[1])
+        scene, target = solve(None).reshape(shape), np.empty(shape, self.canvas.dtype)
         yield self.canvas.kept(scene)
         relaxations = itertools.chain(OPENING_RELAXATIONS, itertools.repeat(DIRECT_RELAXATION))
         for k in range(1, self.n_iter):
-            split.update(scene, next(relaxations), target, from_scene=False)
+            split.update(scene, next(relaxations), target, own=0)
             settle = k not in SPARED_ITERATIONS or admm.noise < SPARING_NOISE
             scene = solve(target.reshape(-1, *shape[2:]), settle).reshape(shape)
             yield self.canvas.kept(scene)
@@ -173,9 +177,9 @@ class _Admm:
         self.shrink = min(weight / self.penalty, 1e4 * contrast)
         self.damping = 1 / (1 + quadratic / self.penalty)
 
-    def response(self, down: np.ndarray, across: np.ndarray) -> np.ndarray:
+    def response(self, down: np.ndarray, across: np.ndarray, ridge: float = 1e-7) -> np.ndarray:
         """Return the linear step's penalty at these frequencies."""
-        return self.penalty * (4 - 2 * np.cos(down) - 2 * np.cos(across)) + 1e-7
+        return self.penalty * (4 - 2 * np.cos(down) - 2 * np.cos(across)) + ridge
 
     @functools.cached_property
     def inverse(self) -> PlaneMap:
@@ -197,7 +201,7 @@ class _Admm:
         pull = -stiffness(scene)
         for k in range(n_iter):
             if k:
-                split.update(scene, RELAXATION if k > 1 else 1, pull, from_scene=True)
+                split.update(scene, RELAXATION if k > 1 else 1, pull, own=1)
             residual = planes - descent.blurred
             descent.step(residual, pull, highlights.excuse(residual))
             yield
@@ -224,12 +228,10 @@ class _Split:
         self.shifted = np.zeros((len(shrink), channels, 2, shrink[0].size), shrink.dtype)
         self.kept = np.zeros((len(shrink), 2, shrink[0].size), shrink.dtype)
 
-    def update(
-        self, scene: np.ndarray, relaxation: float, out: np.ndarray, from_scene: bool
-    ) -> None:
-        """Write the linear step's target, or what is left of it after the scene's own pull."""
+    def update(self, scene: np.ndarray, relaxation: float, out: np.ndarray, own: float) -> None:
+        """Write the linear step's target, less ``own`` times what the scene already meets of it."""
         admm = self.admm
-        constants = relaxation, admm.chroma, admm.damping, admm.penalty, from_scene
+        constants = relaxation, admm.chroma, admm.damping, admm.penalty, own
         shrink_gradients(
             scene, self.shifted, self.kept, self.shrink, *map(scene.dtype.type, constants), out
         )

@@ -69,4 +69,4 @@ def _penalties(prior: Prior, variance: float, floor: Penalty) -> list[Penalty]:
 
 def _smoothing_floor(down: np.ndarray, across: np.ndarray) -> np.ndarray:
     """Solved to the end, a flat floor would pull the unseen margin towards black."""
-    return 5e-6 * (4 - 2 * np.cos(down) - 2 * np.cos(across)) + 1e-8
+    return 5e-6 * (4 - 2 * np.cos(down) - 2 * np.cos(across)) + 1e-11
