@@ -225,7 +225,11 @@ def test_premultiplied_packed_and_palette_tiffs():
     alpha = np.full_like(GREY, 128)
     tifffile.imwrite("a.tif", np.dstack([RGB // 2, alpha]), photometric="rgb", extrasamples=[1])
     assert_allclose(read(Path("a.tif")).samples(), np.dstack([RGB, alpha]), atol=2)
-    tifffile.imwrite("a.tif", GREY >> 4, bitspersample=4)
+    # Older versions of imagecodecs cannot pack bits.
+    tifffile.imwrite("a.tif", (GREY[:, ::2] & 0xF0) | (GREY[:, 1::2] >> 4), metadata=None)
+    with tifffile.TiffFile("a.tif", mode="r+b") as file:
+        file.pages[0].tags["ImageWidth"].overwrite(GREY.shape[1])
+        file.pages[0].tags["BitsPerSample"].overwrite(4)
     assert_array_equal(read(Path("a.tif")).samples(), (GREY >> 4) * 17)
     colours = noise((3, 256), "u1")
     tifffile.imwrite("a.tif", GREY, photometric="palette", colormap=colours.astype("u2") * 257)

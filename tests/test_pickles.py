@@ -16,7 +16,7 @@ from skndr import DefocusRemover, TiltedDefocus, learn_prior
 
 FORMAT_1 = sorted(Path(__file__).with_name("format1").glob("*.joblib"))
 # scikit-learn warns of its own steps, if they were saved by another of its versions.
-pytestmark = pytest.mark.filterwarnings("ignore:Trying to unpickle estimator Normalizer")
+pytestmark = pytest.mark.filterwarnings("ignore:Trying to unpickle estimator (Normalizer|Pipeline)")
 
 
 @pytest.mark.parametrize("path", FORMAT_1, ids=lambda path: path.stem)

@@ -145,8 +145,9 @@ def _decoded_by_libtiff(page: tifffile.TiffPage, path: Path) -> np.ndarray:
     plain = page.tags.valueof(_tiff_tags.ORIENTATION, 1) == 1 and not page.extrasamples
     if not (plain and page.bitspersample <= 8 and page.index == 0):
         raise _unsupported(coding)
+    grey = page.photometric in (PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.MINISBLACK)
     try:
-        return imagecodecs.tiff_decode(path.read_bytes(), asrgb=True)[..., :3]
+        return imagecodecs.tiff_decode(path.read_bytes(), asrgb=True)[..., : 1 if grey else 3]
     except RuntimeError as error:
         raise _unsupported(coding) from error
 
