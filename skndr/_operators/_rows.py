@@ -73,7 +73,8 @@ class ColumnOperator(Operator):
 
 def banded_blur(camera: Camera, rows: Span, frequencies: np.ndarray, dtype: np.dtype) -> Banded:
     """Return the matrices from scene rows to image rows. The frequencies fill whole vectors."""
-    lines, level = _psf_lines(camera, rows.canvas, dtype)
+    quadrants, level = row_quadrants(camera, rows.canvas)
+    lines = quadrants.reshape(-1, rows.margin + 1).astype(dtype)
     waves = even_waves(frequencies, rows.margin).astype(dtype).reshape(-1, LANES, rows.margin + 1)
     table = new_table(len(lines), len(waves), lines)
     np.matmul(lines, waves.swapaxes(1, 2).copy(), out=table[:, :-1])
@@ -83,19 +84,17 @@ def banded_blur(camera: Camera, rows: Span, frequencies: np.ndarray, dtype: np.d
 
 def row_responses(camera: Camera, positions: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
     """Return (positions, PSF rows from the middle out, frequencies)."""
-    lines, level = _psf_lines(camera, positions, np.dtype(float))
-    responses = lines @ even_waves(frequencies, camera.size // 2).T
-    return responses.reshape(-1, camera.size // 2 + 1, len(frequencies))[level]
+    quadrants, level = row_quadrants(camera, positions)
+    taps = camera.size // 2 + 1
+    responses = quadrants.reshape(-1, taps) @ even_waves(frequencies, taps - 1).T
+    return responses.reshape(-1, taps, len(frequencies))[level]
 
 
-def _psf_lines(
-    camera: Camera, positions: np.ndarray, dtype: np.dtype
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the rows of each distinct PSF's quadrant, and which PSF each position has."""
+def row_quadrants(camera: Camera, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return each distinct PSF's quadrant, and which of them each of these rows has."""
     defocus = np.abs(camera.defocus(positions, np.zeros(1, int))).ravel()
     levels, level = np.unique(defocus, return_inverse=True)
-    quadrants = psf_quadrants(levels, camera.size, camera.softness).astype(dtype)
-    return quadrants.reshape(-1, quadrants.shape[2]), level
+    return psf_quadrants(levels, camera.size, camera.softness), level
 
 
 def row_entries(rows: Span) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:

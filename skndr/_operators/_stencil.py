@@ -13,9 +13,8 @@ from numba import types
 
 from .._camera import Camera
 from .._jit import instruction, kernel, subroutine
-from .._optics import psf_quadrants
 from ._base import PlaneMap
-from ._rows import RowOperator
+from ._rows import RowOperator, row_quadrants
 from ._span import Span
 from ._vectors import LANES, VectorCode, aligned
 
@@ -70,18 +69,20 @@ class StencilOperator(RowOperator):
 
     @functools.cached_property
     def _quadrants(self) -> np.ndarray:
-        camera, spare = self._camera, REACH - self.rows.margin
-        defocus = np.abs(camera.defocus(self.rows.canvas, np.zeros(1, int))).ravel()
-        quadrants = psf_quadrants(defocus, camera.size, camera.softness)
-        return np.pad(quadrants, [(0, 0), (0, spare), (0, spare)]).astype(self.dtype)
+        quadrants, level = row_quadrants(self._camera, self.rows.canvas)
+        spare = REACH - self.rows.margin
+        return np.pad(quadrants[level], [(0, 0), (0, spare), (0, spare)]).astype(self.dtype)
+
+    @functools.cached_property
+    def _layout(self) -> _Layout:
+        return _Layout.of(self.rows, self.cols)
 
     def misfit_gradient(self, image: np.ndarray) -> PlaneMap:
-        images, layout = np.require(image, self.dtype, ["C", "W"]), _Layout.of(self.rows, self.cols)
+        images = np.require(image, self.dtype, ["C", "W"]).reshape(-1, *self.image_shape)
 
         def gradient(scene: np.ndarray) -> np.ndarray:
             scenes = np.ascontiguousarray(scene, self.dtype).reshape(-1, *self.scene_shape)
-            given = images.reshape(-1, *self.image_shape)
-            return _gradient(scenes, given, self._quadrants, layout).reshape(scene.shape)
+            return _gradient(scenes, images, self._quadrants, self._layout).reshape(scene.shape)
 
         return gradient
 
