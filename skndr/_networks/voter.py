@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._numerics.elementary import arcsinh
 from .runtime import run, shipped
 
 PATCH = 64
@@ -32,9 +33,9 @@ def features(patches: np.ndarray) -> np.ndarray:
     laplacian = above + below + left + right - 4 * centred
     channels = [
         centred / 2,
-        np.arcsinh(2 * (below - above)),
-        np.arcsinh(2 * (right - left)),
-        np.arcsinh(10 * laplacian) / 2,
+        arcsinh(2 * (below - above)),
+        arcsinh(2 * (right - left)),
+        arcsinh(10 * laplacian) / 2,
     ]
     return np.stack(channels, axis=1)
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
+from ..._numerics.elementary import arcsinh
 from ..._optics.camera import Camera
 from ..._optics.psf import RADIUS_PER_RADIAN
 
@@ -20,7 +21,7 @@ OVERLAP = 0.6
 class Evidence:
     """Log-likelihoods of the radius, which add up over patches."""
 
-    #: (patches, 2) and (patches,), in the full image's pixels.
+    #: (patches, 2) and (patches,), in the full image's pixels. See `detail_centres`.
     centres: np.ndarray
     sides: np.ndarray
     #: (patches, len(RADII)), each row up to a constant.
@@ -39,17 +40,21 @@ class Evidence:
         offsets = 0.17 * np.array([[-1, -1, 1, 1], [-1, 1, -1, 1]])[..., None]
         return np.rint(self.centres.T[:, None] + offsets * self.sides).astype(int)
 
-    def gains(self, camera: Camera, d: np.ndarray, n0: np.ndarray | float) -> np.ndarray:
-        """Return by how much each of these broadcast values beats no blur, in a camera's zones."""
+    def zones(self, camera: Camera) -> np.ndarray:
+        """Return (2, patches): the mean of a camera's zones in each patch, and their variance."""
         zones = camera.zones(*self._points)
         middle = zones.sum(axis=0) / len(zones)
-        variance = np.square(zones - middle).sum(axis=0) / len(zones)
+        return np.array([middle, np.square(zones - middle).sum(axis=0) / len(zones)])
+
+    def gains(self, zones: np.ndarray, d: np.ndarray, n0: np.ndarray | float) -> np.ndarray:
+        """Return by how much each blur beats none. `zones`, ``d`` and ``n0`` are broadcast."""
+        middle, variance = zones
         distance = np.sqrt(np.square(middle - np.expand_dims(n0, -1)) + variance)
         scores = self.at(RADIUS_PER_RADIAN * np.abs(d)[..., None] * distance)
         return scores.sum(axis=-1) - self.scores[:, 0].sum()
 
     def gain(self, camera: Camera) -> float:
-        return float(self.gains(camera, np.array(camera.d), camera.focus))
+        return float(self.gains(self.zones(camera), np.array(camera.d), camera.focus))
 
     def greatest_gain(self) -> float:
         """Return the gain if each patch had a radius of its own."""
@@ -57,10 +62,12 @@ class Evidence:
 
     def at(self, radii: np.ndarray) -> np.ndarray:
         """Return the patches' scores at (..., patches) radii."""
-        place = np.minimum(np.arcsinh(radii / KNEE) / SPACING, len(RADII) - 1.001)
-        index = place.astype(int) + len(RADII) * np.arange(len(self.scores))
+        place = arcsinh(np.divide(radii, KNEE, dtype=np.float32)) / SPACING
+        np.minimum(place, len(RADII) - 1.001, out=place)
+        whole = np.floor(place)
+        index = whole.astype(int) + len(RADII) * np.arange(len(self.scores))
         below = self.scores.take(index)
-        return below + (place - np.floor(place)) * (self.scores.take(index + 1) - below)
+        return below + (place - whole) * (self.scores.take(index + 1) - below)
 
 
 def patch_corners(
@@ -82,3 +89,17 @@ def patch_corners(
 
 def cut(images: np.ndarray, corners: np.ndarray, side: int) -> np.ndarray:
     return np.array([images[i, top : top + side, left : left + side] for i, top, left in corners])
+
+
+def detail_centres(patches: np.ndarray, corners: np.ndarray, taper: float) -> np.ndarray:
+    """Return where each patch's detail lies, since it tells of the blur there and nowhere else.
+
+    What is near the rim counts less, by this power of a sine.
+    """
+    side = patches.shape[-1]
+    down, across = np.diff(patches, axis=1)[:, :, 1:], np.diff(patches, axis=2)[:, 1:]
+    steps = np.arange(1, side, dtype=np.float32)
+    window = np.sin(np.pi * steps / side) ** taper
+    detail = np.sqrt(down**2 + across**2 + 1e-12) * np.outer(window, window)
+    moments = np.stack([detail.sum(axis=2) @ steps, detail.sum(axis=1) @ steps], axis=1)
+    return corners[:, 1:] + moments / detail.sum(axis=(1, 2))[:, None]

@@ -5,26 +5,31 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._optics import tone_curve
 from ..._optics.camera import Camera
 from ..geometry import Unknowns
+from ..regimes import SMALL_SIDE
 from .evidence import Evidence
 from .radius_map import map_in_place
-from .rings import measure_rings
-from .surface import LEAST_GAIN, best_plane, fit_surface
+from .rings import SIDE, measure_rings
+from .surface import LEAST_GAIN, Surface, best_plane, fit_surface
 from .vote import collect_votes
 
 ANY_PLANE = Unknowns(d=True, n0=True, angle=True)
 #: How far patches overlap. More would cost far more time than it gains in precision.
-VOTE_OVERLAP, RING_OVERLAP = 0.25, 0.4
+VOTE_OVERLAP, RING_OVERLAP = 0.25, 0.55
+#: The side of the rings' patches on a small image, whose blur changes much from pixel to pixel.
+SMALL_RING_SIDE = 48
+#: Rings are measured on stored values to this power. In linear light the highlights would drown
+#: out the rest, and some blurs act on the stored values anyway.
+RING_GAMMA = 1.6
 #: An image plainly has another blur than a common one if its own plane gains this much more, and
 #: this share of what it gains.
 PLAIN_EXCESS, PLAIN_SHARE = 3.0, 0.55
 #: Motion leaves no rings, and a plane explains less than this share of its vote.
-FAINT_RINGS, RINGLESS_SHARE = 0.3, 0.7
+FAINT_RINGS, RINGLESS_SHARE = 0.4, 0.75
 #: Enlarging looks like a uniform blur of up to this radius, but has fainter rings than this, or
 #: rings of a radius that gains less than this share of what the vote's own does.
-ENLARGED_RADIUS, DIAGONAL_RINGS, AGREEMENT = 4.4, 0.26, 0.8
+ENLARGED_RADIUS, DIAGONAL_RINGS, AGREEMENT = 4.4, 0.75, 0.8
 #: A blur is heavy if its mean or its largest radius exceeds these shares of the longer side, or of
 #: a classifier's input if that is larger. Only very plain rings make up for that.
 HEAVY_MEAN, HEAVY_LARGEST, INPUT_SIDE, PLAIN_RINGS = 0.051, 0.0625, 224, 1.6
@@ -46,11 +51,13 @@ def find_blur(planes: np.ndarray, srgb: bool) -> OwnBlur | None:
     votes = collect_votes(grey, VOTE_OVERLAP)
     if votes.greatest_gain() < LEAST_GAIN:
         return None
-    light = tone_curve.decode(grey) if srgb else grey
-    rings = measure_rings(light, RING_OVERLAP)
+    light = grey.clip(0) ** RING_GAMMA if srgb else grey
+    rings = _rings_of(light)
     surface = fit_surface(votes, rings, frame, ANY_PLANE)
-    plane = surface.camera if surface and _is_defocus(surface.camera, votes, rings, light) else None
-    if not (camera := map_in_place(plane, votes, grey[None]) or plane):
+    plane = surface.camera if surface and _is_defocus(surface, votes, rings, light) else None
+    # Rings that follow a tilt prove it, even if parts of the scene are softer still.
+    proven = plane is not None and _is_tilted(plane) and rings.gain(plane) >= FAINT_RINGS
+    if not (camera := plane if proven else map_in_place(plane, votes, grey[None]) or plane):
         return None
     nearest = surface.camera if surface else best_plane(votes, frame, ANY_PLANE)
     return OwnBlur(camera, nearest, _is_heavy(camera) and rings.gain(camera) < PLAIN_RINGS)
@@ -61,12 +68,22 @@ def find_map(planes: np.ndarray, plane: Camera | None) -> Camera | None:
     return map_in_place(plane, vote_of(planes), planes[None])
 
 
-def _is_defocus(plane: Camera, votes: Evidence, rings: Evidence, light: np.ndarray) -> bool:
+def _rings_of(light: np.ndarray, diagonal: bool = False) -> Evidence:
+    side = SMALL_RING_SIDE if min(light.shape[1:]) < SMALL_SIDE else SIDE
+    return measure_rings(light, RING_OVERLAP, side, diagonal)
+
+
+def _is_tilted(plane: Camera) -> bool:
     least, largest = plane.radius_range()
-    if largest < min(2 * least, ENLARGED_RADIUS):
-        if votes.gain(plane) < AGREEMENT * votes.gain(best_plane(votes, plane, ANY_PLANE)):
+    return largest >= 2 * least
+
+
+def _is_defocus(surface: Surface, votes: Evidence, rings: Evidence, light: np.ndarray) -> bool:
+    plane = surface.camera
+    if not _is_tilted(plane) and plane.radius_range()[1] < ENLARGED_RADIUS:
+        if surface.agreement < AGREEMENT:
             return False
-        return measure_rings(light, RING_OVERLAP, diagonal=True).gain(plane) >= DIAGONAL_RINGS
+        return _rings_of(light, diagonal=True).gain(plane) >= DIAGONAL_RINGS
     explained = votes.gain(plane) >= RINGLESS_SHARE * votes.greatest_gain()
     return explained or rings.gain(plane) >= FAINT_RINGS
 

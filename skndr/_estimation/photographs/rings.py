@@ -1,19 +1,19 @@
 """A precise blur, from the dark rings that the zeros of a disc's transfer leave in a spectrum."""
 
 import functools
+import math
 
 import numpy as np
 from scipy import fft, ndimage, sparse
 
 from ..._arrays.pyramid import reduced
 from ..._optics.psf import soft_disc
-from .evidence import OVERLAP, RADII, Evidence, cut, patch_corners
+from .evidence import OVERLAP, RADII, Evidence, cut, detail_centres, patch_corners
 
-#: The side of the patches, and the most that are read from one copy of the image.
+#: The usual side of the patches, and the most that are read from one copy of the image.
 SIDE, PATCHES = 96, 200
-#: Spectra are padded to this side, which samples their rings finely enough.
-PADDED = 128
-FREQUENCIES = 2 * np.pi / PADDED * np.arange(3, PADDED // 2)
+#: Below this frequency, in cycles per pixel, a spectrum shows mostly the taper.
+LOWEST = 3 / 128
 #: The radii whose rings such patches resolve: scores fade in and out between these. A reduced
 #: copy leaves the small ones to the copy before it.
 RANGE, REDUCED_RANGE = (1.2, 1.8, 10, 14), (3.5, 5, 10, 14)
@@ -23,29 +23,34 @@ DEPTH = 0.15
 HALF_WEIGHT = 10.0
 
 
-def measure_rings(light: np.ndarray, overlap: float = OVERLAP, diagonal: bool = False) -> Evidence:
+def measure_rings(
+    light: np.ndarray, overlap: float = OVERLAP, largest: int = SIDE, diagonal: bool = False
+) -> Evidence:
     """Return how well each radius explains the rings in (n, rows, cols) images of linear light.
 
-    Enlarging leaves dark squares, which pass for rings unless only the ``diagonal`` parts count.
+    ``largest`` is the side of the patches, where they fit. Enlarging leaves dark squares, which
+    pass for rings unless only the ``diagonal`` parts count.
     """
     parts, factor = [], 1
+    padded = 4 * largest // 3  # this samples the rings finely enough
     while min(light.shape[1:]) >= 64 and factor <= 32:
-        side = min(SIDE, *light.shape[1:])
+        side = min(largest, *light.shape[1:])
         corners, weight = patch_corners(light.shape, side, PATCHES, overlap)
-        correlations = _correlations(_profiles(cut(light, corners, side), diagonal), side)
+        patches = cut(light, corners, side)
+        correlations = _correlations(_profiles(patches, padded, diagonal), side, padded)
         scores = -np.log1p(-0.9 * correlations * np.abs(correlations))
         resolved = RANGE if factor == 1 else REDUCED_RANGE
         scores *= weight * np.interp(RADII[: scores.shape[1]], resolved, (0, 1, 1, 0))
-        place = RADII / factor
-        table = np.array([np.interp(place, RADII[: len(row)], row) for row in scores])
-        centres = factor * (corners[:, 1:] + side / 2)
+        place, known = RADII / factor, RADII[: scores.shape[1]]
+        table = np.array([np.interp(place, known, row) for row in scores])
+        centres = factor * detail_centres(patches, corners, taper=4)
         sides, each = np.full(len(corners), factor * side), np.full(len(corners), weight)
         parts.append(Evidence(centres, sides, table, each))
         light, factor = reduced(light, 2), 2 * factor
     return Evidence.joined(parts)
 
 
-def _profiles(patches: np.ndarray, diagonal: bool) -> np.ndarray:
+def _profiles(patches: np.ndarray, padded: int, diagonal: bool) -> np.ndarray:
     """Return each patch's log power, averaged around circles.
 
     The mean of the log lets no single direction rule, such as that across lines of print.
@@ -54,27 +59,27 @@ def _profiles(patches: np.ndarray, diagonal: bool) -> np.ndarray:
     taper = np.sin(np.pi * (np.arange(side, dtype=np.float32) + 0.5) / side) ** 2
     window = np.outer(taper, taper)
     level = np.sum(patches * window, axis=(1, 2), keepdims=True) / window.sum()
-    power = np.abs(fft.rfft2((patches - level) * window, (PADDED, PADDED))) ** 2
-    return (_circles(diagonal) @ np.log(power + 1e-12).reshape(len(patches), -1).T).T
+    power = np.abs(fft.rfft2((patches - level) * window, (padded, padded))) ** 2
+    return (_circles(padded, diagonal) @ np.log(power + 1e-12).reshape(len(patches), -1).T).T
 
 
-def _correlations(profiles: np.ndarray, side: int) -> np.ndarray:
+def _correlations(profiles: np.ndarray, side: int, padded: int) -> np.ndarray:
     """Correlate the profiles with each disc's, once a smooth trend is taken from both."""
-    weights, bases = _templates(side)
+    weights, bases = _templates(side, padded)
     projections = np.tensordot(profiles, bases * weights[..., None], (1, 1))
     detrended = profiles**2 @ weights.T**2 - np.sum(projections[..., :-1] ** 2, axis=2)
     return projections[..., -1] / np.sqrt(np.maximum(detrended, 0) + 0.01)
 
 
 @functools.cache
-def _templates(side: int) -> tuple[np.ndarray, np.ndarray]:
+def _templates(side: int, padded: int) -> tuple[np.ndarray, np.ndarray]:
     """Return, per radius, the frequencies' weights and an orthonormal basis: trend, then rings."""
     radii = np.maximum(RADII[: np.searchsorted(RADII, RANGE[-1]) + 1], RANGE[0])[:, None]
-    fine = np.arange(0, np.pi + 0.3, 0.005)
+    frequencies, fine = _frequencies(padded), np.arange(0, np.pi + 0.3, 0.005)
     # The taper smears the spectrum.
     power = ndimage.gaussian_filter1d(soft_disc(radii * fine, 0) ** 2, 3.6 / side / 0.005)
-    power = np.array([np.interp(FREQUENCIES, fine, row) for row in power])
-    phase = radii * FREQUENCIES
+    power = np.array([np.interp(frequencies, fine, row) for row in power])
+    phase = radii * frequencies
     envelope = 1 / (1 + np.pi / 4 * phase**3)
     rings = np.log(power / envelope + DEPTH)
     weights = np.clip(phase - 1.2, 0.01, 1) / (1 + (phase / HALF_WEIGHT) ** 2)
@@ -85,9 +90,14 @@ def _templates(side: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 @functools.cache
-def _circles(diagonal: bool) -> sparse.csr_array:
-    waves = 2 * np.pi * (1j * fft.fftfreq(PADDED)[:, None] + fft.rfftfreq(PADDED)).ravel()
-    hats = np.maximum(0, 1 - np.abs(np.abs(waves) - FREQUENCIES[:, None]) * PADDED / (2 * np.pi))
+def _circles(padded: int, diagonal: bool) -> sparse.csr_array:
+    waves = 2 * np.pi * (1j * fft.fftfreq(padded)[:, None] + fft.rfftfreq(padded)).ravel()
+    distance = np.abs(np.abs(waves) - _frequencies(padded)[:, None])
+    hats = np.maximum(0, 1 - distance * padded / (2 * np.pi))
     if diagonal:
         hats *= np.sin(2 * np.angle(waves)) ** 4
     return sparse.csr_array(hats / hats.sum(axis=1, keepdims=True))
+
+
+def _frequencies(padded: int) -> np.ndarray:
+    return 2 * np.pi / padded * np.arange(math.ceil(LOWEST * padded), padded // 2)

@@ -37,6 +37,8 @@ LEAST_GAIN, LEAST_SHARE, MAJORITY = 1.5, 0.2, 0.55
 FAINT_RADIUS, CLEAR_RINGS = 3.5, 0.8
 #: What a tilt, and a slant off the right angles, must add to the gain, as shares of it.
 TILT_COST, SLANT_COST = 0.07, 0.01
+#: The patches' scores that are looked up at once. So many stay in the cache.
+CANDIDATE_SCORES = 2**14
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,8 @@ class Surface:
     evidence: float
     #: Whether the spectrum's rings bear it out.
     ringed: bool
+    #: What the vote gains by it, as a share of what it gains by its own best plane.
+    agreement: float
 
 
 def fit_surface(
@@ -67,7 +71,7 @@ def fit_surface(
     if unknowns.d and not _is_blur(best, gain, share, ring_score):
         return None
     evidence = max(share / (2 * LEAST_SHARE), 2 * ring_score / CLEAR_RINGS)
-    return Surface(best, evidence, ringed=ring_score >= CLEAR_RINGS)
+    return Surface(best, evidence, ring_score >= CLEAR_RINGS, gain / max(votes.gain(rough), 1e-9))
 
 
 def best_plane(evidence: Evidence, camera: Camera, unknowns: Unknowns) -> Camera:
@@ -88,7 +92,8 @@ def _plane(evidence: Evidence, rough: Camera, unknowns: Unknowns) -> Camera:
     """Return the best plane near a rough one, at a right angle if that is about as good."""
     if unknowns.d:
         trials = rough.d * np.geomspace(0.75, 1.25, 26)
-        rough = replace(rough, d=trials[evidence.gains(rough, trials, rough.focus).argmax()])
+        gains = evidence.gains(evidence.zones(rough), trials, rough.focus)
+        rough = replace(rough, d=trials[gains.argmax()])
     plane = _climb(evidence, rough, unknowns)
     if unknowns.angle:
         square = _climb(evidence, squared(plane), replace(unknowns, angle=False))
@@ -101,7 +106,7 @@ def _scaled_to_rings(rings: Evidence, plane: Camera) -> Camera:
     """Let the rings alone set the blur's size, within the vote's error."""
     factors = np.exp(np.linspace(-0.2, 0.2, 81))
     factors = factors[factors * plane.radius_range()[1] <= MAX_RADIUS]
-    gains = rings.gains(plane, plane.d * factors, plane.focus)
+    gains = rings.gains(rings.zones(plane), plane.d * factors, plane.focus)
     posterior = RING_WEIGHT * gains - (np.log(factors) / VOTE_ERROR) ** 2 / 2
     return replace(plane, d=plane.d * factors[posterior.argmax()])
 
@@ -152,15 +157,18 @@ def _best(
     evidence: Evidence, camera: Camera, vectors: np.ndarray, unknowns: Unknowns
 ) -> np.ndarray:
     """Return the best of (angles, foci, blurs, 3) vectors, among those within the limit."""
-    gains = np.empty(vectors.shape[:-1])
-    for own, candidates in zip(gains, vectors, strict=True):
-        turned = replace(camera, angle=candidates[0, 0, ANGLE])
-        middle, half = middle_zone(turned), zone_extent(turned) / 2
-        offsets = candidates[:, :1, FOCUS] if unknowns.n0 else np.array(turned.focus - middle)
-        d = np.array(camera.d)
-        if unknowns.d:
-            d = np.exp(candidates[..., BLUR]) / np.hypot(offsets, half)
-        own[...] = evidence.gains(turned, d, middle + offsets)
-        if unknowns.d:
-            own[RADIUS_PER_RADIAN * d * (np.abs(offsets) + half) > MAX_RADIUS] = -np.inf
+    turned = [replace(camera, angle=angle) for angle in vectors[:, 0, 0, ANGLE]]
+    zones = np.stack([evidence.zones(own) for own in turned], axis=1)[:, :, None, None]
+    places = [(middle_zone(own), zone_extent(own) / 2, own.focus) for own in turned]
+    middle, half, focus = np.transpose(places)[..., None, None]
+    offsets = vectors[:, :, :1, FOCUS] if unknowns.n0 else focus - middle
+    d = np.full(vectors.shape[:-1], camera.d)
+    if unknowns.d:
+        d = np.exp(vectors[..., BLUR]) / np.hypot(offsets, half)
+    gains = np.empty(d.shape)
+    step = max(1, CANDIDATE_SCORES // (d[0].size * zones.shape[-1]))
+    for part in (slice(k, k + step) for k in range(0, len(d), step)):
+        gains[part] = evidence.gains(zones[:, part], d[part], (middle + offsets)[part])
+    if unknowns.d:
+        gains[RADIUS_PER_RADIAN * d * (np.abs(offsets) + half) > MAX_RADIUS] = -np.inf
     return vectors[np.unravel_index(gains.argmax(), gains.shape)]

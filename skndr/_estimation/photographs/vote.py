@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._arrays.pyramid import reduced
 from ..._networks import voter
-from .evidence import OVERLAP, RADII, Evidence, cut, patch_corners
+from .evidence import OVERLAP, RADII, Evidence, cut, detail_centres, patch_corners
 
 #: The most patches that vote on one copy.
 VOTERS = 200
@@ -41,7 +41,7 @@ def collect_votes(grey: np.ndarray, overlap: float = OVERLAP) -> Evidence:
             logs[:, COARSE:] = logs[:, COARSE:].max(axis=1, keepdims=True)
         scores = weights[:, None] * _robust(logs) @ _interpolation(factor)
         scores[:, in_focus] = scores[:, in_focus].max(axis=1, keepdims=True)
-        centres = factor * (corners[:, 1:] + voter.PATCH / 2)
+        centres = factor * detail_centres(patches, corners, taper=0.5)
         sides, each = np.full(len(corners), factor * voter.PATCH), np.full(len(corners), weight)
         votes.append(Evidence(centres, sides, scores, each))
         factor *= 2
