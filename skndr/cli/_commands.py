@@ -152,7 +152,7 @@ class _Calibrator:
         else:
             remover, warnings = self._fitted(shot, shot.pixels[None])
         outcome.report = _report(remover, options)
-        if radii := map_for(shot.pixels[None], remover, options):
+        if radii := map_for(shot.pixels[None], remover, not warnings, options):
             outcome.report["map_radius"] = radii.radius_range()[1]
             return with_map(remover, radii, shot.pixels[None])
         for warning in warnings:

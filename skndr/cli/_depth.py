@@ -17,8 +17,13 @@ from .._remover import DefocusRemover
 PINNING = ("d", "n0", "radius", "angle", "psf_size", "n_iter")
 
 
-def map_for(images: np.ndarray, flat: DefocusRemover, options: Namespace) -> Camera | None:
-    """Return a map for one image, if it fits better than what the remover has found there."""
+def map_for(
+    images: np.ndarray, flat: DefocusRemover, sure: bool, options: Namespace
+) -> Camera | None:
+    """Return a map for one image, if it fits better than what the remover has found there.
+
+    ``sure`` says that the remover's fit gave no warning.
+    """
     method = METHODS.get(flat.method)
     if (
         options.same_camera
@@ -26,7 +31,7 @@ def map_for(images: np.ndarray, flat: DefocusRemover, options: Namespace) -> Cam
         or any(getattr(options, name, None) is not None for name in PINNING)
         or (method and method.needs_calibration)
         or not flat.srgb
-        or (flat.d_ and flat.softness_ is None)  # the paper's optics fit, so the scene is flat
+        or (sure and flat.d_ and flat.softness_ is None)  # the paper's optics fit, so it is flat
         or min(images.shape[1:3]) < VOTE_SIDE
     ):
         return None

@@ -51,39 +51,37 @@ def find_blur(planes: np.ndarray, srgb: bool) -> OwnBlur | None:
     votes = collect_votes(grey, VOTE_OVERLAP)
     if votes.greatest_gain() < LEAST_GAIN:
         return None
-    light = grey.clip(0) ** RING_GAMMA if srgb else grey
-    rings = _rings_of(light)
+    rings = _rings_of(grey, srgb)
     surface = fit_surface(votes, rings, frame, ANY_PLANE)
-    plane = surface.camera if surface and _is_defocus(surface, votes, rings, light) else None
-    # Rings that follow a tilt prove it, even if parts of the scene are softer still.
-    proven = plane is not None and _is_tilted(plane) and rings.gain(plane) >= FAINT_RINGS
-    if not (camera := plane if proven else map_in_place(plane, votes, grey[None]) or plane):
+    plane = surface.camera if surface and _is_defocus(surface, votes, rings, grey, srgb) else None
+    if not (camera := map_in_place(plane, votes, rings, grey[None]) or plane):
         return None
     nearest = surface.camera if surface else best_plane(votes, frame, ANY_PLANE)
     return OwnBlur(camera, nearest, _is_heavy(camera) and rings.gain(camera) < PLAIN_RINGS)
 
 
 def find_map(planes: np.ndarray, plane: Camera | None) -> Camera | None:
-    """Return a map of radii, if one fits clearly better than a plane that was found otherwise."""
-    return map_in_place(plane, vote_of(planes), planes[None])
+    """Return a map of radii for sRGB values, if one fits clearly better than a given plane."""
+    grey = planes.mean(axis=0, dtype=np.float32)[None]
+    votes, rings = collect_votes(grey, VOTE_OVERLAP), _rings_of(grey, srgb=True)
+    return map_in_place(plane, votes, rings, grey[None])
 
 
-def _rings_of(light: np.ndarray, diagonal: bool = False) -> Evidence:
+def _rings_of(grey: np.ndarray, srgb: bool, diagonal: bool = False) -> Evidence:
+    light = grey.clip(0) ** RING_GAMMA if srgb else grey
     side = SMALL_RING_SIDE if min(light.shape[1:]) < SMALL_SIDE else SIDE
     return measure_rings(light, RING_OVERLAP, side, diagonal)
 
 
-def _is_tilted(plane: Camera) -> bool:
-    least, largest = plane.radius_range()
-    return largest >= 2 * least
-
-
-def _is_defocus(surface: Surface, votes: Evidence, rings: Evidence, light: np.ndarray) -> bool:
+def _is_defocus(
+    surface: Surface, votes: Evidence, rings: Evidence, grey: np.ndarray, srgb: bool
+) -> bool:
     plane = surface.camera
-    if not _is_tilted(plane) and plane.radius_range()[1] < ENLARGED_RADIUS:
+    least, largest = plane.radius_range()
+    if largest < min(2 * least, ENLARGED_RADIUS):
         if surface.agreement < AGREEMENT:
             return False
-        return _rings_of(light, diagonal=True).gain(plane) >= DIAGONAL_RINGS
+        return _rings_of(grey, srgb, diagonal=True).gain(plane) >= DIAGONAL_RINGS
     explained = votes.gain(plane) >= RINGLESS_SHARE * votes.greatest_gain()
     return explained or rings.gain(plane) >= FAINT_RINGS
 

@@ -11,6 +11,7 @@ from ..._optics.camera import Camera
 from ..._optics.psf import RADIUS_PER_RADIAN
 from ..softness import looks_blurred
 from .evidence import KNEE, Evidence
+from .surface import scaled_to_rings
 
 #: The places along the frame's longer side, unless they would be closer than so many pixels.
 PLACES, LEAST_SPACING = 48, 16
@@ -27,14 +28,22 @@ PLANE_SHARE = 0.8
 #: Most photographs have a soft corner. So a map must gain this much and blur this share of the
 #: frame, by this radius, unless it gains plainly.
 LEAST_GAIN, LEAST_AREA, VISIBLE_RADIUS, PLAIN_GAIN = 2.2, 0.35, 1.5, 5.5
+#: Soft shading wins votes too, but leaves no rings. So a map's rings must gain this share of what
+#: its vote does, and this much if it is to replace a plane.
+RING_SHARE, LEAST_RINGS = 0.02, 0.25
 
 
-def map_in_place(plane: Camera | None, votes: Evidence, images: np.ndarray) -> Camera | None:
+def map_in_place(
+    plane: Camera | None, votes: Evidence, rings: Evidence, images: np.ndarray
+) -> Camera | None:
     """Return a map, if it fits one (1, channels, rows, cols) image far better than the plane."""
     radii = _radii(votes, images.shape[2:])
     camera = Camera(radii.shape, d=1 / RADIUS_PER_RADIAN, n0=0.0, depth_map=radii)
     gain, area = votes.gain(camera), np.mean(radii > VISIBLE_RADIUS)
     if gain < (LEAST_GAIN if area >= LEAST_AREA else PLAIN_GAIN):
+        return None
+    needed = max(RING_SHARE * gain, LEAST_RINGS if plane else 0)
+    if rings.gain(scaled_to_rings(rings, camera)) < needed:
         return None
     if plane:
         return camera if votes.gain(plane) < PLANE_SHARE * gain else None

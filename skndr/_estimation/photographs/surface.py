@@ -61,7 +61,7 @@ def fit_surface(
     rough = best_plane(votes, camera, unknowns)
     best = _plane(both, rough, unknowns)
     if unknowns.d:
-        best = _scaled_to_rings(rings, best)
+        best = scaled_to_rings(rings, best)
     if unknowns.d and unknowns.n0:
         uniform = _uniform(votes, both, camera)
         if uniform and both.gain(uniform) > (1 - TILT_COST) * both.gain(best):
@@ -76,6 +76,15 @@ def fit_surface(
 
 def best_plane(evidence: Evidence, camera: Camera, unknowns: Unknowns) -> Camera:
     return _climb(evidence, _scan(evidence, camera, unknowns), unknowns)
+
+
+def scaled_to_rings(rings: Evidence, camera: Camera) -> Camera:
+    """Let the rings alone set the blur's size, within the vote's error."""
+    factors = np.exp(np.linspace(-0.2, 0.2, 81))
+    factors = factors[(factors * camera.radius_range()[1] <= MAX_RADIUS) | (factors == factors[0])]
+    gains = rings.gains(rings.zones(camera), camera.d * factors, camera.focus)
+    posterior = RING_WEIGHT * gains - (np.log(factors) / VOTE_ERROR) ** 2 / 2
+    return replace(camera, d=camera.d * factors[posterior.argmax()])
 
 
 def _is_blur(camera: Camera, gain: float, share: float, ring_score: float) -> bool:
@@ -100,15 +109,6 @@ def _plane(evidence: Evidence, rough: Camera, unknowns: Unknowns) -> Camera:
         if evidence.gain(square) > (1 - SLANT_COST) * evidence.gain(plane):
             return square
     return plane
-
-
-def _scaled_to_rings(rings: Evidence, plane: Camera) -> Camera:
-    """Let the rings alone set the blur's size, within the vote's error."""
-    factors = np.exp(np.linspace(-0.2, 0.2, 81))
-    factors = factors[factors * plane.radius_range()[1] <= MAX_RADIUS]
-    gains = rings.gains(rings.zones(plane), plane.d * factors, plane.focus)
-    posterior = RING_WEIGHT * gains - (np.log(factors) / VOTE_ERROR) ** 2 / 2
-    return replace(plane, d=plane.d * factors[posterior.argmax()])
 
 
 def _uniform(votes: Evidence, both: Evidence, camera: Camera) -> Camera | None:
