@@ -69,8 +69,20 @@ def test_the_estimate_gives_each_images_radii(remover, shots):
     for found, plane in zip(table[:6].itertuples(), PLANES, strict=True):
         along = rows * np.cos(np.radians(found.angle)) + cols * np.sin(np.radians(found.angle))
         radii = 2.2053 * found.d * np.abs(along - along.min() + 1 - found.n0)
-        assert np.sqrt(np.mean((radii - radii_of(*plane)) ** 2)) < 0.8
+        assert np.sqrt(np.mean((radii - radii_of(*plane)) ** 2)) < 0.35
         assert found.radius == pytest.approx(radii.max(), abs=0.1)
+
+
+def test_a_small_thing_on_a_plain_ground_tells_the_radius_where_it_is(remover):
+    """Most patches that hold the thing have their middle far from it."""
+    radii, (top, left) = radii_of(10, 0, 0.0), (120, 70)
+    sharp = np.full_like(SHARP[0], 128)
+    sharp[top : top + 28, left : left + 56] = scenes.eight_bit(scenes.photograph("gravel"))[
+        :28, :56
+    ]
+    sharp[30:58, 70:126] = sharp[top : top + 28, left : left + 56]
+    [found] = pd.DataFrame(remover.estimate(scenes.lens_shots(sharp[None], radii))).itertuples()
+    assert found.radius == pytest.approx(10, rel=0.07)
 
 
 def test_a_result_does_not_depend_on_the_batch(remover, shots, restored):
@@ -183,3 +195,12 @@ def test_a_sharp_thing_before_a_blurred_background_keeps_its_edge(remover):
     ]
     assert gains[0] > 1.5 and gains[1] > -0.1
     assert psnr(result[inside] / 255, shot[inside] / 255) > 36
+
+
+def test_soft_shading_around_a_sharp_thing_gets_no_map(remover):
+    """The vote takes it for a blur, but it has no rings."""
+    thing = scenes.photograph("gravel")[:384, :384]
+    shading = ndimage.gaussian_filter(scenes.photograph("brick")[:384, :384], (3, 3, 0))
+    inside = np.hypot(*np.mgrid[-192:192, -192:192])[..., None] < 95
+    shot = scenes.stored(np.where(inside, thing, shading)[None], 0.003, 90)
+    assert not remover.estimate(shot)["blurred"][0]

@@ -32,7 +32,7 @@ FAINT_RINGS, RINGLESS_SHARE = 0.4, 0.75
 ENLARGED_RADIUS, DIAGONAL_RINGS, AGREEMENT = 4.4, 0.75, 0.8
 #: A blur is heavy if its mean or its largest radius exceeds these shares of the longer side, or of
 #: a classifier's input if that is larger. Only very plain rings make up for that.
-HEAVY_MEAN, HEAVY_LARGEST, INPUT_SIDE, PLAIN_RINGS = 0.051, 0.0625, 224, 1.6
+HEAVY_MEAN, HEAVY_LARGEST, INPUT_SIDE, PLAIN_RINGS = 0.04, 0.0625, 224, 1.6
 
 
 @dataclass(frozen=True)
