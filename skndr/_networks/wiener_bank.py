@@ -56,27 +56,27 @@ class WienerBank:
         anchor = math.asinh(self.anchor / KNEE)
         position = np.round((np.arcsinh(radii / KNEE) - anchor) / SPACING, 3).astype(np.float32)
         out = np.zeros((len(sources), *radii.shape), np.float32)
-        (height, tall), (width, wide) = map(_block_sides, radii.shape)
+        down, across = _Blocks.along(planes, 1), _Blocks.along(planes, 2)
         filters: dict[int, np.ndarray] = {}
-        for top, left in itertools.product(*map(range, (0, 0), radii.shape, (height, width))):
-            spectra = fft.rfft2(planes[:, top : top + tall, left : left + wide], (tall, wide))
-            place = position[top : top + height, left : left + width]
+        for (rows, top), (cols, left) in itertools.product(down.places(), across.places()):
+            block = planes[:, top : top + down.size, left : left + across.size]
+            spectra = fft.dctn(block, s=(down.size, across.size), axes=(1, 2))
+            place = position[rows, cols]
             for rung in range(math.floor(place.min()), math.ceil(place.max()) + 1):
-                weight = np.maximum(0, 1 - np.abs(place - rung))
-                used = np.flatnonzero(weight.any(axis=1))
-                if not len(used):
+                weight = 1 - np.abs(place - rung)
+                if weight.max() <= 0:
                     continue
                 if rung not in filters:
                     kernels = _kernels(self, KNEE * math.sinh(anchor + rung * SPACING))
-                    filters[rung] = _cosines(tall) @ kernels @ _cosines(wide)[: wide // 2 + 1].T
-                first, last = used[0], used[-1] + 1
-                for total, source, penalty in zip(out, sources, penalties, strict=True):
+                    filters[rung] = _cosines(down.size) @ kernels @ _cosines(across.size).T
+                tall, wide = (_span(weight.max(axis=axis) > 0) for axis in (1, 0))
+                weight, totals = np.maximum(weight[tall, wide], 0), out[:, rows, cols]
+                for total, source, penalty in zip(totals, sources, penalties, strict=True):
                     # Two passes, so that the second skips the rows that this rung does not touch.
-                    rows = fft.ifft(spectra[source] * filters[rung][penalty], axis=0)
-                    solved = fft.irfft(rows[SUPPORT + first : SUPPORT + last], wide)
-                    total[top + first : top + last, left : left + width] += (
-                        solved[:, SUPPORT : SUPPORT + place.shape[1]] * weight[first:last]
-                    )
+                    product = spectra[source] * filters[rung][penalty]
+                    lines = fft.idct(product, axis=0, overwrite_x=True)[down.margin :][tall]
+                    solved = fft.idct(lines, overwrite_x=True)[:, across.margin :]
+                    total[tall, wide] += solved[:, wide] * weight
         return out
 
     def transfer(self, radius: float) -> np.ndarray:
@@ -89,17 +89,43 @@ class WienerBank:
         return waves @ psf_quadrants(np.array([defocus]), size)[0] @ waves.T
 
 
-def _block_sides(length: int) -> tuple[int, int]:
-    """Return the side of equal blocks that cover a length, without and with their margins."""
-    count = math.ceil(length / (BLOCK - 2 * SUPPORT))
-    padded = fft.next_fast_len(math.ceil(length / count) + 2 * SUPPORT, real=True)
-    return padded - 2 * SUPPORT, padded
+@dataclass(frozen=True)
+class _Blocks:
+    """Equal blocks that cover one axis of the result."""
+
+    length: int
+    #: Their side with the margins, and the margin.
+    size: int
+    margin: int
+
+    @classmethod
+    def along(cls, planes: np.ndarray, axis: int) -> "_Blocks":
+        length = planes.shape[axis] - 2 * SUPPORT
+        if length <= BLOCK and fft.next_fast_len(length) == length:
+            mirrored = np.pad(np.arange(length), SUPPORT, "symmetric") + SUPPORT
+            # A cosine transform mirrors the planes itself, so it can skip such margins.
+            if np.array_equal(planes, planes.take(mirrored, axis)):
+                return cls(length, length, 0)
+        count = math.ceil(length / (BLOCK - 2 * SUPPORT))
+        size = fft.next_fast_len(math.ceil(length / count) + 2 * SUPPORT, real=True)
+        return cls(length, size, SUPPORT)
+
+    def places(self) -> list[tuple[slice, int]]:
+        """Return each block's part of the result, and its start in the planes."""
+        step = self.size - 2 * self.margin
+        starts = range(0, self.length, step)
+        return [(slice(start, start + step), start + SUPPORT - self.margin) for start in starts]
+
+
+def _span(used: np.ndarray) -> slice:
+    places = np.flatnonzero(used)
+    return slice(places[0], places[-1] + 1)
 
 
 @functools.cache
 def _cosines(side: int) -> np.ndarray:
-    """Return the matrix that takes half of an even kernel to its discrete Fourier transform."""
-    return even_waves(2 * np.pi / side * np.arange(side), SUPPORT).astype(np.float32)
+    """Return the matrix that takes half of an even kernel to its factors in a cosine transform."""
+    return even_waves(np.pi / side * np.arange(side), SUPPORT).astype(np.float32)
 
 
 @functools.lru_cache(maxsize=256)

@@ -57,6 +57,17 @@ def test_a_part_gets_the_gains_of_the_whole(height, width, first, last):
     assert_allclose(bank.gains(np.ones_like(planes), radii), 0, atol=1e-4)
 
 
+@pytest.mark.parametrize("frame", [(224, 224), (16, 97), (300, 128)])
+def test_skipping_mirrored_margins_changes_nothing(frame):
+    rng = np.random.default_rng(0)
+    margins = [(0, 0), (SUPPORT, SUPPORT), (SUPPORT, SUPPORT)]
+    planes = np.pad(rng.random((3, *frame), np.float32), margins, "symmetric")
+    radii = np.indices(frame).sum(axis=0) / 50
+    uneven = planes.copy()
+    uneven[:, 0, 0] += 1  # beyond the filters' reach, which is round
+    assert_allclose(*(WienerBank(0.0).gains(x, radii) for x in (planes, uneven)), atol=1e-4)
+
+
 @pytest.mark.parametrize("angle", [0, 90])
 def test_the_exact_solves_are_the_least_squares_solutions(angle):
     """The sides are mirrored, and the scene goes on freely beyond the first and the last zone."""

@@ -66,14 +66,17 @@ def _profiles(patches: np.ndarray, padded: int, diagonal: bool) -> np.ndarray:
 def _correlations(profiles: np.ndarray, side: int, padded: int) -> np.ndarray:
     """Correlate the profiles with each disc's, once a smooth trend is taken from both."""
     weights, bases = _templates(side, padded)
-    projections = np.tensordot(profiles, bases * weights[..., None], (1, 1))
-    detrended = profiles**2 @ weights.T**2 - np.sum(projections[..., :-1] ** 2, axis=2)
-    return projections[..., -1] / np.sqrt(np.maximum(detrended, 0) + 0.01)
+    *trend, rings = profiles @ bases
+    detrended = profiles**2 @ weights.T**2 - sum(part**2 for part in trend)
+    return rings / np.sqrt(np.maximum(detrended, 0) + 0.01)
 
 
 @functools.cache
 def _templates(side: int, padded: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return, per radius, the frequencies' weights and an orthonormal basis: trend, then rings."""
+    """Return the weights as (radii, frequencies), and an orthonormal basis times those weights.
+
+    The basis is (vectors, frequencies, radii): first the trend, and last the rings.
+    """
     radii = np.maximum(RADII[: np.searchsorted(RADII, RANGE[-1]) + 1], RANGE[0])[:, None]
     frequencies, fine = _frequencies(padded), np.arange(0, np.pi + 0.3, 0.005)
     # The taper smears the spectrum.
@@ -86,7 +89,7 @@ def _templates(side: int, padded: int) -> tuple[np.ndarray, np.ndarray]:
     trend = [np.log(phase) ** k for k in range(4)]
     bases, factors = np.linalg.qr(np.stack([*trend, rings], axis=2) * weights[..., None])
     bases[..., -1] *= np.sign(factors[:, -1, -1:])
-    return weights, bases
+    return weights, np.ascontiguousarray((bases * weights[..., None]).T)
 
 
 @functools.cache
