@@ -15,8 +15,9 @@ try:
     import torch
 
     from . import perceptual
-    from .export import export
+    from .export import export, traced
     from .loop import train
+    from .quantisation import quantised
     from .recipes import RECIPES
 except ModuleNotFoundError as error:
     raise SystemExit(
@@ -25,6 +26,8 @@ except ModuleNotFoundError as error:
 
 #: Batches of fresh examples in a round. A checkpoint follows each round.
 ROUND = 50
+#: Batches of examples on which the scales of 8-bit values are set.
+SAMPLE = 4
 #: In the order of training: the last starts from the one before it.
 NETWORKS = (*RECIPES, FOR_CLASSIFIERS.file)
 
@@ -65,8 +68,10 @@ def _trained(name: str, studio: Studio, seed: int, steps: int | None, checkpoint
     network, steps = recipe.network(), steps or recipe.steps
     batches = functools.partial(recipe.batches, studio, seed, min(ROUND, steps))
     train(network, network.loss, batches, steps, recipe.rate, name, checkpoint=checkpoint)
-    example, _ = next(recipe.batches(studio, seed, 1, 0))
-    return export(network, example)
+    examples = [inputs for inputs, _ in recipe.batches(studio, seed, min(SAMPLE, steps), 0)]
+    if recipe.quantised:
+        return quantised(traced(network, examples[0]), examples)
+    return export(network, examples[0])
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
+import onnx
 import torch
 from onnxruntime import quantization
 from torch import nn
@@ -17,15 +18,19 @@ from .models import Restorer
 
 
 def export_quantised(network: Restorer, examples: Sequence[torch.Tensor]) -> bytes:
-    """Return a network whose U-net is quantised, on scales that suit the examples.
+    """Return a restorer whose U-net is `quantised`."""
+    network = copy.deepcopy(network)
+    for name in ("head", "tail"):
+        setattr(network.body, name, _Aligned(getattr(network.body, name)))
+    return quantised(traced(network, examples[0]), examples)
+
+
+def quantised(model: onnx.ModelProto, examples: Sequence[torch.Tensor]) -> bytes:
+    """Return a `traced` network whose body computes in 8 bits, on scales that suit the examples.
 
     The weights keep to 7 bits. Without VNNI, x86 adds each two products in 16 bits, which would
     saturate otherwise; so the file gives the same results on every CPU.
     """
-    network = copy.deepcopy(network)
-    for name in ("head", "tail"):
-        setattr(network.body, name, _Aligned(getattr(network.body, name)))
-    model = traced(network, examples[0])
     body = [node.name for node in model.graph.node if node.name.startswith("body/")]
     # The quantiser logs advice to optimise the graph first, which would lose the nodes' names.
     logging.disable(logging.WARNING)

@@ -28,6 +28,8 @@ class Recipe:
     passes: int
     #: Whether the inputs may be turned and mirrored: not if they hold signed gradients.
     turns: bool
+    #: Whether its file computes in 8 bits.
+    quantised: bool = False
 
     def batches(
         self, studio: Studio, seed: int, count: int, index: int
@@ -59,6 +61,8 @@ class Recipe:
 
 
 RECIPES = {
-    "voter": Recipe(Voter, voter_example, 12_000, 3e-3, 48, voter.PATCH, passes=4, turns=False),
+    "voter": Recipe(
+        Voter, voter_example, 12_000, 3e-3, 48, voter.PATCH, passes=4, turns=False, quantised=True
+    ),
     "restorer": Recipe(Restorer, restorer_example, 32_000, 1e-3, 8, 96, passes=3, turns=True),
 }

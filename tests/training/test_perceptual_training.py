@@ -121,10 +121,11 @@ def test_the_grid_term_sees_a_checkerboard_but_not_grain():
     assert perceptual._grid(board) - perceptual._grid(grain) > np.log(30)
 
 
-def test_the_shipped_8_bit_weights_cannot_saturate():
+@pytest.mark.parametrize(("name", "layers"), [(restorer.FOR_CLASSIFIERS.file, 16), ("voter", 7)])
+def test_the_shipped_8_bit_weights_cannot_saturate(name, layers):
     """Without VNNI, two products of a byte and a weight are summed in 16 bits."""
-    graph = load_from_string(runtime.shipped(restorer.FOR_CLASSIFIERS.file)).graph
+    graph = load_from_string(runtime.shipped(name)).graph
     arrays = [numpy_helper.to_array(tensor) for tensor in graph.initializer]
     weights = [array for array in arrays if array.dtype == np.int8 and array.ndim == 4]
-    assert len(weights) > 15
+    assert len(weights) >= layers
     assert 2 * 255 * max(np.abs(array.astype(int)).max() for array in weights) < 2**15
