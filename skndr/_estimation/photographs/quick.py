@@ -15,7 +15,7 @@ from .surface import LEAST_GAIN, Surface, best_plane, fit_surface
 from .vote import collect_votes
 
 ANY_PLANE = Unknowns(d=True, n0=True, angle=True)
-#: How far patches overlap. More would cost far more time than it gains in precision.
+#: How far patches overlap. More would cost more time than it gains in precision.
 VOTE_OVERLAP, RING_OVERLAP = 0.25, 0.55
 #: The side of the rings' patches on a small image, whose blur changes much from pixel to pixel.
 SMALL_RING_SIDE = 48
