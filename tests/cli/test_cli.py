@@ -6,6 +6,7 @@ import struct
 import subprocess
 import sys
 import zlib
+from argparse import Namespace
 from pathlib import Path
 
 import imagecodecs
@@ -17,9 +18,10 @@ from PIL import Image, ImageCms, ImageOps
 
 import scenes
 from scenes import psnr
-from skndr import __version__, apply_defocus, remove_defocus
+from skndr import DefocusRemover, __version__, apply_defocus, remove_defocus
 from skndr._estimation.calibration import Unknowns, _sought
 from skndr.cli import main
+from skndr.cli._depth import map_for
 from skndr.cli._runner import in_flags
 from skndr.cli.files import read
 
@@ -492,10 +494,21 @@ def test_a_size_that_the_format_cannot_hold_fails_before_the_work(
     assert f"limit of b.{suffix} is {width - 1}" in capsys.readouterr().err
 
 
-def test_a_scene_that_is_not_flat_gets_a_map_unless_a_flag_pins_the_blur(capsys):
+def two_depths():
     sharp = scenes.eight_bit(scenes.photograph("gravel")[:400, :400])
     inside = np.hypot(*np.mgrid[-200:200, -200:200])[..., None] < 100
-    shot = np.where(inside, sharp, scenes.lens_shots(sharp[None], 4, quality=None)[0])
+    return sharp, np.where(inside, sharp, scenes.lens_shots(sharp[None], 4, quality=None)[0])
+
+
+def test_only_a_sure_fit_of_the_papers_optics_rules_out_a_map():
+    images, options = two_depths()[1][None], Namespace(same_camera=False, dof=1)
+    flat = DefocusRemover(0.002, 200, softness=None, srgb=True)._fit(images, lambda warning: None)
+    assert map_for(images, flat, True, options) is None
+    assert map_for(images, flat, False, options).radius_range()[1] == pytest.approx(4.3, abs=0.6)
+
+
+def test_a_scene_that_is_not_flat_gets_a_map_unless_a_flag_pins_the_blur(capsys):
+    sharp, shot = two_depths()
     Image.fromarray(shot[..., 0]).save("a.png")
     assert main(["restore", "a.png", "-o", "b.png"]) == 0
     assert re.search(r"b.png: a map of radii up to 4\.\d pixels", capsys.readouterr().out)
