@@ -6,6 +6,8 @@ Their edges are sharp where the scene is blurred, so a solver that took them for
 import numpy as np
 from scipy import ndimage
 
+from .masks import bounding_box
+
 #: A bar is no brighter than this, and half of the line beside it is brighter than that.
 BAR_LEVEL, SCENE_LEVEL = 0.012, 0.08
 #: How far into a hidden area the scene is mirrored, before it fades to its mean.
@@ -52,14 +54,13 @@ def _bars(brightness: np.ndarray) -> np.ndarray:
     lit = brightness > BAR_LEVEL
     if not lit.any():
         return mask
-    rows, cols = (np.flatnonzero(lit.any(axis=axis)) for axis in (1, 0))
+    rows, cols = bounding_box(lit)
     for lines, marks, along, across in (
         (brightness, mask, rows, cols),
         (brightness.T, mask.T, cols, rows),
     ):
-        span = slice(across[0], across[-1] + 1)
-        if np.median(lines[along[0], span]) > SCENE_LEVEL:
-            marks[: along[0]] = True
-        if np.median(lines[along[-1], span]) > SCENE_LEVEL:
-            marks[along[-1] + 1 :] = True
+        if np.median(lines[along.start, across]) > SCENE_LEVEL:
+            marks[: along.start] = True
+        if np.median(lines[along.stop - 1, across]) > SCENE_LEVEL:
+            marks[along.stop :] = True
     return mask

@@ -14,6 +14,7 @@ from typing import ClassVar
 import numpy as np
 from scipy import fft
 
+from .._arrays.masks import bounding_box
 from .._optics.psf import RADIUS_PER_RADIAN, enclosing_size, even_waves, psf_quadrants, soft_disc
 
 #: How far the filters reach, and the largest side of the blocks in which they are applied.
@@ -69,7 +70,7 @@ class WienerBank:
                 if rung not in filters:
                     kernels = _kernels(self, KNEE * math.sinh(anchor + rung * SPACING))
                     filters[rung] = _cosines(down.size) @ kernels @ _cosines(across.size).T
-                tall, wide = (_span(weight.max(axis=axis) > 0) for axis in (1, 0))
+                tall, wide = bounding_box(weight > 0)
                 weight, totals = np.maximum(weight[tall, wide], 0), out[:, rows, cols]
                 for total, source, penalty in zip(totals, sources, penalties, strict=True):
                     # Two passes, so that the second skips the rows that this rung does not touch.
@@ -115,11 +116,6 @@ class _Blocks:
         step = self.size - 2 * self.margin
         starts = range(0, self.length, step)
         return [(slice(start, start + step), start + SUPPORT - self.margin) for start in starts]
-
-
-def _span(used: np.ndarray) -> slice:
-    places = np.flatnonzero(used)
-    return slice(places[0], places[-1] + 1)
 
 
 @functools.cache

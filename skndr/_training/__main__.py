@@ -68,10 +68,11 @@ def _trained(name: str, studio: Studio, seed: int, steps: int | None, checkpoint
     network, steps = recipe.network(), steps or recipe.steps
     batches = functools.partial(recipe.batches, studio, seed, min(ROUND, steps))
     train(network, network.loss, batches, steps, recipe.rate, name, checkpoint=checkpoint)
-    examples = [inputs for inputs, _ in recipe.batches(studio, seed, min(SAMPLE, steps), 0)]
     if recipe.quantised:
+        examples = [inputs for inputs, _ in recipe.batches(studio, seed, min(SAMPLE, steps), 0)]
         return quantised(traced(network, examples[0]), examples)
-    return export(network, examples[0])
+    example, _ = next(recipe.batches(studio, seed, 1, 0))
+    return export(network, example)
 
 
 if __name__ == "__main__":

@@ -54,7 +54,7 @@ def find_blur(planes: np.ndarray, srgb: bool) -> OwnBlur | None:
     rings = _rings_of(grey, srgb)
     surface = fit_surface(votes, rings, frame, ANY_PLANE)
     plane = surface.camera if surface and _is_defocus(surface, votes, rings, grey, srgb) else None
-    if not (camera := map_in_place(plane, votes, rings, grey[None]) or plane):
+    if not (camera := map_in_place(plane, votes, lambda: rings, grey[None]) or plane):
         return None
     nearest = surface.camera if surface else best_plane(votes, frame, ANY_PLANE)
     return OwnBlur(camera, nearest, _is_heavy(camera) and rings.gain(camera) < PLAIN_RINGS)
@@ -63,8 +63,7 @@ def find_blur(planes: np.ndarray, srgb: bool) -> OwnBlur | None:
 def find_map(planes: np.ndarray, plane: Camera | None) -> Camera | None:
     """Return a map of radii for sRGB values, if one fits clearly better than a given plane."""
     grey = planes.mean(axis=0, dtype=np.float32)[None]
-    votes, rings = collect_votes(grey, VOTE_OVERLAP), _rings_of(grey, srgb=True)
-    return map_in_place(plane, votes, rings, grey[None])
+    return map_in_place(plane, vote_of(grey), lambda: _rings_of(grey, srgb=True), grey[None])
 
 
 def _rings_of(grey: np.ndarray, srgb: bool, diagonal: bool = False) -> Evidence:

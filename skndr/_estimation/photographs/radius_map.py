@@ -4,6 +4,8 @@ Each place takes the radius that the patches around it vote for. A sharp patch a
 blur, so the map falls to zero beside whatever is in focus, and depth edges do not ring.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import ndimage
 
@@ -34,21 +36,24 @@ RING_SHARE, LEAST_RINGS = 0.02, 0.25
 
 
 def map_in_place(
-    plane: Camera | None, votes: Evidence, rings: Evidence, images: np.ndarray
+    plane: Camera | None, votes: Evidence, rings_of: Callable[[], Evidence], images: np.ndarray
 ) -> Camera | None:
-    """Return a map, if it fits one (1, channels, rows, cols) image far better than the plane."""
+    """Return a map, if it fits one (1, channels, rows, cols) image far better than the plane.
+
+    The rings are asked for last, since they take long to measure on a large image.
+    """
     radii = _radii(votes, images.shape[2:])
     camera = Camera(radii.shape, d=1 / RADIUS_PER_RADIAN, n0=0.0, depth_map=radii)
     gain, area = votes.gain(camera), np.mean(radii > VISIBLE_RADIUS)
     if gain < (LEAST_GAIN if area >= LEAST_AREA else PLAIN_GAIN):
         return None
-    needed = max(RING_SHARE * gain, LEAST_RINGS if plane else 0)
-    if rings.gain(scaled_to_rings(rings, camera)) < needed:
+    if plane and votes.gain(plane) >= PLANE_SHARE * gain:
         return None
-    if plane:
-        return camera if votes.gain(plane) < PLANE_SHARE * gain else None
     # If nothing is in focus, motion or enlarging is as likely a cause.
-    return None if looks_blurred(images) else camera
+    if not plane and looks_blurred(images):
+        return None
+    rings, needed = rings_of(), max(RING_SHARE * gain, LEAST_RINGS if plane else 0)
+    return None if rings.gain(scaled_to_rings(rings, camera)) < needed else camera
 
 
 def _radii(votes: Evidence, shape: tuple[int, ...]) -> np.ndarray:

@@ -40,8 +40,8 @@ def measure_rings(
         correlations = _correlations(_profiles(patches, padded, diagonal), side, padded)
         scores = -np.log1p(-0.9 * correlations * np.abs(correlations))
         resolved = RANGE if factor == 1 else REDUCED_RANGE
-        scores *= weight * np.interp(RADII[: scores.shape[1]], resolved, (0, 1, 1, 0))
         place, known = RADII / factor, RADII[: scores.shape[1]]
+        scores *= weight * np.interp(known, resolved, (0, 1, 1, 0))
         table = np.array([np.interp(place, known, row) for row in scores])
         centres = factor * detail_centres(patches, corners, taper=4)
         sides, each = np.full(len(corners), factor * side), np.full(len(corners), weight)

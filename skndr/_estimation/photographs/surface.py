@@ -81,7 +81,8 @@ def best_plane(evidence: Evidence, camera: Camera, unknowns: Unknowns) -> Camera
 def scaled_to_rings(rings: Evidence, camera: Camera) -> Camera:
     """Let the rings alone set the blur's size, within the vote's error."""
     factors = np.exp(np.linspace(-0.2, 0.2, 81))
-    factors = factors[(factors * camera.radius_range()[1] <= MAX_RADIUS) | (factors == factors[0])]
+    radii = factors * camera.radius_range()[1]
+    factors = factors[radii <= max(MAX_RADIUS, radii[0])]  # a huge frame's map may exceed the limit
     gains = rings.gains(rings.zones(camera), camera.d * factors, camera.focus)
     posterior = RING_WEIGHT * gains - (np.log(factors) / VOTE_ERROR) ** 2 / 2
     return replace(camera, d=camera.d * factors[posterior.argmax()])

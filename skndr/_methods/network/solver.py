@@ -9,6 +9,7 @@ import numpy as np
 from PIL import Image
 from scipy import ndimage
 
+from ..._arrays.masks import bounding_box
 from ..._arrays.pyramid import reduced
 from ..._networks import restorer
 from ..._networks.fringes import without_fringes
@@ -130,9 +131,7 @@ class NetworkSolver(Solver):
             if not weight.any():
                 continue
             rows, cols = (
-                run[used[0] : used[-1] + 1]
-                for run, axis in zip(self.tile, (1, 0), strict=True)
-                for used in [np.flatnonzero(weight.any(axis=axis))]
+                run[used] for run, used in zip(self.tile, bounding_box(weight != 0), strict=True)
             )
             part = _within((rows, cols), self.tile)
             result[part] += weight[part] * self._correction(stored, clearance, (rows, cols), factor)
