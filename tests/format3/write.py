@@ -9,6 +9,7 @@ from pathlib import Path
 import joblib
 import numpy as np
 from sklearn.datasets import load_digits, load_sample_image
+from sklearn.feature_extraction.image import extract_patches_2d
 
 from skndr import DefocusOperator, DefocusRemover, TiltedDefocus, learn_prior
 
@@ -40,6 +41,12 @@ if __name__ == "__main__":
     prior = learn_prior(digits[:1200], blur=blur, n_steps=40, random_state=0)
     assert prior.refiner
     save("refiner", DefocusRemover(prior=prior), blur.fit_transform(digits[-9:]).clip(0, 1))
+
+    blur = TiltedDefocus((0.02, 0.05), 8, **lens, noise_std=0.01, jpeg_quality=85, random_state=0)
+    save("blur_jpeg", blur, sharp)
+    crops = extract_patches_2d(china[150:], (48, 48), max_patches=12, random_state=0)
+    blur = TiltedDefocus(radius=3, **lens, jpeg_quality=90)
+    save("blind_jpeg", DefocusRemover(weights="faithful"), blur.fit_transform(crops).astype("u1"))
 
     operator = DefocusOperator((12, 16), 0.2, 4, psf_size=7, angle=30)
     image = np.sin(np.arange(operator.shape[1]))
