@@ -6,19 +6,25 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.base import clone
 from sklearn.utils import check_random_state
+from sklearn.utils.validation import check_is_fitted
 
 from ._arrays import checks
 from ._arrays.images import Images
+from ._arrays.layout import Layout
+from ._arrays.single import changed_in_kind
 from ._base import DefocusTransformer
 from ._execution import tiles
 from ._execution.batch import run, run_each
 from ._execution.exposure import Exposure
 from ._operators import BOUNDARIES, check_operator
-from ._optics import jpeg
 from ._optics.camera import Camera
+from ._optics.description import camera_in_words
 from ._optics.parameters import DEFAULT_D, camera_from
-from ._optics.ranges import Ranges, ranges_in, widest
+from ._optics.ranges import GEOMETRY, Ranges, middles, ranges_in, widest
+from ._optics.sensor import Sensor, sensor_from
+from ._remover import DefocusRemover
 
 
 class TiltedDefocus(DefocusTransformer):
@@ -26,12 +32,13 @@ class TiltedDefocus(DefocusTransformer):
 
     Row :math:`r` lies in zone :math:`n = \lfloor r / \mathrm{dof} \rfloor + 1`, whose defocus is
     :math:`d (n_0 - n)` radians. Each pixel of the object spreads its zone's PSF:
-    :math:`i = \sum_n (\mu_n \odot o) * p_n`, equation 2 of Thao et al. The result is not clipped.
+    :math:`i = \sum_n (\mu_n \odot o) * p_n`, equation 2 of Thao et al. The result is not clipped,
+    unless ``bit_depth`` or ``jpeg_quality`` is given.
 
     An everyday camera is ``softness=0.02, srgb=True, noise_std=0.005, jpeg_quality=90``.
+    :func:`calibrate` finds the parameters of a real one. Once fitted, it prints them in words.
 
-    ``d``, ``n0``, ``angle`` and ``radius`` may each be a ``(low, high)`` pair. Every image then
-    draws its own value, uniformly.
+    Some parameters may be a ``(low, high)`` pair. Every image then draws its own value, uniformly.
 
     Parameters
     ----------
@@ -41,7 +48,7 @@ class TiltedDefocus(DefocusTransformer):
         The zone in focus, which may lie outside the frame. None is the middle.
     radius : float or (float, float), default=None
         The same blur everywhere, of this radius in pixels, in place of a tilt.
-    softness : float, default=None
+    softness : float or (float, float), default=None
         None is the paper's diffraction PSF. A number gives an everyday camera's, from 0 (a hard
         disc) to 1 (a Gaussian).
     dof : int, default=1
@@ -71,10 +78,22 @@ class TiltedDefocus(DefocusTransformer):
     boundary : {"edge", "reflect", "zero", "full"}, default="edge"
         How the scene goes on outside the frame. "full" is the paper's: black, and the result is
         ``psf_size - 1`` larger.
+    exposure : float or (float, float), default=1.0
+        Multiplies the light.
     photons : float, default=None
         The photon count at white, for Poisson noise. None adds none.
-    noise_std : float, default=0.0
+    gamma : float or (float, float), default=1.0
+        The stored values, from 0 to 1, are raised to this power. More darkens the middle tones.
+    black_level : float or (float, float), default=0.0
+        What black then becomes, as a fraction of ``data_range``. White stays.
+    noise_std : float or (float, float), default=0.0
         The standard deviation of Gaussian noise, as a fraction of ``data_range``.
+    noise_grain : float or (float, float), default=0.0
+        The width in pixels of a Gaussian that smooths this noise, as demosaicing does.
+    sharpening : float or (float, float), default=0.0
+        The amount of an unsharp mask, whose Gaussian is one pixel wide.
+    bit_depth : int, default=None
+        Clip each result at black and white, and round it to so many bits.
     jpeg_quality : int, default=None
         From 1 to 100, to store each result as a JPEG and read it again. That rounds it to 8 bits
         and clips it.
@@ -122,7 +141,7 @@ class TiltedDefocus(DefocusTransformer):
         n0: float | tuple[float, float] | None = None,
         *,
         radius: float | tuple[float, float] | None = None,
-        softness: float | None = None,
+        softness: float | tuple[float, float] | None = None,
         dof: int = 1,
         psf_size: int | None = None,
         angle: float | tuple[float, float] = 0.0,
@@ -136,8 +155,14 @@ class TiltedDefocus(DefocusTransformer):
         n_jobs: int | None = None,
         verbose: int = 0,
         boundary: str = "edge",
+        exposure: float | tuple[float, float] = 1.0,
         photons: float | None = None,
-        noise_std: float = 0.0,
+        gamma: float | tuple[float, float] = 1.0,
+        black_level: float | tuple[float, float] = 0.0,
+        noise_std: float | tuple[float, float] = 0.0,
+        noise_grain: float | tuple[float, float] = 0.0,
+        sharpening: float | tuple[float, float] = 0.0,
+        bit_depth: int | None = None,
         jpeg_quality: int | None = None,
         random_state: int | np.random.RandomState | None = None,
     ) -> None:
@@ -158,8 +183,14 @@ class TiltedDefocus(DefocusTransformer):
         self.n_jobs = n_jobs
         self.verbose = verbose
         self.boundary = boundary
+        self.exposure = exposure
         self.photons = photons
+        self.gamma = gamma
+        self.black_level = black_level
         self.noise_std = noise_std
+        self.noise_grain = noise_grain
+        self.sharpening = sharpening
+        self.bit_depth = bit_depth
         self.jpeg_quality = jpeg_quality
         self.random_state = random_state
 
@@ -179,34 +210,105 @@ class TiltedDefocus(DefocusTransformer):
         """
         return self._fit(X, checks.warn_user)
 
+    def __call__(self, image: Any) -> Any:
+        """Shoot one image, as a transform in a PyTorch ``Dataset`` does.
+
+        Every call draws anew, from NumPy's global generator, which a ``DataLoader`` seeds in each
+        worker. It needs no ``fit``.
+
+        Parameters
+        ----------
+        image : ndarray, PIL image or tensor
+            A tensor is (channels, rows, cols). An array follows ``channel_axis``. The scale is that
+            of this image, unless ``data_range`` is given.
+
+        Returns
+        -------
+        ndarray, PIL image or tensor
+            Of the same class, dtype and layout.
+        """
+
+        def shoot(batch: np.ndarray, channel_axis: int) -> np.ndarray:
+            if self.__sklearn_is_fitted__() and self._model.camera.uniform_radius is None:
+                self._check_frame(Layout.of(batch, None, channel_axis or self.channel_axis))
+            own = clone(self).set_output(transform="default")
+            own.set_params(image_shape=batch.shape[1:], flatten=False, random_state=None, verbose=0)
+            return own.set_params(channel_axis=channel_axis or self.channel_axis).fit_transform(
+                batch
+            )
+
+        return changed_in_kind(image, shoot)
+
+    def _check_frame(self, layout: Layout) -> None:
+        if self._model.camera.d and layout.frame != self._layout.frame:
+            raise ValueError(
+                f"This tilt was fitted on images of {self._layout.frame}, and this one is "
+                f"{layout.frame}. Put it before any cropping or resizing, or fit it again."
+            )
+
+    def make_remover(self, **params: Any) -> DefocusRemover:
+        """Return a remover that is told this blur, at the middle of any ranges.
+
+        Parameters
+        ----------
+        **params
+            Further parameters of :class:`DefocusRemover`.
+
+        Returns
+        -------
+        DefocusRemover
+            Not yet fitted. Fit it on blurred images, in which it measures the noise.
+        """
+        given = vars(self) | middles(ranges_in(vars(self)))
+        if self.boundary == "full":
+            check_is_fitted(self)
+            given["psf_size"] = self.psf_size_
+        geometry = ("d", "n0", "angle", "dof") if self.radius is None else ("radius",)
+        optics = ("softness", "psf_size", "depth_map", "aberrations", "srgb")
+        layout = ("image_shape", "channel_axis", "data_range")
+        shared = {name: given[name] for name in (*geometry, *optics, *layout)}
+        boundary = self.boundary if self.boundary in ("zero", "full") else "unknown"
+        return DefocusRemover(**shared | {"boundary": boundary} | params)
+
+    def __str__(self) -> str:
+        if not self.__sklearn_is_fitted__():
+            return repr(self)
+        middle, (height, width) = self._model.middle, self._layout.frame
+        lines = camera_in_words(middle.camera, middle.sensor, self._model.ranges)
+        heading = f"{type(self).__name__} for images of {height} x {width}"
+        return "\n".join([heading, *(f"  {name:<11}{line}" for name, line in lines.items())])
+
     def _fit(self, X: Any, warn: checks.Warn) -> "TiltedDefocus":
         images = self._begin_fit(X, warn)
-        srgb = checks.flag("srgb", self.srgb)
         boundary = checks.option(
             "boundary", self.boundary, [b for b in BOUNDARIES if b != "unknown"]
         )
         ranges = ranges_in(vars(self))
-        camera = self._camera(images.frame, ranges)
-        photons = checks.number("photons", self.photons, above=0, also=(None,))
-        noise_std = checks.fraction("noise_std", self.noise_std) or 0.0
-        if photons and photons > 1e15:
-            raise ValueError(f"photons must be at most 1e15, got {photons:g}. None adds no noise.")
-        if photons and images.scale.signed:
+        camera, sensor = self._camera(images.frame, ranges), self._sensor(images, ranges)
+        if sensor.photons and images.scale.signed:
             warn(
-                f"photons={photons:g} counts light, so the negative values in X become 0. Blur "
-                "before standardising, or use noise_std."
+                f"photons={sensor.photons:g} counts light, so the negative values in X become 0. "
+                "Blur before standardising, or use noise_std."
             )
-        quality = jpeg.checked_quality(self.jpeg_quality, images.frame, images.scale.signed)
-        generator = check_random_state(self.random_state)
-        seed = int(generator.randint(2**31 - 1)) if photons or noise_std or ranges else 0
-        exposure = Exposure(camera, boundary, srgb, photons, noise_std, seed, quality, ranges)
-        self._prepare(exposure, images.float_type)
+        generator, random = (
+            check_random_state(self.random_state),
+            sensor.photons or sensor.noise_std,
+        )
+        seed = int(generator.randint(2**31 - 1)) if random or ranges else 0
+        self._prepare(Exposure(camera, boundary, sensor, seed, ranges), images.float_type)
         return self
+
+    def _sensor(self, images: Images, ranges: Ranges) -> Sensor:
+        """Both ends of each range are checked. The draws replace whichever is kept."""
+        for end in (0, 1):
+            params = vars(self) | {name: ends[end] for name, ends in ranges.items()}
+            sensor = sensor_from(params, images.frame, images.scale.signed)
+        return sensor
 
     def _camera(self, frame: tuple[int, int], ranges: Ranges) -> Camera:
         if not ranges:
             return camera_from(frame, vars(self)).settled()
-        if self.radius is not None and set(ranges) != {"radius"}:
+        if self.radius is not None and set(ranges) & set(GEOMETRY) - {"radius"}:
             raise ValueError(
                 f"radius={self.radius} blurs the whole image alike, so there is no tilt to draw. "
                 "Give ranges either for radius, or for d, n0 and angle."
@@ -235,11 +337,7 @@ class TiltedDefocus(DefocusTransformer):
                 out.values[k] = shot
         else:
             run(self._job, images, out, self.n_jobs, self.verbose)
-        # Last, since JPEG's blocks must not depend on how a large image was cut into tiles.
-        if quality := self._model.jpeg_quality:
-            for k in range(len(out)):
-                image = out[k : k + 1]
-                image.write(jpeg.round_trip(image.read()[0], quality)[None])
+            self._model.develop(out)
 
 
 def _shoot(images: Images, exposure: Exposure, n_jobs: int) -> np.ndarray:

@@ -27,6 +27,15 @@ NEW_REMOVER_PARAMETERS = {
     "softness": "auto",
     "weights": "faithful",
 }
+#: The same for format 4.
+NEW_SENSOR_PARAMETERS = {
+    "exposure": 1.0,
+    "gamma": 1.0,
+    "black_level": 0.0,
+    "noise_grain": 0.0,
+    "sharpening": 0.0,
+    "bit_depth": None,
+}
 #: The only shipped restorer of format 2, and the inputs of its refiners.
 FAITHFUL_DIGEST = "4f49b774d3c287c4"
 REFINER_INPUTS = ("estimate", "change", "radius", "noise")
@@ -89,7 +98,9 @@ for _path, _names in OLD_NAMES.items():
 def estimator(state: Values) -> Values:
     if "skndr_format" not in state:
         state = _estimator_1_to_2(state)
-    return _estimator_2_to_3(state) if state["skndr_format"] == 2 else state
+    if state["skndr_format"] == 2:
+        state = _estimator_2_to_3(state)
+    return _estimator_3_to_4(state) if state["skndr_format"] == 3 else state
 
 
 def prior(state: Values) -> Values:
@@ -155,6 +166,15 @@ def _estimator_2_to_3(state: Values) -> Values:
             fitted["exposure"] = old["stage"] | {"jpeg_quality": None, "ranges": {}}
     added = NEW_REMOVER_PARAMETERS if removes else NEW_BLUR_PARAMETERS
     return {"skndr_format": 3, "attributes": added | attributes, "fitted": fitted}
+
+
+def _estimator_3_to_4(state: Values) -> Values:
+    attributes, fitted = state["attributes"], state["fitted"]
+    if "method" not in attributes:
+        attributes = NEW_SENSOR_PARAMETERS | attributes
+    if fitted and "exposure" in fitted:
+        fitted = fitted | {"exposure": NEW_SENSOR_PARAMETERS | fitted["exposure"]}
+    return {"skndr_format": 4, "attributes": attributes, "fitted": fitted}
 
 
 def _restoration(old: Values) -> Values:

@@ -26,14 +26,19 @@ from ._networks.restorer import WEIGHTS
 from ._networks.runtime import digest
 from ._operators import Operator, RowBlur, Span, make_operator, row_operator
 from ._optics.camera import Camera
+from ._optics.sensor import Sensor
 
-FORMAT = 3
+FORMAT = 4
 Values = dict[str, Any]
 CHECK_RESULTS = "Check its results"
 
 # The keys whose values are a record's own, unchanged.
 CAMERA = ("shape", "d", "n0", "dof", "psf_size", "angle", "aberrations", "softness")
-EXPOSURE = ("boundary", "srgb", "photons", "noise_std", "seed", "jpeg_quality", "ranges")
+EXPOSURE = ("boundary", "seed", "ranges")
+SENSOR = (
+    *("srgb", "exposure", "photons", "gamma", "black_level", "noise_std", "noise_grain"),
+    *("sharpening", "bit_depth", "jpeg_quality"),
+)
 SETTINGS = (
     *("boundary", "prior", "noise", "alpha", "n_iter", "step", "threshold", "boxed", "blurred"),
     *("refined", "direct", "lowers_everywhere", "polishes", "trims_margin"),
@@ -66,7 +71,8 @@ def estimator_state(attributes: Values, fitted: Fitted | None) -> Values:
     }
     model, stored = fitted.model, _depth_maps_in(attributes)
     if isinstance(model, Exposure):
-        values["exposure"] = _taken(model, EXPOSURE) | {"camera": _plain(model.camera, stored)}
+        values["exposure"] = _taken(model, EXPOSURE) | _taken(model.sensor, SENSOR)
+        values["exposure"]["camera"] = _plain(model.camera, stored)
     elif isinstance(model, PerImage):
         weights = WEIGHTS[model.params["weights"]]
         values["per_image"] = {"parameters": model.params, "digest": digest(weights.file)}
@@ -84,7 +90,8 @@ def estimator_from(state: Values) -> tuple[Values, Fitted | None]:
     model: Exposure | BatchFit | PerImage
     stored = _depth_maps_in(attributes)
     if exposure := values.get("exposure"):
-        model = Exposure(_camera(exposure["camera"], stored), **_chosen(exposure, EXPOSURE))
+        camera, sensor = _camera(exposure["camera"], stored), Sensor(**_chosen(exposure, SENSOR))
+        model = Exposure(camera, sensor=sensor, **_chosen(exposure, EXPOSURE))
     elif per_image := values.get("per_image"):
         model = PerImage(per_image["parameters"])
         _check_weights(model.params["weights"], per_image["digest"], "estimator", CHECK_RESULTS)

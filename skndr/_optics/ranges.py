@@ -1,4 +1,4 @@
-"""Ranges from which each image draws a blur of its own."""
+"""Ranges from which each image draws a camera of its own."""
 
 import itertools
 from collections.abc import Mapping
@@ -9,10 +9,13 @@ import numpy as np
 
 from .._arrays import checks
 from .camera import Camera
+from .sensor import Sensor
 
 #: (low, high) by the name of the parameter.
 Ranges = dict[str, tuple[float, float]]
-NAMES = ("d", "n0", "angle", "radius")
+GEOMETRY = ("d", "n0", "angle", "radius")
+SENSOR = ("exposure", "gamma", "black_level", "noise_std", "noise_grain", "sharpening")
+NAMES = (*GEOMETRY, "softness", *SENSOR)
 
 
 def ranges_in(params: Mapping[str, Any]) -> Ranges:
@@ -22,7 +25,7 @@ def ranges_in(params: Mapping[str, Any]) -> Ranges:
         value = params[name]
         if not (isinstance(value, tuple | list) or getattr(value, "ndim", 0) > 0):
             continue
-        least = 0 if name == "radius" else -np.inf
+        least = 0 if name in ("radius", "softness") else -np.inf
         ends = [checks.number(f"Each end of {name}", end, least=least) or 0.0 for end in value]
         if len(ends) != 2 or ends[0] > ends[1]:
             raise ValueError(f"{name} must be a number or a (low, high) pair, got {value!r}.")
@@ -30,24 +33,34 @@ def ranges_in(params: Mapping[str, Any]) -> Ranges:
     return ranges
 
 
-def drawn(camera: Camera, ranges: Ranges, rng: np.random.Generator) -> Camera:
-    return _with(camera, {name: rng.uniform(*ends) for name, ends in ranges.items()})
+def drawn(ranges: Ranges, rng: np.random.Generator) -> dict[str, float]:
+    return {name: rng.uniform(*ends) for name, ends in ranges.items()}
+
+
+def middles(ranges: Ranges) -> dict[str, float]:
+    return {name: (low + high) / 2 for name, (low, high) in ranges.items()}
 
 
 def widest(camera: Camera, ranges: Ranges) -> Camera:
     """Return the camera with the largest blur that can be drawn."""
-    options = {name: list(ends) for name, ends in ranges.items()}
+    options = {name: list(ends) for name, ends in ranges.items() if name in GEOMETRY}
+    if "softness" in ranges:  # a softer spot reaches further
+        options["softness"] = [ranges["softness"][1]]
     if "angle" in ranges:  # the frame holds the most zones along a diagonal, and the fewest upright
         low, high = ranges["angle"]
         diagonal = np.degrees(np.arctan2(camera.shape[1], camera.shape[0]))
         turns = low + (np.array([diagonal, -diagonal, 0, 90]) - low) % 180
         options["angle"] += list(turns[turns <= high])
     corners = itertools.product(*options.values())
-    cameras = (_with(camera, dict(zip(options, values, strict=True))) for values in corners)
+    cameras = (camera_with(camera, dict(zip(options, ends, strict=True))) for ends in corners)
     return max(cameras, key=Camera.largest_defocus)
 
 
-def _with(camera: Camera, values: dict[str, Any]) -> Camera:
-    if "radius" in values:
-        return camera.with_uniform_blur(values["radius"])
-    return replace(camera, **values)
+def camera_with(camera: Camera, values: Mapping[str, Any]) -> Camera:
+    optics = {name: value for name, value in values.items() if name not in (*SENSOR, "radius")}
+    camera = replace(camera, **optics)
+    return camera.with_uniform_blur(values["radius"]) if "radius" in values else camera
+
+
+def sensor_with(sensor: Sensor, values: Mapping[str, Any]) -> Sensor:
+    return replace(sensor, **{name: values[name] for name in SENSOR if name in values})
