@@ -7,14 +7,16 @@ from ._learning import learn_prior
 from ._linear_operator import DefocusOperator
 from ._optics.psf import defocus_psf
 from ._remover import DefocusRemover
+from ._twin import calibrate
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "DefocusOperator",
     "DefocusRemover",
     "TiltedDefocus",
     "apply_defocus",
+    "calibrate",
     "datasets",
     "defocus_psf",
     "estimate_from_edge",

@@ -1,11 +1,12 @@
 """Learning from the user's sharp images."""
 
-import warnings
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.base import clone
 from sklearn.utils import check_random_state
 
 from ._arrays import checks
@@ -16,11 +17,13 @@ from ._arrays.scale import Scale
 from ._blur import TiltedDefocus
 from ._methods import Prior, measure_prior
 from ._optics import tone_curve
-from ._optics.ranges import ranges_in
+from ._optics.ranges import middles
 from ._training.process import train_apart
 
 #: What a refiner can be trained on: the fewest images, the shortest side and the most pixels.
 MIN_IMAGES, MIN_SIDE, MAX_PIXELS = 100, 8, 384 * 384
+#: The most by which a range may change the radius, as a share of the largest.
+WIDEST_DRAW = 0.49
 
 
 def learn_prior(
@@ -28,6 +31,7 @@ def learn_prior(
     y: ArrayLike | None = None,
     *,
     blur: TiltedDefocus | None = None,
+    teacher: Callable[..., Any] | None = None,
     n_steps: int = 1500,
     image_shape: tuple[int, ...] | None = None,
     channel_axis: int = -1,
@@ -43,7 +47,8 @@ def learn_prior(
     decorrelated, and a bounded sample is read.
 
     Given ``blur``, it also trains a *refiner*: a small network that corrects the solver's result
-    for these images under that blur and its noise. That takes minutes, and needs the ``train``
+    for these images under that blur and its noise. Where the remover would use its shipped network,
+    that network is tuned instead. Either takes minutes, and needs the ``train``
     extra. It runs in a process of its own, so the caller's PyTorch settings neither affect it nor
     change. The refiner is kept only if it helps on held-out images; otherwise a warning says so.
 
@@ -56,8 +61,13 @@ def learn_prior(
         Class labels. With them the refiner keeps what tells the classes apart, and leans each image
         towards the class that it seems to have. They are ignored without ``blur``.
     blur : TiltedDefocus, default=None
-        The camera and its noise. Its ``image_shape``, ``channel_axis``, ``data_range`` and
-        ``srgb`` stand in for those below that are left at their defaults.
+        The camera and its noise, such as a twin from :func:`calibrate`. Its ``image_shape``,
+        ``channel_axis``, ``data_range`` and ``srgb`` stand in for those below that are left at
+        their defaults.
+    teacher : callable, default=None
+        Your own network, from ``(n, channels, rows, cols)`` tensors in 0..1 to a tensor or a list of
+        them. The refiner learns to give it the outputs that the sharp images give it. Training
+        works on a copy, on the CPU. None trains a small network on ``X_sharp`` and ``y`` instead.
     n_steps : int, default=1500
         The training budget. A step takes 32 images of 32 x 32, or about as many pixels. Training
         ends sooner if it has been through the images 100 times.
@@ -87,6 +97,9 @@ def learn_prior(
     <Prior: covariance of 8 x 8 x 1 images>
     """
     srgb = checks.flag("srgb", srgb)
+    check_teacher(teacher)
+    if teacher is not None and blur is None:
+        raise ValueError("A teacher trains a refiner for one camera. Give that camera as blur.")
     if blur is not None:
         _check_blur(blur, srgb)
         image_shape = blur.image_shape if image_shape is None else image_shape
@@ -100,18 +113,40 @@ def learn_prior(
     if blur is None:
         return _statistics(images, srgb)
 
-    _check_trainable(images)
+    if obstacle := training_obstacle(images):
+        raise ValueError(f"{obstacle} Give such images, or leave blur out.")
     labels = None if y is None else class_numbers(y, len(images))
     n_steps, verbose = checks.integer("n_steps", n_steps, 1), checks.verbosity(verbose)
     seed = int(check_random_state(random_state).randint(2**31 - 1))
-    prior = _statistics(images, srgb)
-    refiner = train_apart(images, labels, blur, prior, n_steps, seed, verbose > 0)
-    if refiner is None:
-        warnings.warn(
+    prior = trained_prior(images, labels, blur, teacher, n_steps, seed, verbose > 0)
+    if prior.refiner is None:
+        checks.warn_user(
             "The refiner did not help on the held-out images, so the prior has none. Give more "
-            "images, or raise n_steps.",
-            stacklevel=2,
+            "images, or raise n_steps."
         )
+    return prior
+
+
+def trained_prior(
+    images: Images,
+    labels: np.ndarray | None,
+    blur: TiltedDefocus,
+    teacher: Callable[..., Any] | None,
+    n_steps: int,
+    seed: int,
+    verbose: bool,
+) -> Prior:
+    """Return the images' statistics, with a refiner if one helps."""
+    # Its parameters alone, since the process that trains has no use for a subclass.
+    plain = TiltedDefocus(**{name: getattr(blur, name) for name in TiltedDefocus().get_params()})
+    _check_ranges(plain, images)
+    prior = _statistics(images, blur.srgb)
+    training = {"n_steps": n_steps, "seed": seed, "verbose": verbose}
+    refiner, report = train_apart(
+        images, labels, blur=plain, teacher=teacher, prior=prior, **training
+    )
+    if verbose:
+        print(report)
     return replace(prior, refiner=refiner)
 
 
@@ -130,27 +165,51 @@ def _check_blur(blur: Any, srgb: bool) -> None:
             "blur must be a TiltedDefocus that describes the camera and its noise, or None, got "
             f"{type(blur).__name__}."
         )
-    if ranges := ranges_in(vars(blur)):
-        raise ValueError(
-            f"blur draws {', '.join(ranges)} at random, and a refiner is trained for one blur. "
-            "Give single values, or use DefocusRemover(per_image=True), which needs no prior."
-        )
     if srgb and not blur.srgb:
         raise ValueError(
             "srgb=True, but blur has srgb=False. Set it on blur, which describes both."
         )
 
 
-def _check_trainable(images: Images) -> None:
+def _check_ranges(blur: TiltedDefocus, images: Images) -> None:
+    """Refuse ranges whose ends lie so far from their middle that no one remover suits them."""
+    probe = clone(blur).set_params(image_shape=None, channel_axis=1, data_range=1.0)
+    exposure = probe._fit(images[:1].read(), checks.ignore)._model
+    places = np.meshgrid(
+        *(np.linspace(0, side - 1, 5).astype(int) for side in images.frame), indexing="ij"
+    )
+    middle = exposure.middle.camera.radius(*places)
+    for name, ends in exposure.ranges.items():
+        cameras = (exposure.at(middles(exposure.ranges) | {name: end}).camera for end in ends)
+        if any(
+            np.abs(x.radius(*places) - middle).max() > WIDEST_DRAW * middle.max() for x in cameras
+        ):
+            raise ValueError(
+                f"blur draws {name} at random from so wide a range that no one remover suits it, "
+                "and a refiner is trained for one blur. Narrow the range, or use "
+                "DefocusRemover(per_image=True), which needs no prior."
+            )
+
+
+def check_teacher(teacher: Any) -> None:
+    if teacher is not None and not callable(teacher):
+        raise TypeError(
+            "teacher must be a PyTorch network, or another callable from tensors to tensors, or "
+            f"None, got {type(teacher).__name__}."
+        )
+
+
+def training_obstacle(images: Images) -> str | None:
+    """Return why no refiner can be trained on these images, if so."""
     n, _, height, width = images.shape
     if n < MIN_IMAGES or min(height, width) < MIN_SIDE or height * width > MAX_PIXELS:
-        raise ValueError(
-            f"X_sharp holds {n} images of {height} x {width}. Training on a blur takes at least "
-            f"{MIN_IMAGES}, of at least {MIN_SIDE} pixels a side and at most {MAX_PIXELS:,} in "
-            "all. Give such images, or leave blur out."
+        return (
+            f"There are {n} images of {height} x {width}. Training on a blur takes at least "
+            f"{MIN_IMAGES}, of at least {MIN_SIDE} pixels a side and at most {MAX_PIXELS:,} in all."
         )
     if images.scale.signed:
-        raise ValueError(
-            "X_sharp has negative values, like standardised data, and a camera cannot be simulated "
-            "on those. Give the images as they were before standardising."
+        return (
+            "The images have negative values, like standardised data. A camera can be simulated "
+            "only on images as they were before standardising."
         )
+    return None

@@ -104,12 +104,12 @@ def estimator(state: Values) -> Values:
 
 
 def prior(state: Values) -> Values:
-    if state["skndr_format"] > 2:
-        return state
-    fields = state["fields"]
-    if refiner := fields["refiner"]:
+    refiner = state["fields"]["refiner"]
+    if refiner and state["skndr_format"] < 3:
         refiner = refiner | {"follows": None, "digest": None, "inputs": REFINER_INPUTS}
-    return {"skndr_format": 3, "fields": fields | {"refiner": refiner}}
+    if refiner and state["skndr_format"] < 4:
+        refiner = refiner | {"is_tuned": False}
+    return {"skndr_format": 4, "fields": state["fields"] | {"refiner": refiner}}
 
 
 def operator(state: Values) -> Values:

@@ -45,7 +45,7 @@ SETTINGS = (
 )
 SCORER = ("model", "parameters", "boundary", "srgb", "learned")
 PRIOR = ("shape", "colours", "mean", "weights", "covariance", "srgb")
-REFINER = ("model", "boundary", "noise", "white", "digest")
+REFINER = ("model", "boundary", "noise", "white", "digest", "is_tuned")
 
 
 @dataclass(frozen=True)
@@ -104,7 +104,8 @@ def estimator_from(state: Values) -> tuple[Values, Fitted | None]:
 
 def _restoration_values(model: BatchFit, stored: Values) -> Values:
     settings, scorer = model.settings, model.scorer
-    used = settings.method.shipped_weights(settings) if settings.blurred else None
+    tuned = settings.refiner and settings.refiner.is_tuned
+    used = settings.method.shipped_weights(settings) if settings.blurred and not tuned else None
     values = _taken(settings, SETTINGS) | {
         "method": settings.method.name,
         "camera": _plain(settings.camera, stored),

@@ -279,7 +279,7 @@ class DefocusRemover(DefocusTransformer):
         else:
             settings = model.settings
             self.method_, self.srgb_ = settings.method.name, settings.prior.srgb
-            self.refined_ = settings.refined and bool(settings.prior.refiner)
+            self.refined_ = settings.refiner is not None
             self._job = restoration_job(settings, dtype)
             self._set_geometry(settings.camera, settings.camera.shape)
         self._end_fit(model, dtype)

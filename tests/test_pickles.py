@@ -38,8 +38,8 @@ def test_an_old_operator_gives_the_product_that_it_gave(path):
 @pytest.mark.parametrize("path", [path for path in SAVED if path not in OPERATORS], ids=name)
 def test_an_old_estimator_gives_the_images_that_it_gave(path):
     case = joblib.load(path)
-    # With other NumPy and SciPy versions, the release that saved this case is itself 2.8e-4 off.
-    tolerance = 4e-4 if name(path) == "format2-blind_tv" else 1e-4
+    # With other CPUs and BLAS kernels, the release that saved this case is itself up to 8.3e-4 off.
+    tolerance = 1e-3 if name(path) == "format2-blind_tv" else 1e-4
     for estimator in (case["estimator"], pickle.loads(pickle.dumps(case["estimator"]))):
         result = np.asarray(estimator.transform(case["X"]))
         assert result.dtype == case["result"].dtype

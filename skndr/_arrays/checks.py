@@ -23,6 +23,10 @@ def warn_user(message: str) -> None:
     warnings.warn(message, stacklevel=level)
 
 
+def ignore(message: str) -> None:
+    """For a second reading of what the user has been warned of, and for images of our own."""
+
+
 def is_auto(value: object) -> bool:
     return isinstance(value, str) and value == "auto"
 

@@ -1,5 +1,6 @@
 """Images that are held one by one: in a list, an object array or a data frame's column."""
 
+import sys
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,23 @@ def in_container_of(X: Any, images: list[np.ndarray]) -> np.ndarray:
     for k, image in enumerate(images):
         cells[k] = image
     return cells if isinstance(X, list | tuple) else cells.reshape(np.shape(X))
+
+
+def held_like(X: Any, batch: np.ndarray) -> Any:
+    """Return a batch in the kind of container that X is, for a classifier that expects that."""
+    torch = sys.modules.get("torch")
+    if torch and isinstance(X, torch.Tensor):
+        return torch.from_numpy(batch).to(X)
+    images: Any = batch
+    if cells_of(X) is not None:
+        first = X[0] if isinstance(X, list | tuple) else np.asarray(X).flat[0]
+        images = [Image.fromarray(x) if isinstance(first, Image.Image) else x for x in batch]
+        if isinstance(X, list | tuple):
+            return images
+        images = in_container_of(images, images).reshape(-1, *np.shape(X)[1:])
+    if hasattr(X, "columns"):
+        return type(X)(dict(zip(X.columns, images.T, strict=True)))
+    return type(X)(images) if hasattr(X, "iloc") else images
 
 
 def _holds_objects(X: Any) -> bool:

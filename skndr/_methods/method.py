@@ -10,6 +10,7 @@ import numpy as np
 
 from .._execution import tiles
 from .._execution.batch import Plan
+from .._networks.refiner import Refiner
 from .._networks.restorer import Weights
 from .._operators import Tile
 from .._optics.camera import Camera
@@ -54,6 +55,11 @@ class Settings:
     @property
     def channels(self) -> int:
         return len(self.prior.colours)
+
+    @property
+    def refiner(self) -> Refiner | None:
+        """The prior's, if it is in use."""
+        return self.prior.refiner if self.refined else None
 
     @property
     def allowed_noise(self) -> float:

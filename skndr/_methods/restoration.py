@@ -94,7 +94,7 @@ class Restoration:
         elif settings.boxed and settings.blurred:
             light = light.clip(0, ceiling)
         stored = tone_curve.encode(light) if self._decodes else light
-        if settings.refined and (refiner := settings.prior.refiner):
+        if (refiner := settings.refiner) and not refiner.is_tuned:
             refined = refiner.refine(stored, shots, settings.camera, settings.allowed_noise)
             return refined.clip(0, ceiling)
         return stored

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._optics.camera import Camera
-from .restorer import STRIDE, Weights
+from .restorer import Weights, to_stride
 from .runtime import run
 
 #: How far the defocus may be from that of training, as a share of its RMS: 10% in d, and a little
@@ -22,7 +22,7 @@ BATCH_PIXELS = 2**13
 
 @dataclass(frozen=True, eq=False)
 class Refiner:
-    """A trained network that corrects the solver's result, and what it was trained for."""
+    """A trained network that improves the solver's result, and what it was trained for."""
 
     #: An ONNX file's content.
     model: bytes
@@ -36,6 +36,8 @@ class Refiner:
     follows: Weights | None
     #: What those weights were when it was trained.
     digest: str | None
+    #: Whether it is those weights, trained on, and so takes their place instead of following them.
+    is_tuned: bool = False
 
     def refine(
         self, estimates: np.ndarray, shots: np.ndarray, camera: Camera, noise: float
@@ -91,9 +93,7 @@ def features(
     out[:, channels:-2] = 8 * (estimates - shots[..., rim : rim + height, rim : rim + width])
     out[:, -2] = np.log1p(camera.radius(np.arange(height)[:, None], np.arange(width))) - 1
     out[:, -1] = math.log(relative_noise)
-    if height % STRIDE or width % STRIDE:
-        return np.pad(out, [(0, 0), (0, 0), (0, -height % STRIDE), (0, -width % STRIDE)], "edge")
-    return out
+    return to_stride(out)
 
 
 def estimates_in(inputs: Any, shape: tuple[int, ...]) -> Any:

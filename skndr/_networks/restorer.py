@@ -12,7 +12,7 @@ from scipy import ndimage
 from .._numerics.linalg import mix
 from .._optics import tone_curve
 from .row_solves import RowSolves
-from .runtime import run, shipped
+from .runtime import run
 from .wiener_bank import SUPPORT, WienerBank
 
 #: The largest blur radius that the network is trained for.
@@ -89,18 +89,14 @@ def features(
 
 
 def corrections(
-    inputs: np.ndarray, stored: np.ndarray, radii: np.ndarray, weights: Weights, alpha: float
+    inputs: np.ndarray, stored: np.ndarray, radii: np.ndarray, model: bytes, alpha: float
 ) -> np.ndarray:
     """Return what to add to the stored red, green and blue, given their `features`.
 
     The network knows only the solves that it was trained with, so ``alpha`` acts on its result.
     """
-    whole, (height, width) = inputs, radii.shape
-    if height % STRIDE or width % STRIDE:
-        whole = np.pad(
-            inputs, [(0, 0), (0, 0), (0, -height % STRIDE), (0, -width % STRIDE)], "edge"
-        )
-    model, size = shipped(weights.file), max(1, BATCH_PIXELS // radii.size)
+    whole, (height, width) = to_stride(inputs), radii.shape
+    size = max(1, BATCH_PIXELS // radii.size)
     parts = [run(model, whole[k : k + size]) for k in range(0, len(whole), size)]
     opponents = np.concatenate(parts)[..., :height, :width]
     if alpha < 1:  # let through some of what a bolder solve adds, grain and all
@@ -111,6 +107,16 @@ def corrections(
         smooth = ndimage.gaussian_filter(stored + change, SMOOTHING, axes=(2, 3))
         change += (1 - alpha**-0.5) * np.minimum(radii / 4, 1) * (smooth - stored - change)
     return change
+
+
+def to_stride(inputs: np.ndarray) -> np.ndarray:
+    """Pad a network's inputs at the bottom and the right, to multiples of STRIDE."""
+    down, across = (-side % STRIDE for side in inputs.shape[2:])
+    return (
+        np.pad(inputs, [(0, 0), (0, 0), (0, down), (0, across)], "edge")
+        if down or across
+        else inputs
+    )
 
 
 def without_margin(padded: np.ndarray, bank: Bank) -> np.ndarray:

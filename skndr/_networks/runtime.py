@@ -33,14 +33,20 @@ def run(model: bytes, inputs: np.ndarray) -> np.ndarray:
     return session.run(None, feeds, shrinking if inputs.size > KEPT_VALUES else None)[0]
 
 
-@functools.lru_cache(maxsize=6)
-def _session(model: bytes) -> tuple[Any, Any]:
-    """Return the session, and the options of a run that frees the memory which it took."""
+def quiet_runtime() -> Any:
+    """Import ONNX Runtime with its telemetry off."""
     # The variable is read on import, and only it stops the first event. The call serves Windows.
     os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
     import onnxruntime
 
     onnxruntime.disable_telemetry_events()
+    return onnxruntime
+
+
+@functools.lru_cache(maxsize=6)
+def _session(model: bytes) -> tuple[Any, Any]:
+    """Return the session, and the options of a run that frees the memory which it took."""
+    onnxruntime = quiet_runtime()
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = options.inter_op_num_threads = 1  # threads are joblib's
     options.enable_mem_pattern = False  # it would keep a plan for every size of tile

@@ -1,10 +1,13 @@
 """A refiner's network."""
 
+from collections.abc import Sequence
+
 import torch
 from torch import Tensor, nn
 
 from .._networks import refiner
 from .critic import Critic
+from .export import export
 from .layers import UNet
 
 
@@ -37,6 +40,8 @@ class Reader(nn.Module):
 class Corrector(nn.Module):
     """Sized by a batch of its inputs and their sharp images."""
 
+    rate = 3e-3
+
     def __init__(self, inputs: Tensor, sharp: Tensor, reader: Reader | None) -> None:
         super().__init__()
         self.reader = reader
@@ -50,3 +55,6 @@ class Corrector(nn.Module):
     def restored(self, inputs: Tensor, shape: tuple[int, ...]) -> Tensor:
         correction = self(inputs).float()[..., : shape[2], : shape[3]]
         return refiner.estimates_in(inputs, shape) + correction
+
+    def exported(self, examples: Sequence[Tensor]) -> bytes:
+        return export(self, examples[0])

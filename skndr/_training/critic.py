@@ -66,21 +66,13 @@ class Critic(nn.Module):
 
         ``jitter`` moves the images under the critic, so that a refiner cannot learn its quirks.
         """
-        loss = _log_error(restored, sharp)
+        loss = log_error(restored, sharp)
         if jitter:
-            down, right = (
-                torch.randint(-2, 3, (2,)).tolist() if min(sharp.shape[2:]) > 15 else (0, 0)
-            )
-            restored, sharp = (
-                functional.pad(x, (right, -right, down, -down), "replicate").contiguous(
-                    memory_format=torch.channels_last
-                )
-                for x in (restored, sharp)
-            )
+            restored, sharp = jittered(restored, sharp)
         maps = self.features(restored)
         with torch.no_grad():
             true_maps = self.features(sharp)
-        errors = [_log_error(*pair) for pair in zip(maps, true_maps, strict=True)]
+        errors = [log_error(*pair) for pair in zip(maps, true_maps, strict=True)]
         weight = FEATURE_WEIGHT if self.classes else UNLABELLED_WEIGHT
         loss = loss + weight * sum(errors) / len(errors)
         if self.classes:
@@ -89,7 +81,14 @@ class Critic(nn.Module):
         return loss
 
 
-def _log_error(result: Tensor, truth: Tensor) -> Tensor:
+def jittered(*batches: Tensor) -> list[Tensor]:
+    """Move the batches alike by a few pixels, if their images are large enough to bear it."""
+    down, right = torch.randint(-2, 3, (2,)).tolist() if min(batches[0].shape[2:]) > 15 else (0, 0)
+    moved = (functional.pad(x, (right, -right, down, -down), "replicate") for x in batches)
+    return [x.contiguous(memory_format=torch.channels_last) for x in moved]
+
+
+def log_error(result: Tensor, truth: Tensor) -> Tensor:
     return (
         ((result.float() - truth.float()).square().mean(dim=(1, 2, 3)) + LEAST_ERROR).log().mean()
     )

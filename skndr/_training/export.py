@@ -3,6 +3,7 @@
 import ast
 import logging
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,8 @@ import onnx
 import torch
 from onnx import helper, numpy_helper
 from torch import nn
+
+from .._networks.runtime import shipped
 
 #: The oldest that the exporter writes. Every supported ONNX Runtime reads it.
 OPSET = 18
@@ -51,6 +54,20 @@ def traced(network: nn.Module, example: torch.Tensor) -> onnx.ModelProto:
         part.ClearField("metadata_props")
     graph.ClearField("value_info")
     return model
+
+
+def shipped_state(name: str, like: Mapping[str, torch.Tensor]) -> dict[str, torch.Tensor]:
+    """Return the floats that a shipped file holds for these parameters, however it stores them."""
+    graph = onnx.load_from_string(shipped(name)).graph
+    stored = {x.name.removesuffix(".half"): numpy_helper.to_array(x) for x in graph.initializer}
+    state = {}
+    for key, parameter in like.items():
+        if (values := stored.get(key)) is None:  # in 8 bits, with a scale for each output channel
+            scales = stored.get(f"{key}_scale", stored.get(f"{key}_quantized_scale"))
+            values = (stored[f"{key}_quantized"].T * scales).T
+        # Channels may have been padded for the fastest kernel.
+        state[key] = torch.tensor(values[tuple(map(slice, parameter.shape))]).float()
+    return state
 
 
 def _store_as_float16(graph: onnx.GraphProto) -> None:

@@ -31,6 +31,7 @@ def train(
     """Minimise the batches' loss, going on from the checkpoint if there is one."""
     network.to(memory_format=torch.channels_last).train()  # type: ignore[call-overload]
     optimiser = Optimiser(network)
+    trained = [parameter for parameter in network.parameters() if parameter.requires_grad]
     step = rounds = 0
     if checkpoint and checkpoint.exists():
         saved = torch.load(checkpoint, weights_only=True)
@@ -46,7 +47,7 @@ def train(
                 with torch.autocast("cpu", torch.bfloat16, enabled=halved):
                     loss = loss_of(inputs.to(memory_format=torch.channels_last), *targets)
                 network.zero_grad()
-                loss.backward()
+                loss.backward(inputs=trained)  # a teacher needs no gradients of its own
                 nn.utils.clip_grad_norm_(network.parameters(), 1.0, error_if_nonfinite=True)
                 remaining = (1 - step / steps) / DECAY_SHARE
                 optimiser.step(rate * min((step + 1) / min(WARM_UP_STEPS, steps / 5), 1, remaining))

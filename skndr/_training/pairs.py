@@ -6,15 +6,17 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
+from .._arrays import checks
 from .._arrays.images import Images
 from .._blur import TiltedDefocus
 from .._estimation import ESTIMATION_ERROR
 from .._methods import Prior
+from .._methods.network import can_be_tuned
 from .._networks import refiner
+from .._networks.restorer import to_stride
 from .._networks.runtime import digest
 from .._optics.camera import Camera
-from .._optics.parameters import camera_from
-from .._remover import DefocusRemover
+from .._optics.sensor import MAX_PHOTONS
 
 #: Estimators here take (n, channels, rows, cols) planes in 0..1.
 PLANES = {"image_shape": None, "channel_axis": 1, "data_range": 1.0, "flatten": False}
@@ -108,33 +110,33 @@ class Rig:
         self.blur = clone(blur).set_params(
             **_scaled(blur, departure.true_d),
             boundary="reflect" if departure.mirrored and open_frame else blur.boundary,
-            photons=blur.photons and min(blur.photons / departure.noise**2, 1e15),
-            noise_std=min(blur.noise_std * departure.noise, 1),
+            photons=blur.photons and min(blur.photons / departure.noise**2, MAX_PHOTONS),
+            noise_std=np.minimum(np.multiply(blur.noise_std, departure.noise), 1),
         )
-        low, high = camera_from((sharp.shape[2], sharp.shape[3]), vars(blur)).zone_range()
-        shared = ("softness", "psf_size", "dof", "angle", "depth_map", "aberrations", "srgb")
-        self.remover = DefocusRemover(
-            **_scaled(blur, departure.assumed_d),
-            n0=blur.n0_ + departure.focus_error * (high - low),
+        self.blur._fit(sharp, checks.ignore)
+        middle = blur._model.middle.camera
+        told = clone(blur).set_params(**_scaled(blur, departure.assumed_d))
+        if blur.radius is None:
+            told.set_params(n0=middle.focus + departure.focus_error * np.ptp(middle.zone_range()))
+        self.remover = told._fit(sharp, checks.ignore).make_remover(
             boundary=blur.boundary if departure.told or blur.boundary == "full" else "unknown",
             method=method,
             prior=prior,
-            **{name: getattr(blur, name) for name in shared},
-            **PLANES,  # type: ignore[arg-type]
-        ).set_output(transform="default")
-        shots = self.shoot(sharp, 0)
-        self.remover._fit(shots, _ignore)
+        )
+        shots = self.shoot(sharp, np.random.default_rng(0))
+        # The remover is told a wrong blur on purpose.
+        self.remover.set_output(transform="default")._fit(shots, checks.ignore)
         # A blind fit allows for its own error, however faint the noise.
         if departure.true_d != 1 and self.remover.noise_std_ < ESTIMATION_ERROR:
-            self.remover.set_params(noise_std=ESTIMATION_ERROR)._fit(shots, _ignore)
+            self.remover.set_params(noise_std=ESTIMATION_ERROR)._fit(shots, checks.ignore)
 
     @property
     def camera(self) -> Camera:
         """The remover's, with PSFs of the default size unless the blur names one."""
         return replace(self.remover._one_blur().settings.camera, psf_size=self.blur.psf_size)
 
-    def shoot(self, sharp: np.ndarray, seed: int) -> np.ndarray:
-        shots = self.blur.set_params(random_state=seed).fit_transform(sharp).clip(0, 1)
+    def shoot(self, sharp: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        shots = self.blur._model.shots(self.blur._images(sharp), rng).clip(0, 1)
         return np.rint(shots / self.step) * np.float32(self.step) if self.step else shots
 
 
@@ -154,6 +156,9 @@ class Simulation:
         plain = Rig(blur, DEPARTURES[0], None, "auto", sharp, step)
         self.method = plain.remover.method_
         self.rigs = [Rig(blur, d, prior, self.method, sharp, step) for d in DEPARTURES]
+        self.settings = self.rigs[0].remover._one_blur().settings
+        #: Whether the shipped restorer is trained on, rather than a new network after the solver.
+        self.tunes = can_be_tuned(self.settings)
 
     def inputs(self, sharp: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Return the refiner's inputs, each from a random rig."""
@@ -165,8 +170,7 @@ class Simulation:
     def refiner(self, model: bytes) -> refiner.Refiner:
         noises = [rig.remover.noise_std_ for rig in self.rigs]
         noise = (min(noises) / NOISE_SLACK, noises[0], max(noises) * NOISE_SLACK)
-        settings = self.rigs[0].remover._one_blur().settings
-        follows = settings.method.shipped_weights(settings)
+        follows = self.settings.method.shipped_weights(self.settings)
         return refiner.Refiner(
             model=model,
             camera=self.rigs[0].camera,
@@ -174,21 +178,20 @@ class Simulation:
             noise=noise,
             white=self.white,
             follows=follows,
-            digest=digest(follows.file) if follows else None,
+            digest=digest(follows.file) if follows and not self.tunes else None,
+            is_tuned=self.tunes,
         )
 
     def _inputs(self, rig: Rig, sharp: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        shots, remover = rig.shoot(sharp, int(rng.integers(2**31))), rig.remover
+        shots, remover = rig.shoot(sharp, rng), rig.remover
+        if self.tunes:
+            return to_stride(remover._job.prepared.solver.whole_inputs(shots))
         noise = remover.noise_std_ / self.rigs[0].remover.noise_std_
         return refiner.features(remover.transform(shots), shots, rig.camera, noise)
 
 
 def _scaled(blur: TiltedDefocus, factor: float) -> dict[str, Any]:
-    """Return the parameters of a blur that is so many times as large."""
+    """Return the parameter of a blur, or of a range of them, that is so many times as large."""
     if blur.radius is None:
-        return {"d": blur.d_ * factor}
-    return {"d": 0.0, "radius": (blur.radius_ or 0) * factor}
-
-
-def _ignore(warning: str) -> None:
-    """A rig's remover is told a wrong blur on purpose."""
+        return {"d": np.multiply(blur.d, factor)}
+    return {"d": 0.0, "radius": np.multiply(blur.radius, factor)}

@@ -6,22 +6,21 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import onnx
 import torch
-from onnx import numpy_helper
 from PIL import Image
 from torch import Tensor, nn
 
 from .._networks import restorer
-from .._networks.runtime import shipped
 from . import teachers
 from .examples import restorer_example
+from .export import shipped_state
 from .layers import COARSE_WIDTH, Residual
 from .loop import train
 from .models import Restorer
 from .quantisation import export_quantised
 from .scenes import Studio
 from .snapshots import Setup
+from .teacher import log_relative_error
 
 #: The steps of the two stages. The second has more blocks at the coarsest scale, and `_grid` too.
 STEPS, RATE, MORE_BLOCKS = (3072, 3840), 9e-4, 3
@@ -43,7 +42,7 @@ RESNET_WEIGHTS, DINO_WEIGHTS = (0.4, 0.8, 1.6, 2.2), (0.5, 0.7, 0.9)
 #: DINOv2 costs five times as much, so it sees only so many pictures of each batch.
 DINO_PICTURES = 2
 #: Errors count by their logarithm. Below these, a picture has nothing left to teach.
-LEAST_PIXEL_ERROR, LEAST_FEATURE_ERROR, LEAST_DIVERGENCE = 5e-5, 0.01, 0.02
+LEAST_PIXEL_ERROR, LEAST_DIVERGENCE = 5e-5, 0.02
 #: The U-net's checkerboard repeats after this many pixels. It is measured in windows of this side.
 GRID_PERIOD, GRID_WINDOW, GRID_WEIGHT, LEAST_GRID = 4, 32, 0.2, 1e-6
 
@@ -53,12 +52,7 @@ class PerceptualRestorer(Restorer):
 
     def __init__(self) -> None:
         super().__init__(blocks=(1, 2, 3), winograd=True)
-        graph = onnx.load_from_string(shipped(restorer.FAITHFUL.file)).graph
-        start = {
-            tensor.name.removesuffix(".half"): torch.tensor(numpy_helper.to_array(tensor)).float()
-            for tensor in graph.initializer
-        }
-        self.load_state_dict({name: start[name] for name in self.state_dict()})
+        self.load_state_dict(shipped_state(restorer.FAITHFUL.file, self.state_dict()))
         self.grid_weight = 0.0
 
     def begin_second_stage(self) -> None:
@@ -98,7 +92,7 @@ class PerceptualRestorer(Restorer):
         for weight, seen, truth in zip(
             RESNET_WEIGHTS + DINO_WEIGHTS, maps + tokens, true_maps + true_tokens, strict=True
         ):
-            loss = loss + weight * _log_relative_error(seen, truth)
+            loss = loss + weight * log_relative_error(seen, truth)
         verdict, true_verdict = resnet.verdict(maps), resnet.verdict(true_maps)
         divergence = (true_verdict.exp() * (true_verdict - verdict)).sum(dim=1)
         loss = loss + VERDICT_WEIGHT * (divergence + LEAST_DIVERGENCE).log().mean()
@@ -164,12 +158,6 @@ def _mosaics(frames: Tensor) -> Tensor:
     count, side = SIDE // frames.shape[-1], frames.shape[-1]
     grid = frames.reshape(-1, count, count, 3, side, side)
     return grid.permute(0, 3, 1, 4, 2, 5).reshape(-1, 3, SIDE, SIDE)
-
-
-def _log_relative_error(seen: Tensor, truth: Tensor) -> Tensor:
-    axes = tuple(range(1, truth.ndim))
-    error = (seen - truth).square().mean(dim=axes) / (truth.square().mean(dim=axes) + 1e-8)
-    return (error + LEAST_FEATURE_ERROR).log().mean()
 
 
 def _grid(errors: Tensor) -> Tensor:

@@ -5,15 +5,16 @@ spin unless they are told otherwise before it loads. Only a new process is free 
 """
 
 import codecs
+import contextlib
 import importlib.util
 import os
 import pickle
 import subprocess
 import sys
-import tempfile
+import threading
 import traceback
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -21,76 +22,108 @@ from .._arrays.images import Images
 from .._networks.refiner import Refiner
 
 #: What training imports, beyond skndr's own dependencies.
-PACKAGES = ("torch", "onnx", "onnxscript")
+PACKAGES = ("torch", "onnx", "onnxscript", "cloudpickle")
+INSTALL = 'Install the train extra: in a checkout of skndr, run pip install ".[train]"'
 #: The most values that are handed over. Training would not get through more.
 MOST_VALUES = 2**29
-WORKER = "import sys; from skndr._training.process import work; work(sys.argv[1])"
+#: The worker imports from where its caller does, and from nowhere else. Its own output is kept for
+#: the result, before any library can write to it.
+WORKER = (
+    "import os, sys; sys.path[:] = sys.argv[1:]; reply = os.dup(1); os.dup2(2, 1); "
+    "from skndr._training.process import work; work(reply)"
+)
 
 
-def train_apart(images: Images, labels: np.ndarray | None, *others: Any) -> Refiner | None:
+def missing_package() -> str | None:
+    for name in PACKAGES:
+        try:
+            if importlib.util.find_spec(name) is None:
+                return name
+        except (ImportError, ValueError):
+            return name
+    return None
+
+
+def train_apart(
+    images: Images, labels: np.ndarray | None, **others: Any
+) -> tuple[Refiner | None, str]:
     """Return the result of `train_refiner` for these arguments."""
-    _check_packages()
+    if missing := missing_package():
+        raise ImportError(f"learn_prior needs {missing} to train on a blur. {INSTALL}")
     if (count := MOST_VALUES // images.image_size) < len(images):
         chosen = np.sort(np.random.default_rng(0).choice(len(images), count, replace=False))
         images, labels = images[chosen], None if labels is None else labels[chosen]
-    with tempfile.TemporaryDirectory() as folder:
-        np.save(Path(folder, "images.npy"), images.values)
-        Path(folder, "task").write_bytes(pickle.dumps((images.scale, labels, *others)))
-        status = _run(folder)
-        if not Path(folder, "result").exists():
-            raise RuntimeError(
-                f"The process that trains the refiner ended with status {status}. If it ran out of "
-                "memory, give fewer images."
-            )
-        result = pickle.loads(Path(folder, "result").read_bytes())
-    if isinstance(result, Exception):
+    status, reply = _run(_packed({"images": images.unmapped(), "labels": labels, **others}))
+    if not reply:
+        raise RuntimeError(
+            f"The process that trains the refiner ended with status {status}, after the output "
+            "above. If there is none, it may have run out of memory: give fewer images."
+        )
+    if isinstance(result := pickle.loads(reply), Exception):
         raise result
     return result
 
 
-def work(folder: str) -> None:
-    from .refining import train_refiner
-
-    scale, *others = pickle.loads(Path(folder, "task").read_bytes())
-    result: Refiner | Exception | None
+def work(reply: int) -> None:
+    result: object
     try:
-        result = train_refiner(Images(np.load(Path(folder, "images.npy"), "r"), scale), *others)
+        task = pickle.load(sys.stdin.buffer)
+        threading.Thread(target=_end_with_caller, daemon=True).start()
+        from .refining import train_refiner
+
+        result = train_refiner(**task)
+    except (ValueError, TypeError) as error:  # these name their own cause
+        result = (TypeError if isinstance(error, TypeError) else ValueError)(str(error))
     except Exception as error:
-        if not isinstance(error, ValueError | TypeError):  # those name their own cause
-            traceback.print_exc()
-        result = error
-    Path(folder, "result").write_bytes(pickle.dumps(result))
+        traceback.print_exc()
+        result = RuntimeError(f"Training failed with {error!r}.")
+    with os.fdopen(reply, "wb") as file:
+        pickle.dump(result, file)
 
 
-def _run(folder: str) -> int:
+def _end_with_caller() -> None:
+    """The pipe closes however the caller ends."""
+    while os.read(0, 4096):
+        pass
+    os._exit(1)
+
+
+def _packed(task: dict[str, Any]) -> bytes:
+    """Unlike pickle, cloudpickle also sends lambdas, and what a script or a notebook defines."""
+    import cloudpickle
+
+    try:
+        return cloudpickle.dumps(task)
+    except Exception as error:
+        raise TypeError(
+            f"teacher cannot be copied to the process that trains: {error!r}. Pass a function that "
+            "loads the network on its first call."
+        ) from error
+
+
+def _run(task: bytes) -> tuple[int, bytes]:
     """Run the worker, and pass on what it prints, which a notebook would not show otherwise."""
-    settings = {
-        "OMP_WAIT_POLICY": "PASSIVE",
-        "PYTHONPATH": os.pathsep.join([str(Path(__file__).parents[2]), *map(str, sys.path)]),
-        "PYTHONIOENCODING": "utf-8",
-    }
-    command = [sys.executable, "-u", "-c", WORKER, folder]
-    pipes: Any = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    with subprocess.Popen(command, env=os.environ | settings, **pipes) as process:
-        assert process.stdout and process.stderr
+    paths = [*(str(Path(path).resolve()) for path in sys.path), str(Path(__file__).parents[2])]
+    command = [sys.executable, "-u", "-c", WORKER, *paths]
+    settings = {"OMP_WAIT_POLICY": "PASSIVE", "PYTHONIOENCODING": "utf-8"}
+    pipes: Any = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    with subprocess.Popen(command, bufsize=0, env=os.environ | settings, **pipes) as process:
+        assert process.stdin and process.stdout
+        echo = threading.Thread(target=_echo, args=(process.stderr, sys.stderr), daemon=True)
+        echo.start()
         try:
-            decoder = codecs.getincrementaldecoder("utf-8")("replace")
-            while progress := os.read(process.stderr.fileno(), 4096):
-                print(decoder.decode(progress), end="", file=sys.stderr, flush=True)
-            print(decoder.decode(process.stdout.read()), end="")
-            return process.wait()
+            with contextlib.suppress(OSError):  # a worker that died is reported by its status
+                rest = memoryview(task)
+                while rest:
+                    rest = rest[process.stdin.write(rest) :]
+            reply = process.stdout.read()
+            return process.wait(), reply
         finally:
             process.kill()
+            echo.join()
 
 
-def _check_packages() -> None:
-    for name in PACKAGES:
-        try:
-            found = importlib.util.find_spec(name)
-        except ImportError:
-            found = None
-        if found is None:
-            raise ImportError(
-                f"learn_prior needs {name} to train on a blur. Install the train extra: in a "
-                'checkout of skndr, run pip install ".[train]"'
-            )
+def _echo(source: IO[bytes], target: IO[str]) -> None:
+    decoder = codecs.getincrementaldecoder("utf-8")("replace")
+    while text := source.read(4096):
+        print(decoder.decode(text), end="", file=target, flush=True)

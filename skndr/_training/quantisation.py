@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 import onnx
 import torch
-from onnxruntime import quantization
 from torch import nn
 from torch.nn import functional
 
+from .._networks.runtime import quiet_runtime
 from .export import traced
 from .models import Restorer
 
@@ -29,15 +29,20 @@ def quantised(model: onnx.ModelProto, examples: Sequence[torch.Tensor]) -> bytes
     """Return a `traced` network whose body computes in 8 bits, on scales that suit the examples.
 
     The weights keep to 7 bits. Without VNNI, x86 adds each two products in 16 bits, which would
-    saturate otherwise; so the file gives the same results on every CPU.
+    saturate otherwise; so no CPU gives a grossly different result.
     """
+    quiet_runtime()
+    from onnxruntime import quantization
+
     body = [node.name for node in model.graph.node if node.name.startswith("body/")]
     # The quantiser logs advice to optimise the graph first, which would lose the nodes' names.
     logging.disable(logging.WARNING)
     try:
         with tempfile.TemporaryDirectory() as folder:
+            # From a file, since some releases alter a model that they are given in memory.
+            onnx.save(model, source := Path(folder, "source.onnx"))
             quantization.quantize_static(
-                model,
+                source,
                 path := Path(folder, "model.onnx"),
                 _Examples(examples),
                 op_types_to_quantize=["Conv", "Relu", "Add"],
@@ -75,7 +80,9 @@ class _Aligned(nn.Module):
         return x[:, : self.outputs] if self.extra else x
 
 
-class _Examples(quantization.CalibrationDataReader):
+class _Examples:
+    """What the quantiser takes for a `CalibrationDataReader`."""
+
     def __init__(self, examples: Sequence[torch.Tensor]) -> None:
         self.feeds = ({"inputs": example.contiguous().numpy()} for example in examples)
 

@@ -2,31 +2,36 @@
 
 import copy
 import functools
+import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import torch
 from sklearn.base import clone
 from torch import Tensor
-from tqdm import tqdm
 
+from .._arrays import checks
 from .._arrays.images import Images
 from .._blur import TiltedDefocus
 from .._methods import Prior
 from .._networks.refiner import Refiner, estimates_in
 from .corrector import Corrector, Reader
 from .critic import Critic
-from .export import export
 from .loop import Batches, train
 from .pairs import Pictures, Simulation
+from .teacher import Teacher
+from .tuning import TunedRestorer
 
 #: The pixels in one step of the refiner, and the most images.
 STEP_PIXELS, MAX_BATCH = 32 * 32 * 32, 128
 #: More passes than this would only learn the images by heart.
 MAX_PASSES = 100
-CRITIC_RATE, REFINER_RATE = 1e-2, 3e-3
+CRITIC_RATE = 1e-2
+#: The batches that an export is given, on which the scales of 8-bit values are set.
+EXAMPLES = 12
 #: The share of the images that is held out, and the most values that those may hold.
 HELD_SHARE, HELD_VALUES = 0.1, 2**22
 #: By how much the refiner must lower the held-out loss, which is a logarithm.
@@ -38,52 +43,67 @@ def train_refiner(
     images: Images,
     labels: np.ndarray | None,
     blur: TiltedDefocus,
+    teacher: Callable[[Tensor], Any] | None,
     prior: Prior,
     n_steps: int,
     seed: int,
     verbose: bool,
-) -> Refiner | None:
-    """Return a refiner for these images, or None if it does not help. This seeds PyTorch."""
+) -> tuple[Refiner | None, str]:
+    """Return a refiner for these images, or None if it does not help, and a line on how it did.
+
+    This seeds PyTorch.
+    """
     order = np.random.default_rng(seed).permutation(len(images))
     count = min(round(HELD_SHARE * len(images)), max(HELD_VALUES // images.image_size, 16))
     held, pictures = (Pictures(images, labels, part) for part in np.split(order, [count]))
-    simulation = Simulation(pictures, blur, prior)
     size = int(np.clip(STEP_PIXELS // math.prod(prior.shape), 2, MAX_BATCH))
     steps = min(n_steps, MAX_PASSES * len(pictures.indices) // size)
 
     torch.manual_seed(seed)
-    critic = Critic(images.shape[1:], None if labels is None else int(labels.max()) + 1)
-    batches = functools.partial(_sharp_batches, pictures, max(size, 4), seed)
-    train(critic, critic.own_loss, batches, steps, CRITIC_RATE, "critic", verbose=verbose)
-    critic.requires_grad_(False)
+    judge: Critic | Teacher
+    if teacher is None:
+        judge = _critic(pictures, max(size, 4), steps, seed, verbose)
+    else:
+        judge = Teacher(teacher, torch.from_numpy(held.read(held.indices[:2])[0]))
 
-    reader = None
-    if labels is not None:
-        batches = functools.partial(_pair_batches, pictures, simulation, max(size, 4), seed + 1)
-        classifier = _adapted(critic, batches, steps, verbose)
-        seen, unseen = (_accuracy(classifier, x, simulation, count) for x in (pictures, held))
-        doubt = max(0, 1 - unseen / max(seen, 1e-9))
-        reader = Reader(classifier, (1, *images.shape[1:]), doubt)
-
+    simulation = Simulation(pictures, blur, prior)
     batches = functools.partial(_pair_batches, pictures, simulation, size, seed)
-    example, sharp, _ = next(batches(0))
-    network = Corrector(example, sharp, reader)
+    examples = list(itertools.islice(batches(0), EXAMPLES))
+    network: Corrector | TunedRestorer
+    if simulation.tunes:
+        network = TunedRestorer(simulation.blur._model.middle.sensor, pictures.read(order[:64])[0])
+    else:
+        reader = None
+        if isinstance(judge, Critic) and labels is not None:
+            pairs = functools.partial(_pair_batches, pictures, simulation, max(size, 4), seed + 1)
+            classifier = _adapted(judge, pairs, steps, verbose)
+            seen, unseen = (_accuracy(classifier, x, simulation, count) for x in (pictures, held))
+            doubt = max(0, 1 - unseen / max(seen, 1e-9))
+            reader = Reader(classifier, (1, *images.shape[1:]), doubt)
+        network = Corrector(*examples[0][:2], reader)
 
     def loss(inputs: Tensor, sharp: Tensor, labels: Tensor) -> Tensor:
-        return critic.judge(network.restored(inputs, sharp.shape), sharp, labels, jitter=True)
+        return judge.judge(network.restored(inputs, sharp.shape), sharp, labels, jitter=True)
 
-    train(network, loss, batches, steps, REFINER_RATE, "refiner", verbose=verbose)
-    refiner = simulation.refiner(export(network, example))
+    train(network, loss, batches, steps, network.rate, "refiner", verbose=verbose)
+    refiner = simulation.refiner(network.exported([inputs for inputs, *_ in examples]))
 
-    before, after = _held_out(held, simulation, critic, replace(prior, refiner=refiner), seed)
-    if verbose:
-        tqdm.write(
-            f"On {count} held-out images the refiner takes the loss from {before[0]:.3f} to "
-            f"{after[0]:.3f}, and the PSNR from {before[1]:.1f} to {after[1]:.1f} dB."
-        )
+    before, after = _held_out(held, simulation, judge, replace(prior, refiner=refiner), seed)
+    report = (
+        f"On {count} held-out images the refiner takes the loss from {before[0]:.3f} to "
+        f"{after[0]:.3f}, and the PSNR from {before[1]:.1f} to {after[1]:.1f} dB."
+    )
     # Only for the sake of the classes may it give up fidelity.
-    faithful = labels is not None or after[1] > before[1] - MOST_LOST_DB
-    return refiner if faithful and after[0] < before[0] - LEAST_GAIN else None
+    faithful = labels is not None or teacher is not None or after[1] > before[1] - MOST_LOST_DB
+    return refiner if faithful and after[0] < before[0] - LEAST_GAIN else None, report
+
+
+def _critic(pictures: Pictures, size: int, steps: int, seed: int, verbose: bool) -> Critic:
+    labels = pictures.labels
+    critic = Critic(pictures.images.shape[1:], None if labels is None else int(labels.max()) + 1)
+    batches = functools.partial(_sharp_batches, pictures, size, seed)
+    train(critic, critic.own_loss, batches, steps, CRITIC_RATE, "critic", verbose=verbose)
+    return critic.requires_grad_(False)
 
 
 def _adapted(critic: Critic, batches: Batches, steps: int, verbose: bool) -> Critic:
@@ -124,17 +144,17 @@ def _pair_batches(
 
 
 def _held_out(
-    held: Pictures, simulation: Simulation, critic: Critic, prior: Prior, seed: int
+    held: Pictures, simulation: Simulation, judge: Critic | Teacher, prior: Prior, seed: int
 ) -> list[tuple[float, float]]:
     """Return the loss and the PSNR of the default remover, without the refiner and with it."""
     sharp, labels = held.read(held.indices)
     rig, scores = simulation.rigs[0], []
-    shots = rig.shoot(sharp, seed)
+    shots = rig.shoot(sharp, np.random.default_rng(seed))
     for method in (simulation.method, "auto"):  # naming the method leaves the refiner out
         remover = clone(rig.remover).set_params(prior=prior, noise_std=rig.remover.noise_std_)
-        restored = remover.set_params(method=method).fit_transform(shots)
+        restored = remover.set_params(method=method)._fit(shots, checks.ignore).transform(shots)
         parts = (torch.from_numpy(x).chunk(16) for x in (restored, sharp, labels))
         with torch.no_grad():
-            loss = np.mean([critic.judge(*part).item() for part in zip(*parts, strict=True)])
+            loss = np.mean([judge.judge(*part).item() for part in zip(*parts, strict=True)])
         scores.append((float(loss), -10 * math.log10(np.mean((restored - sharp) ** 2) + 1e-12)))
     return scores

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._execution.batch import CHUNK_VALUES, Plan
 from ..._execution.tiles import Piece
-from ..._networks.restorer import Weights
+from ..._networks.restorer import FOR_CLASSIFIERS, MAX_RADIUS, Weights
 from ..._operators import Tile
 from ..._optics.camera import Camera
 from ..method import Method, Settings
@@ -38,6 +38,14 @@ class Network(Method):
 
     def solver(self, settings: Settings, dtype: np.dtype, tile: Tile) -> Solver:
         return NetworkSolver(settings, tile)
+
+
+def can_be_tuned(settings: Settings) -> bool:
+    """Return whether the classifiers' weights restore these images whole, at their full size."""
+    camera = settings.camera
+    whole = max(camera.shape) <= TILE_SIDE and camera.radius_range()[1] <= MAX_RADIUS
+    weights = settings.method.shipped_weights(settings)
+    return whole and weights is FOR_CLASSIFIERS and settings.channels in (1, 3)
 
 
 def _tiles(camera: Camera) -> list[list[Piece]]:

@@ -1,7 +1,7 @@
 """Applying the restorer to a tile, on as reduced a copy as the blur calls for."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -15,6 +15,7 @@ from ..._networks import restorer
 from ..._networks.fringes import without_fringes
 from ..._networks.glare import spared
 from ..._networks.row_solves import RowSolves
+from ..._networks.runtime import shipped
 from ..._networks.wiener_bank import SUPPORT, WienerBank
 from ..._numerics.linalg import mix
 from ..._operators import Tile
@@ -73,7 +74,10 @@ class NetworkSolver(Solver):
         # The faithful weights were trained on sRGB alone, so linear data is encoded for them.
         self.encodes = weights is restorer.FAITHFUL and not srgb and diffraction
         self.contrast = weights.contrast if srgb or self.encodes else None
-        exact = settings.polishes and diffraction and settings.noise < FAINT_NOISE
+        self.tuned = settings.refiner if settings.refiner and settings.refiner.is_tuned else None
+        exact = (
+            settings.polishes and diffraction and settings.noise < FAINT_NOISE and not self.tuned
+        )
         self.row_solves = self.consistency = None
         if settings.direct and (weights.exact or exact) and has_row_solves(camera):
             solves = RowSolves(camera)
@@ -99,9 +103,12 @@ class NetworkSolver(Solver):
         stored = tone_curve.encode(pictures - black) if self.encodes else pictures - black
         restored = stored[_within(self.tile, self.window)].copy()
         stored = stored.astype(np.float32, copy=False).clip(0, 1)
-        if self.row_solves:
-            inset = np.minimum(self.row_solves.inset, np.inf if clearance is None else clearance)
-            change = self._changes(stored, self.radii, inset, self.row_solves)
+        if self.tuned:  # it has learned what to do in focus, and with highlights and colour
+            inputs, alpha = self.whole_inputs(stored, clearance), self.settings.alpha
+            change = restorer.corrections(inputs, stored, self.radii, self.tuned.model, alpha)
+            restored += _like(stored, change)
+        elif self.row_solves:
+            change = self._changes(self.whole_inputs(stored, clearance), stored, self.radii)
             restored += np.minimum(self.radii / IN_FOCUS, 1) * change
         else:
             for picture, result in zip(stored, restored, strict=True):
@@ -111,17 +118,23 @@ class NetworkSolver(Solver):
         restored = black + (tone_curve.decode(restored) if self.encodes else restored)
         return restored.reshape(*images.shape[:2], *restored.shape[2:])
 
-    def _changes(
-        self, padded: np.ndarray, radii: np.ndarray, inset: np.ndarray, bank: restorer.Bank
-    ) -> np.ndarray:
-        """Return what to add to (n, 1 or 3, rows, cols) pictures, which have the bank's margin."""
-        inputs = restorer.features(padded, radii, inset, bank, self.contrast)
-        stored, settings = restorer.without_margin(padded, bank), self.settings
-        changes = restorer.corrections(inputs, stored, radii, settings.weights, settings.alpha)
-        if settings.polishes and padded.shape[1] == 3:
+    def whole_inputs(self, stored: np.ndarray, clearance: np.ndarray | None = None) -> np.ndarray:
+        """Return the network's inputs for whole pictures, at their full size."""
+        bank = self.row_solves or self._bank(1)
+        inset = self.row_solves.inset if self.row_solves else _inset(self.tile, self.camera.shape)
+        inset = inset if clearance is None else np.minimum(inset, clearance)
+        padded = np.pad(stored, [(0, 0), (0, 0), *[(bank.margin,) * 2] * 2], "symmetric")
+        return restorer.features(padded, self.radii, inset, bank, self.contrast)
+
+    def _changes(self, inputs: np.ndarray, stored: np.ndarray, radii: np.ndarray) -> np.ndarray:
+        """Return what the shipped weights add to (n, 1 or 3, rows, cols) pictures."""
+        settings = self.settings
+        model = shipped(settings.weights.file)
+        changes = restorer.corrections(inputs, stored, radii, model, settings.alpha)
+        if settings.polishes and stored.shape[1] == 3:
             changes = without_fringes(changes, stored, float(radii.max()))
         changes = np.array([spared(*pair, radii) for pair in zip(changes, stored, strict=True)])
-        return changes if padded.shape[1] == 3 else mix(restorer.OPPONENTS[:1], changes)
+        return _like(stored, changes)
 
     def _add_by_filters(
         self, stored: np.ndarray, clearance: np.ndarray | None, result: np.ndarray
@@ -147,19 +160,16 @@ class NetworkSolver(Solver):
             )
             for run, n in zip(part, frame, strict=True)
         )
-        down, across = (
-            np.minimum(np.array(run), side - 1 - np.array(run))
-            for run, side in zip((rows, cols), frame, strict=True)
-        )
-        inset = np.minimum.outer(down, across, dtype=np.float32)
+        inset = _inset((rows, cols), frame)
         if clearance is not None:
             near = self._padded(clearance[None], (rows, cols), factor)
             inset = np.minimum(inset, near[0, SUPPORT:-SUPPORT, SUPPORT:-SUPPORT] / factor)
         # Beyond its share a copy is only context, which the nearest trained radius will do for.
         least = HANDOVER[0] / 2 if factor > 1 else 0
         radii = self._radii((rows, cols), factor).clip(least, HANDOVER[1])
-        padded = self._padded(stored, (rows, cols), factor)
-        [correction] = self._changes(padded[None], radii, inset, self._bank(factor))
+        padded, bank = self._padded(stored, (rows, cols), factor)[None], self._bank(factor)
+        inputs = restorer.features(padded, radii, inset, bank, self.contrast)
+        [correction] = self._changes(inputs, restorer.without_margin(padded, bank), radii)
         return _enlarged(correction, (rows, cols), factor, part)
 
     def _bank(self, factor: int) -> WienerBank:
@@ -185,6 +195,20 @@ class NetworkSolver(Solver):
     def _radii(self, region: Tile, factor: int) -> np.ndarray:
         rows, cols = (factor * np.array(run) + factor // 2 for run in region)
         return (self.camera.radius(rows[:, None], cols) / factor).astype(np.float32)
+
+
+def _like(stored: np.ndarray, changes: np.ndarray) -> np.ndarray:
+    """The network changes red, green and blue. A grey picture takes their luminance."""
+    return changes if stored.shape[1] == 3 else mix(restorer.OPPONENTS[:1], changes)
+
+
+def _inset(region: Tile, frame: Sequence[int]) -> np.ndarray:
+    """Return each pixel's distance from the frame's edge."""
+    down, across = (
+        np.minimum(np.array(run), side - 1 - np.array(run))
+        for run, side in zip(region, frame, strict=True)
+    )
+    return np.minimum.outer(down, across, dtype=np.float32)
 
 
 def _share(radii: np.ndarray, factor: int) -> np.ndarray:

@@ -1,0 +1,50 @@
+"""The quality at which decoded images were once stored as JPEG."""
+
+import functools
+import io
+
+import numpy as np
+from PIL import Image
+from scipy import fft
+
+#: The qualities that are tried. Above them the steps drown in the rounding of the pixels.
+QUALITIES = range(20, 98)
+#: The most blocks that are read, and the fewest coefficients that can show a lattice.
+MOST_BLOCKS, FEWEST_COEFFICIENTS = 1500, 60
+#: The mean cosine of the coefficients' phases on the lattice. Without JPEG it is near 0.
+LEAST_ALIGNMENT = 0.35
+
+
+def jpeg_quality(luma: np.ndarray) -> int | None:
+    """Return the quality of (n, rows, cols) in 0..1, if their blocks start at the top left corner.
+
+    JPEG rounds each block's cosine coefficients to multiples of a table of steps, and decoding
+    leaves them within a grey level of those (Fan and de Queiroz, 2003).
+    """
+    n, rows, cols = len(luma), luma.shape[1] // 8, luma.shape[2] // 8
+    blocks = luma[:, : 8 * rows, : 8 * cols].reshape(n, rows, 8, cols, 8).swapaxes(2, 3)
+    blocks = 255 * blocks.reshape(-1, 8, 8)
+    # A flat block is on every lattice, and clipping takes a block off its own.
+    blocks = blocks[(blocks.std(axis=(1, 2)) > 1) & (np.abs(blocks - 127.5).max(axis=(1, 2)) < 127)]
+    blocks = blocks[:: 1 + len(blocks) // MOST_BLOCKS]
+    coefficients = fft.dctn(blocks, axes=(1, 2), norm="ortho").reshape(-1, 64)[:, 1:]
+    _, places = where = np.nonzero(np.abs(coefficients) > 2.5)
+    if len(places) < FEWEST_COEFFICIENTS:
+        return None
+    values, alignments = coefficients[where], []
+    for quality in QUALITIES:
+        multiples = values / quantisation_steps(quality)[1:][places]
+        # What is large enough to be read, and yet rounds to 0, refutes this table.
+        alignments.append(
+            np.where(np.abs(multiples) > 0.5, np.cos(2 * np.pi * multiples), -1).mean()
+        )
+    best = int(np.argmax(alignments))
+    return QUALITIES[best] if alignments[best] > LEAST_ALIGNMENT else None
+
+
+@functools.cache
+def quantisation_steps(quality: int) -> np.ndarray:
+    """Return libjpeg's table for the luminance, row by row."""
+    file = io.BytesIO()
+    Image.new("L", (8, 8)).save(file, "JPEG", quality=quality)
+    return np.array(Image.open(file).quantization[0], np.float32)  # type: ignore[attr-defined]

@@ -1,0 +1,1 @@
+"""Models of blurred images. Each scores the same candidates, which `decide` compares."""
