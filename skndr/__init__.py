@@ -1,6 +1,7 @@
 """Simulate and remove the defocus of a tilted plane, as scikit-learn transformers."""
 
 from . import datasets
+from ._adapter import DefocusAdapter
 from ._blur import TiltedDefocus
 from ._functions import apply_defocus, estimate_from_edge, remove_defocus
 from ._learning import learn_prior
@@ -12,6 +13,7 @@ from ._twin import calibrate
 __version__ = "0.4.0"
 
 __all__ = [
+    "DefocusAdapter",
     "DefocusOperator",
     "DefocusRemover",
     "TiltedDefocus",

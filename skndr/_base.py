@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -125,12 +124,16 @@ class DefocusTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         """``hidden`` is a (rows, cols) mask of the pixels that a restoration must not read."""
         batch = self._checked(X, warn)
         images = self._images(batch)
+        self._look_at(images, warn)
         if hidden is not None:
             values = np.where(hidden, images.float_type.type(np.nan), images.values)
             images = Images(values, images.scale)
         out, target = self._blank_result(batch)
         self._run(images, target)
         return out
+
+    def _look_at(self, images: Images, warn: Warn) -> None:
+        """Warn of images that the fit does not suit. Unless overridden, it suits all."""
 
     def _begin_fit(self, X: Any, warn: Warn, expected_white: float | None = None) -> Images:
         """Settle the layout and scale."""
@@ -147,10 +150,7 @@ class DefocusTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             delattr(self, name)
         checks.flag("flatten", self.flatten)
         checks.verbosity(self.verbose)
-        if self.n_jobs is not None and (not isinstance(self.n_jobs, Integral) or self.n_jobs == 0):
-            raise ValueError(
-                f"n_jobs must be None or an integer other than 0, got {self.n_jobs!r}."
-            )
+        checks.workers(self.n_jobs)
 
     def _set_geometry(self, camera: Camera, result_frame: tuple[int, int]) -> None:
         self.d_, self.n0_, self.angle_ = camera.d, camera.focus, camera.angle

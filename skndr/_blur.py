@@ -90,6 +90,8 @@ class TiltedDefocus(DefocusTransformer):
         The standard deviation of Gaussian noise, as a fraction of ``data_range``.
     noise_grain : float or (float, float), default=0.0
         The width in pixels of a Gaussian that smooths this noise, as demosaicing does.
+    noise_correlation : float, default=0.0
+        How alike this noise is in all channels, from 0 to 1. At 1 a grey picture stays grey.
     sharpening : float or (float, float), default=0.0
         The amount of an unsharp mask, whose Gaussian is one pixel wide.
     bit_depth : int, default=None
@@ -161,6 +163,7 @@ class TiltedDefocus(DefocusTransformer):
         black_level: float | tuple[float, float] = 0.0,
         noise_std: float | tuple[float, float] = 0.0,
         noise_grain: float | tuple[float, float] = 0.0,
+        noise_correlation: float = 0.0,
         sharpening: float | tuple[float, float] = 0.0,
         bit_depth: int | None = None,
         jpeg_quality: int | None = None,
@@ -189,6 +192,7 @@ class TiltedDefocus(DefocusTransformer):
         self.black_level = black_level
         self.noise_std = noise_std
         self.noise_grain = noise_grain
+        self.noise_correlation = noise_correlation
         self.sharpening = sharpening
         self.bit_depth = bit_depth
         self.jpeg_quality = jpeg_quality
@@ -259,7 +263,7 @@ class TiltedDefocus(DefocusTransformer):
         DefocusRemover
             Not yet fitted. Fit it on blurred images, in which it measures the noise.
         """
-        given = vars(self) | middles(ranges_in(vars(self)))
+        given: dict[str, Any] = vars(self) | middles(ranges_in(vars(self)))
         if self.boundary == "full":
             check_is_fitted(self)
             given["psf_size"] = self.psf_size_
@@ -267,8 +271,8 @@ class TiltedDefocus(DefocusTransformer):
         optics = ("softness", "psf_size", "depth_map", "aberrations", "srgb")
         layout = ("image_shape", "channel_axis", "data_range")
         shared = {name: given[name] for name in (*geometry, *optics, *layout)}
-        boundary = self.boundary if self.boundary in ("zero", "full") else "unknown"
-        return DefocusRemover(**shared | {"boundary": boundary} | params)
+        shared["boundary"] = self.boundary if self.boundary in ("zero", "full") else "unknown"
+        return DefocusRemover(**shared | params)
 
     def __str__(self) -> str:
         if not self.__sklearn_is_fitted__():

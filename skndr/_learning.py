@@ -1,5 +1,6 @@
 """Learning from the user's sharp images."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -65,8 +66,8 @@ def learn_prior(
         ``channel_axis``, ``data_range`` and ``srgb`` stand in for those below that are left at
         their defaults.
     teacher : callable, default=None
-        Your own network, from ``(n, channels, rows, cols)`` tensors in 0..1 to a tensor or a list of
-        them. The refiner learns to give it the outputs that the sharp images give it. Training
+        Your own network, from ``(n, channels, rows, cols)`` tensors in 0..1 to a tensor or a list
+        of them. The refiner learns to give it the outputs that the sharp images give it. Training
         works on a copy, on the CPU. None trains a small network on ``X_sharp`` and ``y`` instead.
     n_steps : int, default=1500
         The training budget. A step takes 32 images of 32 x 32, or about as many pixels. Training
@@ -118,7 +119,7 @@ def learn_prior(
     labels = None if y is None else class_numbers(y, len(images))
     n_steps, verbose = checks.integer("n_steps", n_steps, 1), checks.verbosity(verbose)
     seed = int(check_random_state(random_state).randint(2**31 - 1))
-    prior = trained_prior(images, labels, blur, teacher, n_steps, seed, verbose > 0)
+    prior = trained_prior(images, labels, blur, teacher, n_steps, math.inf, seed, verbose > 0)
     if prior.refiner is None:
         checks.warn_user(
             "The refiner did not help on the held-out images, so the prior has none. Give more "
@@ -133,6 +134,7 @@ def trained_prior(
     blur: TiltedDefocus,
     teacher: Callable[..., Any] | None,
     n_steps: int,
+    seconds: float,
     seed: int,
     verbose: bool,
 ) -> Prior:
@@ -141,7 +143,7 @@ def trained_prior(
     plain = TiltedDefocus(**{name: getattr(blur, name) for name in TiltedDefocus().get_params()})
     _check_ranges(plain, images)
     prior = _statistics(images, blur.srgb)
-    training = {"n_steps": n_steps, "seed": seed, "verbose": verbose}
+    training = {"n_steps": n_steps, "seconds": seconds, "seed": seed, "verbose": verbose}
     refiner, report = train_apart(
         images, labels, blur=plain, teacher=teacher, prior=prior, **training
     )

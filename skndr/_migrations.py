@@ -33,6 +33,7 @@ NEW_SENSOR_PARAMETERS = {
     "gamma": 1.0,
     "black_level": 0.0,
     "noise_grain": 0.0,
+    "noise_correlation": 0.0,
     "sharpening": 0.0,
     "bit_depth": None,
 }
@@ -174,6 +175,8 @@ def _estimator_3_to_4(state: Values) -> Values:
         attributes = NEW_SENSOR_PARAMETERS | attributes
     if fitted and "exposure" in fitted:
         fitted = fitted | {"exposure": NEW_SENSOR_PARAMETERS | fitted["exposure"]}
+    if fitted and "restoration" in fitted:
+        fitted = fitted | {"restoration": fitted["restoration"] | {"crispness": None}}
     return {"skndr_format": 4, "attributes": attributes, "fitted": fitted}
 
 

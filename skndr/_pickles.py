@@ -17,6 +17,10 @@ from . import _migrations
 from ._arrays.layout import Layout
 from ._arrays.scale import Scale
 from ._estimation import Scorer
+from ._estimation.crispness import Crispness
+from ._estimation.drift import Signature, Witness
+from ._estimation.patches import Patches
+from ._estimation.scatter import Sample
 from ._execution.exposure import Exposure
 from ._fitting.batch import BatchFit
 from ._fitting.per_image import PerImage
@@ -37,13 +41,15 @@ CAMERA = ("shape", "d", "n0", "dof", "psf_size", "angle", "aberrations", "softne
 EXPOSURE = ("boundary", "seed", "ranges")
 SENSOR = (
     *("srgb", "exposure", "photons", "gamma", "black_level", "noise_std", "noise_grain"),
-    *("sharpening", "bit_depth", "jpeg_quality"),
+    *("noise_correlation", "sharpening", "bit_depth", "jpeg_quality"),
 )
 SETTINGS = (
     *("boundary", "prior", "noise", "alpha", "n_iter", "step", "threshold", "boxed", "blurred"),
     *("refined", "direct", "lowers_everywhere", "polishes", "trims_margin"),
 )
 SCORER = ("model", "parameters", "boundary", "srgb", "learned")
+CRISPNESS = ("mean", "error")
+WITNESS, PATCHES, SAMPLE = ("sharp", "frame"), ("frame", "floor"), ("count", "mean", "covariances")
 PRIOR = ("shape", "colours", "mean", "weights", "covariance", "srgb")
 REFINER = ("model", "boundary", "noise", "white", "digest", "is_tuned")
 
@@ -71,8 +77,8 @@ def estimator_state(attributes: Values, fitted: Fitted | None) -> Values:
     }
     model, stored = fitted.model, _depth_maps_in(attributes)
     if isinstance(model, Exposure):
-        values["exposure"] = _taken(model, EXPOSURE) | _taken(model.sensor, SENSOR)
-        values["exposure"]["camera"] = _plain(model.camera, stored)
+        camera = {"camera": _plain(model.camera, stored)}
+        values["exposure"] = _taken(model, EXPOSURE) | _taken(model.sensor, SENSOR) | camera
     elif isinstance(model, PerImage):
         weights = WEIGHTS[model.params["weights"]]
         values["per_image"] = {"parameters": model.params, "digest": digest(weights.file)}
@@ -112,6 +118,7 @@ def _restoration_values(model: BatchFit, stored: Values) -> Values:
         "weights": settings.weights.name,
         "digest": digest(used.file) if used else None,
         "has_alpha": model.has_alpha,
+        "crispness": model.crispness and _taken(model.crispness, CRISPNESS),
         "scorer": None,
     }
     if scorer:
@@ -131,7 +138,29 @@ def _restoration(values: Values, stored: Values) -> BatchFit:
     if scorer := values["scorer"]:
         camera = _camera(scorer["camera"], stored | {"camera": settings.camera.depth_map})
         scorer = Scorer(camera=camera, **_chosen(scorer, SCORER))
-    return BatchFit(settings, scorer, values["has_alpha"])
+    crispness = values["crispness"] and Crispness(**_chosen(values["crispness"], CRISPNESS))
+    return BatchFit(settings, scorer, values["has_alpha"], crispness)
+
+
+def adapter_state(attributes: Values, witness: Witness | None) -> Values:
+    """The classifier, the twin and the restorer are among the attributes, and save themselves."""
+    values = None
+    if witness:
+        patches, sample = witness.signature.patches, witness.signature.sample
+        values = _taken(witness, WITNESS) | {
+            "patches": _taken(patches, PATCHES),
+            "sample": _taken(sample, SAMPLE),
+        }
+    return {"skndr_format": FORMAT, "attributes": attributes, "witness": values}
+
+
+def adapter_from(state: Values) -> tuple[Values, Witness | None]:
+    attributes, values = _readable(state, "adapter")["attributes"], state["witness"]
+    if values is None:
+        return attributes, None
+    patches, sample = _chosen(values["patches"], PATCHES), _chosen(values["sample"], SAMPLE)
+    signature = Signature(Patches(**patches), Sample(**sample))
+    return attributes, Witness(signature, **_chosen(values, WITNESS))
 
 
 def _reduce_prior(prior: Prior) -> tuple[Any, ...]:

@@ -22,6 +22,17 @@ from ._fitting.batch import BatchFit, fit_batch, sampled_planes
 from ._fitting.per_image import PerImage, warn_if_too_small
 from ._methods import Prior, Restoration, restoration_job
 
+UNEXPECTEDLY_BLURRED = (
+    "This DefocusRemover was fitted on sharp images, so it removes no blur, but X is plainly "
+    "blurred. Fit it on blurred images. To move a classifier to their camera, use "
+    "DefocusAdapter(classifier).fit(X_sharp, y, frames=X)."
+)
+UNEXPECTEDLY_SHARP = (
+    "X is plainly sharper than the images that this DefocusRemover was fitted on, and removing "
+    "their blur will make it ring. Do not pass sharp training images through it. To move a "
+    "classifier to that camera, use DefocusAdapter(classifier).fit(X_sharp, y, frames=frames)."
+)
+
 
 def _has_one_blur(remover: "DefocusRemover") -> bool:
     if remover.per_image:
@@ -36,7 +47,10 @@ class DefocusRemover(DefocusTransformer):
     the solver. It tells the paper's optics from an everyday camera's. If it looks for a blur and
     finds no defocus, ``d_`` is 0 and images pass unchanged. If it finds the same blur everywhere,
     that is ``radius_``. It warns if the images plainly contradict a blur that is given, or
-    one another. For images that each have their own blur or size, pass ``per_image=True``.
+    one another. ``transform`` warns of a batch that is plainly sharp after a fit on blurred images,
+    or the reverse: :class:`DefocusAdapter` serves a classifier that was trained on sharp ones.
+
+    For images that each have their own blur or size, pass ``per_image=True``.
 
     Parameters
     ----------
@@ -283,6 +297,10 @@ class DefocusRemover(DefocusTransformer):
             self._job = restoration_job(settings, dtype)
             self._set_geometry(settings.camera, settings.camera.shape)
         self._end_fit(model, dtype)
+
+    def _look_at(self, images: Images, warn: Warn) -> None:
+        if (model := self._one_blur()).is_contradicted_by(images):
+            warn(UNEXPECTEDLY_SHARP if model.removes_blur else UNEXPECTEDLY_BLURRED)
 
     def _run(self, images: Images, out: Images) -> None:
         self._one_blur().restore(self._job, images, out, self.n_jobs, self.verbose)

@@ -12,11 +12,11 @@ from ._arrays.images import Images
 from ._arrays.layout import Layout, as_batch
 from ._arrays.scale import Scale
 from ._blur import TiltedDefocus
-from ._estimation.compression import jpeg_quality
 from ._estimation.decide import decide
 from ._estimation.drift import Signature
 from ._estimation.models.reference import ReferenceModel
 from ._estimation.patches import Patches
+from ._estimation.storage import evident_sensor
 from ._estimation.thresholds import FEW_IMAGES, FEWEST_IMAGES, LEAST_SIDE
 from ._estimation.verdict import Doubt
 from ._execution.batch import one_blas_thread
@@ -120,20 +120,18 @@ class Calibration:
     def of(cls, frames: Any, sharp: Any, reading: dict[str, Any], warn: Warn) -> "Calibration":
         known = None if sharp is None else _read(sharp, "sharp", reading, warn)
         shots = (
-            read_frames(frames, known, reading, warn)
+            _read_frames(frames, known, reading, warn)
             if known
             else _read(frames, "frames", reading, warn)
         )
-        step = shots.scale.step(shots.sample(20, 2**21).read())
-        # Floats are clipped too, but hardly rounded.
-        bit_depth = max(8, math.ceil(math.log2(1 / step))) if step else 16
-        patches = Patches(shots.frame, floor=0.2 * (step or 1 / 2550))
+        patches = Patches.of(shots)
+        evident = evident_sensor(shots, patches)
         if known is None:
-            return cls._blind(frames, shots, bit_depth, patches, reading, warn)
+            return cls._blind(frames, shots, evident, patches, reading, warn)
         for name, images in ("frames", shots), ("sharp images", known):
             check_count(len(images), name)
         with one_blas_thread():
-            model = ReferenceModel(shots, known, bit_depth, patches)
+            model = ReferenceModel(shots, known, evident, patches)
             verdict = decide(model)
         for doubt in verdict.doubts:
             warn(ADVICE[doubt])
@@ -147,7 +145,7 @@ class Calibration:
         cls,
         frames: Any,
         shots: Images,
-        bit_depth: int,
+        evident: Sensor,
         patches: Patches,
         reading: dict[str, Any],
         warn: Warn,
@@ -159,9 +157,9 @@ class Calibration:
         camera = found._one_blur().settings.camera
         if camera.size // 2 >= camera.radius_range()[1]:  # else the PSFs were seen to be cut
             camera = replace(camera, psf_size=None)
-        quality = jpeg_quality(patches.on_blocks(patches.cut(shots)))
-        noise = math.sqrt(max(found.noise_std_**2 - 4.0**-bit_depth / 12, 0))
-        sensor = Sensor(found.srgb_, noise_std=noise, bit_depth=bit_depth, jpeg_quality=quality)
+        rounding = 4.0 ** -(evident.bit_depth or 16) / 12
+        noise = math.sqrt(max(found.noise_std_**2 - rounding, 0))
+        sensor = replace(evident, srgb=found.srgb_, noise_std=noise)
         error = BLIND_ERROR * camera.radius_range()[1]
         errors = Uncertainty(radius=error, tilt=error)
         return cls(camera, sensor, errors, bool(doubts), Signature.of(shots, patches), reading)
@@ -184,7 +182,20 @@ def check_count(count: int, name: str) -> None:
         )
 
 
-def read_frames(frames: Any, sharp: Images, reading: dict[str, Any], warn: Warn) -> Images:
+def check_like(X: Any, name: str, twin: TiltedDefocus, warn: Warn) -> np.ndarray:
+    """Return a batch, or refuse one whose size or scale is not the twin's."""
+    batch, shape = as_batch(X, name), twin.image_shape_
+    if batch.shape[1:] not in (shape, (math.prod(shape),)):
+        advice = f"Pass {name}[None] for one image" if batch.shape == shape else "Fit for that size"
+        raise ValueError(
+            f"The camera was calibrated on images of shape {shape}, but {name} has shape "
+            f"{batch.shape}. {advice}."
+        )
+    twin._scale.check(batch, warn)
+    return batch
+
+
+def _read_frames(frames: Any, sharp: Images, reading: dict[str, Any], warn: Warn) -> Images:
     """Return frames, or refuse those whose size or scale is not that of the sharp images."""
     batch = as_batch(frames, "frames")
     channels, height, width = sharp.shape[1:]
@@ -222,7 +233,7 @@ def _read(X: Any, name: str, reading: dict[str, Any], warn: Warn) -> Images:
         )
     if min(images.frame) < LEAST_SIDE:
         raise ValueError(
-            f"{name} holds images of {images.frame[0]} x {images.frame[1]}, and a calibration takes "
+            f"{name} holds images of {images.frame[0]} x {images.frame[1]}, and it takes "
             f"{LEAST_SIDE} pixels a side. Give larger images, or image_shape for flat rows."
         )
     return _with_detail(images, name)

@@ -189,3 +189,20 @@ def stored(images, noise, quality):
     """Add noise to images in 0..1, round them and, given a quality, compress them."""
     pixels = eight_bit(images + np.random.default_rng(0).normal(0, noise, images.shape))
     return np.array([jpeg(image, quality) for image in pixels]) if quality else pixels
+
+
+def plates(count, side, seed=0):
+    """Return (n, side, side, 1) uint8 plates of rough metal, with marks of the class ``n % 3``.
+
+    The marks are fine scratches that run down, the same across, or dots.
+    """
+    rng = np.random.default_rng(seed)
+    noise = rng.standard_normal((2, count, side, side))
+    images = 0.5 + rng.normal(0, 0.03, (count, 1, 1))
+    for field, width, strength in zip(noise, (0.7, 5), (0.06, 0.8), strict=True):
+        images = images + strength * ndimage.gaussian_filter(field, (0, width, width))
+    for k, image in enumerate(images):
+        height, width = [(7, 1), (1, 7), (3, 3)][k % 3]
+        for row, col in rng.integers(side, size=(side**2 // 200, 2)):
+            image[row : row + height, col : col + width] = rng.choice([0.15, 0.85])
+    return eight_bit(images)[..., None]

@@ -79,6 +79,11 @@ def verbosity(value: Any) -> int:
     return integer("verbose", int(value) if isinstance(value, bool) else value, 0)
 
 
+def workers(n_jobs: Any) -> None:
+    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
+        raise ValueError(f"n_jobs must be None or an integer other than 0, got {n_jobs!r}.")
+
+
 def channels(count: int) -> None:
     if count > MAX_CHANNELS:
         raise ValueError(

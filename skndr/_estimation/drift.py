@@ -2,7 +2,10 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from .._arrays.images import Images
+from .._arrays.scale import sample
 from .patches import Patches
 from .scatter import Sample, Scatter, misfit
 from .thresholds import DRIFT_MISFIT
@@ -23,3 +26,20 @@ class Signature:
         new = Signature.of(frames, self.patches).sample
         scatter = Scatter(self.sample, new, self.patches.grid)
         return misfit(scatter.whitened(new.mean - self.sample.mean)) > DRIFT_MISFIT
+
+
+@dataclass(frozen=True, eq=False)
+class Witness:
+    """What an adapter keeps of the images that it was fitted on."""
+
+    signature: Signature
+    #: One sharp image and one frame, each as a batch in the user's layout, for the plot.
+    sharp: np.ndarray
+    frame: np.ndarray
+
+    @classmethod
+    def of(cls, signature: Signature, sharp: np.ndarray, frames: np.ndarray) -> "Witness":
+        """Keep the frame that looks most like the first sharp image, for comparison."""
+        frames, image = sample(frames), sharp[0].ravel().astype(np.float32)
+        nearest = np.argmin([np.linalg.norm(frame.ravel() - image) for frame in frames])
+        return cls(signature, np.array(sharp[:1]), np.array(frames[nearest : nearest + 1]))

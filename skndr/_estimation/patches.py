@@ -31,6 +31,11 @@ class Patches:
     #: The least deviation that a patch is taken to have. A flat one's log power has no bound.
     floor: float
 
+    @classmethod
+    def of(cls, images: Images) -> "Patches":
+        step = images.scale.step(images[:1].read())
+        return cls(images.frame, floor=0.2 * (step or 1 / 2550))
+
     @property
     def side(self) -> int:
         """About five times the largest radius that leaves a classifier something to go by."""

@@ -51,7 +51,7 @@ class Scatter:
         self.whiteners = np.linalg.inv(np.linalg.cholesky(covariances))[_orders(grid)]
 
     def whitened(self, differences: np.ndarray) -> np.ndarray:
-        """Return (..., patterns, features) in standard deviations. The first pattern is the mean."""
+        """Return (..., patterns, features) in standard deviations. The first is the mean."""
         patterns = np.moveaxis(self.patterns @ differences, -2, 0)
         flat = patterns.reshape(len(patterns), -1, patterns.shape[-1]) @ self.whiteners.swapaxes(
             1, 2

@@ -14,3 +14,6 @@ UNLIKE_MISFIT = 3.5
 SHARPER_POWER = 0.4
 #: Beyond this misfit against the frames of a calibration, new frames come from another camera.
 DRIFT_MISFIT = 4.0
+#: A batch is plainly sharper than another if its crispness is higher by this much, and by so many
+#: standard errors.
+PLAIN_CHANGE, PLAIN_ERRORS = 0.4, 4.0

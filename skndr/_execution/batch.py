@@ -88,9 +88,13 @@ def run(job: Job, images: Images, out: Images, n_jobs: int | None, verbose: int)
 
 
 def run_each(
-    work: Callable[..., Result], tasks: Sequence[tuple[Any, ...]], n_jobs: int | None, verbose: int
+    work: Callable[..., Result],
+    tasks: Sequence[tuple[Any, ...]],
+    n_jobs: int | None,
+    verbose: int,
+    unit: str = "image",
 ) -> Iterator[Result]:
-    """Yield ``work(images, *others, workers)`` for each task, which holds one image.
+    """Yield ``work(images, *others, workers)`` for each task, which holds one image or batch.
 
     The last argument is the number of workers that the task may use for itself.
     """
@@ -99,7 +103,7 @@ def run_each(
     calls = (delayed(work)(images.unmapped(), *others, share) for images, *others in tasks)
     with one_blas_thread():
         results = _results(calls, min(workers, len(tasks)))
-        yield from tqdm(results, total=len(tasks), unit="image", disable=not verbose, leave=False)
+        yield from tqdm(results, total=len(tasks), unit=unit, disable=not verbose, leave=False)
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,6 +19,7 @@ from .._estimation import (
     calibrate,
     images_disagree,
 )
+from .._estimation.crispness import Crispness
 from .._execution.batch import Job, one_blas_thread, run
 from .._methods import METHODS, Method, Settings, default_method, is_thumbnail
 from .._networks.restorer import WEIGHTS
@@ -33,6 +34,19 @@ class BatchFit:
     scorer: Scorer | None
     #: Whether the last channel is alpha, which is passed through.
     has_alpha: bool
+    #: That of the images in ``fit``, if they were enough to tell.
+    crispness: Crispness | None = None
+
+    @property
+    def removes_blur(self) -> bool:
+        return self.settings.blurred and self.settings.camera.radius_range()[1] > 0
+
+    def is_contradicted_by(self, images: Images) -> bool:
+        """Return whether a batch is plainly sharp after a fit on blurred ones, or the reverse."""
+        if not (self.crispness and (new := Crispness.of(self.colours(images)))):
+            return False
+        sharper, softer = (new, self.crispness) if self.removes_blur else (self.crispness, new)
+        return sharper.plainly_exceeds(softer)
 
     def colours(self, images: Images) -> Images:
         return images[:, :-1] if self.has_alpha else images
@@ -77,7 +91,9 @@ def fit_batch(params: Params, images: Images, warn: Warn) -> tuple[BatchFit, flo
         warn(warning)
     settings = settings_for(params, calibration, images.scale)
     settings = replace(settings, refined=_is_refined(params, settings, calibration.camera, warn))
-    return BatchFit(settings, Scorer.of(calibration), alpha), calibration.noise
+    return BatchFit(
+        settings, Scorer.of(calibration), alpha, Crispness.of(images)
+    ), calibration.noise
 
 
 def sampled_planes(images: Images) -> np.ndarray:

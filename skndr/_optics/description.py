@@ -29,7 +29,9 @@ def camera_in_words(camera: Camera, sensor: Sensor, ranges: Ranges) -> dict[str,
         lines["PSF"] = psf_in_words(camera)
     tone = _changes(sensor, "exposure", "gamma", "black_level")
     lines["tone"] = tone or "unchanged"
-    lines["noise"] = _changes(sensor, "noise_std", "noise_grain", "photons") or "none"
+    lines["noise"] = (
+        _changes(sensor, "noise_std", "noise_grain", "noise_correlation", "photons") or "none"
+    )
     if processing := _changes(sensor, "sharpening", "bit_depth", "jpeg_quality"):
         lines["processing"] = processing
     if ranges:

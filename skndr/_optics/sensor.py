@@ -1,5 +1,6 @@
 """What a camera does to the light behind its lens: tone, noise, sharpening and rounding."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -26,6 +27,7 @@ class Sensor:
     black_level: float = 0.0
     noise_std: float = 0.0
     noise_grain: float = 0.0
+    noise_correlation: float = 0.0
     sharpening: float = 0.0
     bit_depth: int | None = None
     jpeg_quality: int | None = None
@@ -42,7 +44,13 @@ class Sensor:
         return self.black_level + (1 - self.black_level) * stored if self.black_level else stored
 
     def noise(self, white: np.ndarray) -> np.ndarray:
-        """Return the noise, given (..., rows, cols) white noise of unit variance."""
+        """Return the noise, given (channels, rows, cols) white noise of unit variance."""
+        if share := self.noise_correlation:
+            mean = white.mean(axis=0)
+            white = (
+                math.sqrt(1 - share) * (white - mean)
+                + math.sqrt(1 + (len(white) - 1) * share) * mean
+            )
         if not self.noise_grain:
             return self.noise_std * white
         taps = gaussian_taps(self.noise_grain)
@@ -85,6 +93,8 @@ def sensor_from(params: Mapping[str, Any], frame: tuple[int, int], signed: bool)
         black_level=checks.number("black_level", params["black_level"], least=-1) or 0.0,
         noise_std=checks.fraction("noise_std", params["noise_std"]) or 0.0,
         noise_grain=checks.number("noise_grain", params["noise_grain"], least=0) or 0.0,
+        noise_correlation=checks.number("noise_correlation", params["noise_correlation"], least=0)
+        or 0.0,
         sharpening=checks.number("sharpening", params["sharpening"], least=0) or 0.0,
         bit_depth=_bit_depth(params["bit_depth"], signed),
         jpeg_quality=jpeg.checked_quality(params["jpeg_quality"], frame, signed),
@@ -98,6 +108,8 @@ def sensor_from(params: Mapping[str, Any], frame: tuple[int, int], signed: bool)
             f"black_level is a fraction of data_range, below 1, got {sensor.black_level:g}. Divide "
             "it by the value of white."
         )
+    if sensor.noise_correlation > 1:
+        raise ValueError(f"noise_correlation runs from 0 to 1, got {sensor.noise_correlation:g}.")
     if sensor.noise_grain > MAX_GRAIN:
         raise ValueError(
             f"noise_grain is a width in pixels, at most {MAX_GRAIN:g}, got {sensor.noise_grain:g}."

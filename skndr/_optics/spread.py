@@ -7,6 +7,7 @@ from typing import Any
 
 from .camera import Camera
 from .psf import RADIUS_PER_RADIAN
+from .ranges import SENSOR
 from .sensor import Sensor
 
 #: A range reaches so many standard errors to each side.
@@ -36,14 +37,12 @@ def twin_parameters(
     camera: Camera, sensor: Sensor, errors: Uncertainty, width: float = 1.0
 ) -> dict[str, Any]:
     """Return the parameters of `TiltedDefocus`. ``width`` multiplies every range."""
-    fixed = {
-        "srgb": sensor.srgb,
-        "bit_depth": sensor.bit_depth,
-        "jpeg_quality": sensor.jpeg_quality,
-    }
-    parameters = fixed | _blur_ranges(camera, errors, width)
+    fixed = ("srgb", "noise_correlation", "bit_depth", "jpeg_quality")
+    parameters = {name: getattr(sensor, name) for name in fixed} | _blur_ranges(
+        camera, errors, width
+    )
     shares = {"noise_std": NOISE_SHARE, "noise_grain": GRAIN_SHARE}
-    for name in ("exposure", "gamma", "black_level", "noise_std", "noise_grain", "sharpening"):
+    for name in SENSOR:
         if (value := getattr(sensor, name)) != getattr(Sensor(), name):
             reach = width * math.hypot(
                 ERRORS * errors.sensor.get(name, 0), shares.get(name, 0) * value

@@ -4,6 +4,8 @@ A squared error alone gives the mean of all that an image could be, which is smo
 image that a classifier has seen. Matching features keeps the edges and textures that it goes by.
 """
 
+from typing import NamedTuple
+
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
@@ -11,21 +13,34 @@ from torch.nn import functional
 from .layers import convolution
 
 WIDTHS = (24, 48, 96)
-#: The weights of the features' error and of the labels, beside that of the pixels' error.
-FEATURE_WEIGHT, LABEL_WEIGHT = 8.0, 6.0
-#: Features that were learned without labels say less about what matters.
-UNLABELLED_WEIGHT = 2.0
 #: Keeps the logarithm of a perfect image's error finite.
 LEAST_ERROR = 1e-6
+#: The same for a neighbourhood's detail, and the error in it that has nothing left to teach.
+LEAST_ENERGY, LEAST_TEXTURE_ERROR = 1e-6, 0.05
+
+
+class Weighting(NamedTuple):
+    """The weights of the other errors, beside that of the pixels' error."""
+
+    features: float
+    labels: float
+    texture: float
+
+
+#: For a new network. Features that were learned without labels say less about what matters.
+LABELLED, UNLABELLED = Weighting(8.0, 6.0, 0.0), Weighting(2.0, 0.0, 0.0)
+#: The shipped restorer already suits networks far better than the critic, and would unlearn that.
+TUNING = Weighting(1.0, 0.0, 2.0)
 
 
 class Critic(nn.Module):
     """With no classes it learns to tell how an image was turned (Gidaris et al., 2018)."""
 
-    def __init__(self, shape: tuple[int, ...], classes: int | None) -> None:
+    def __init__(self, shape: tuple[int, ...], classes: int | None, tuning: bool) -> None:
         super().__init__()
         width, *sides = shape
         self.classes = classes
+        self.weighting = TUNING if tuning else LABELLED if classes else UNLABELLED
         if classes is None:
             sides = [min(sides)] * 2
         self.stages = nn.ModuleList()
@@ -69,15 +84,16 @@ class Critic(nn.Module):
         loss = log_error(restored, sharp)
         if jitter:
             restored, sharp = jittered(restored, sharp)
+        if self.weighting.texture:
+            loss = loss + self.weighting.texture * _texture_error(restored, sharp)
         maps = self.features(restored)
         with torch.no_grad():
             true_maps = self.features(sharp)
         errors = [log_error(*pair) for pair in zip(maps, true_maps, strict=True)]
-        weight = FEATURE_WEIGHT if self.classes else UNLABELLED_WEIGHT
-        loss = loss + weight * sum(errors) / len(errors)
-        if self.classes:
+        loss = loss + self.weighting.features * sum(errors) / len(errors)
+        if self.weighting.labels:
             logits = self.top(maps[-1]).float()
-            loss = loss + LABEL_WEIGHT * functional.cross_entropy(logits, labels)
+            loss = loss + self.weighting.labels * functional.cross_entropy(logits, labels)
         return loss
 
 
@@ -86,6 +102,22 @@ def jittered(*batches: Tensor) -> list[Tensor]:
     down, right = torch.randint(-2, 3, (2,)).tolist() if min(batches[0].shape[2:]) > 15 else (0, 0)
     moved = (functional.pad(x, (right, -right, down, -down), "replicate") for x in batches)
     return [x.contiguous(memory_format=torch.channels_last) for x in moved]
+
+
+def _texture_error(restored: Tensor, sharp: Tensor) -> Tensor:
+    """Compare how much fine detail each neighbourhood has, wherever in it that detail lies."""
+    images, errors = torch.cat([restored.float(), sharp]), []
+    for _ in range(3):
+        if min(images.shape[2:]) < 8:
+            break
+        down, across = images.diff(dim=2), images.diff(dim=3)
+        bands = (down, across, down.diff(dim=2), across.diff(dim=3), down.diff(dim=3))
+        for band in bands:
+            energy = functional.avg_pool2d(band.square(), 6, 3, ceil_mode=True)
+            seen, truth = (energy + LEAST_ENERGY).log().chunk(2)
+            errors.append((seen - truth).square().mean(dim=(1, 2, 3)))
+        images = functional.avg_pool2d(images, 2)
+    return (torch.stack(errors).mean(dim=0) + LEAST_TEXTURE_ERROR).log().mean()
 
 
 def log_error(result: Tensor, truth: Tensor) -> Tensor:

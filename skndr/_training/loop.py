@@ -1,5 +1,7 @@
 """The training loop: rounds of fresh examples, each of which may end in a checkpoint."""
 
+import math
+import time
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
@@ -14,6 +16,8 @@ Batches = Callable[[int], Iterable[tuple[Tensor, ...]]]
 WARM_UP_STEPS = 60
 #: The rate falls linearly to zero over this last share of the steps.
 DECAY_SHARE = 0.6
+#: The same for the time, so that a training which runs out of it still ends on small steps.
+HURRIED_SHARE = 0.35
 
 
 def train(
@@ -27,8 +31,12 @@ def train(
     checkpoint: Path | None = None,
     verbose: bool = True,
     bfloat16: bool = True,
+    seconds: float = math.inf,
 ) -> None:
-    """Minimise the batches' loss, going on from the checkpoint if there is one."""
+    """Minimise the batches' loss, going on from the checkpoint if there is one.
+
+    It ends after so many steps or so many seconds, whichever come first.
+    """
     network.to(memory_format=torch.channels_last).train()  # type: ignore[call-overload]
     optimiser = Optimiser(network)
     trained = [parameter for parameter in network.parameters() if parameter.requires_grad]
@@ -40,8 +48,9 @@ def train(
         optimiser.load_state_dict(saved["optimiser"])
     # Without hardware for it, bfloat16 is many times slower than float32 instead of twice as fast.
     halved = bfloat16 and bool(torch.cpu.get_capabilities().get("avx512_bf16"))
+    start, time_left = time.monotonic(), 1.0
     with tqdm(desc=name, initial=step, total=steps, disable=not verbose) as progress:
-        while step < steps:
+        while step < steps and time_left > 0:
             losses = []
             for inputs, *targets in batches(rounds):
                 with torch.autocast("cpu", torch.bfloat16, enabled=halved):
@@ -49,11 +58,14 @@ def train(
                 network.zero_grad()
                 loss.backward(inputs=trained)  # a teacher needs no gradients of its own
                 nn.utils.clip_grad_norm_(network.parameters(), 1.0, error_if_nonfinite=True)
-                remaining = (1 - step / steps) / DECAY_SHARE
-                optimiser.step(rate * min((step + 1) / min(WARM_UP_STEPS, steps / 5), 1, remaining))
+                warmth = (step + 1) / min(WARM_UP_STEPS, steps / 5)
+                remaining = min((1 - step / steps) / DECAY_SHARE, time_left / HURRIED_SHARE)
+                with torch.autocast("cpu", torch.bfloat16, enabled=halved, cache_enabled=False):
+                    optimiser.step(rate * min(warmth, 1, remaining))
                 losses.append(loss.item())
-                step += 1
-                if step == steps:
+                step, time_left = step + 1, 1 - (time.monotonic() - start) / seconds
+                progress.update()
+                if step == steps or time_left <= 0:
                     break
             rounds += 1
             if checkpoint:
@@ -66,5 +78,4 @@ def train(
                 torch.save(state, checkpoint.with_suffix(".partial"))
                 checkpoint.with_suffix(".partial").replace(checkpoint)
             progress.set_postfix(loss=f"{sum(losses) / len(losses):.4f}", refresh=False)
-            progress.update(len(losses))
     network.eval()

@@ -105,7 +105,12 @@ def _run(task: bytes) -> tuple[int, bytes]:
     """Run the worker, and pass on what it prints, which a notebook would not show otherwise."""
     paths = [*(str(Path(path).resolve()) for path in sys.path), str(Path(__file__).parents[2])]
     command = [sys.executable, "-u", "-c", WORKER, *paths]
-    settings = {"OMP_WAIT_POLICY": "PASSIVE", "PYTHONIOENCODING": "utf-8"}
+    # A short spin saves waking the threads for every layer, and a long one starves other work.
+    settings = {
+        "OMP_WAIT_POLICY": "PASSIVE",
+        "GOMP_SPINCOUNT": "20000",
+        "PYTHONIOENCODING": "utf-8",
+    }
     pipes: Any = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
     with subprocess.Popen(command, bufsize=0, env=os.environ | settings, **pipes) as process:
         assert process.stdin and process.stdout

@@ -4,6 +4,7 @@ import copy
 import functools
 import itertools
 import math
+import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
@@ -29,7 +30,8 @@ from .tuning import TunedRestorer
 STEP_PIXELS, MAX_BATCH = 32 * 32 * 32, 128
 #: More passes than this would only learn the images by heart.
 MAX_PASSES = 100
-CRITIC_RATE = 1e-2
+#: The rate of the critic and of the reader, and the share of the time that each may take.
+CRITIC_RATE, CRITIC_SHARE = 1e-2, 0.25
 #: The batches that an export is given, on which the scales of 8-bit values are set.
 EXAMPLES = 12
 #: The share of the images that is held out, and the most values that those may hold.
@@ -46,6 +48,7 @@ def train_refiner(
     teacher: Callable[[Tensor], Any] | None,
     prior: Prior,
     n_steps: int,
+    seconds: float,
     seed: int,
     verbose: bool,
 ) -> tuple[Refiner | None, str]:
@@ -53,6 +56,7 @@ def train_refiner(
 
     This seeds PyTorch.
     """
+    deadline = time.monotonic() + seconds
     order = np.random.default_rng(seed).permutation(len(images))
     count = min(round(HELD_SHARE * len(images)), max(HELD_VALUES // images.image_size, 16))
     held, pictures = (Pictures(images, labels, part) for part in np.split(order, [count]))
@@ -60,13 +64,16 @@ def train_refiner(
     steps = min(n_steps, MAX_PASSES * len(pictures.indices) // size)
 
     torch.manual_seed(seed)
+    prepare = functools.partial(
+        train, steps=steps, rate=CRITIC_RATE, verbose=verbose, seconds=CRITIC_SHARE * seconds
+    )
+    simulation = Simulation(pictures, blur, prior)
     judge: Critic | Teacher
     if teacher is None:
-        judge = _critic(pictures, max(size, 4), steps, seed, verbose)
+        judge = _critic(pictures, simulation.tunes, max(size, 4), seed, prepare)
     else:
         judge = Teacher(teacher, torch.from_numpy(held.read(held.indices[:2])[0]))
 
-    simulation = Simulation(pictures, blur, prior)
     batches = functools.partial(_pair_batches, pictures, simulation, size, seed)
     examples = list(itertools.islice(batches(0), EXAMPLES))
     network: Corrector | TunedRestorer
@@ -76,16 +83,17 @@ def train_refiner(
         reader = None
         if isinstance(judge, Critic) and labels is not None:
             pairs = functools.partial(_pair_batches, pictures, simulation, max(size, 4), seed + 1)
-            classifier = _adapted(judge, pairs, steps, verbose)
+            classifier = _adapted(judge, pairs, prepare)
             seen, unseen = (_accuracy(classifier, x, simulation, count) for x in (pictures, held))
             doubt = max(0, 1 - unseen / max(seen, 1e-9))
             reader = Reader(classifier, (1, *images.shape[1:]), doubt)
-        network = Corrector(*examples[0][:2], reader)
+        network = Corrector(examples[0][0], examples[0][1], reader)
 
     def loss(inputs: Tensor, sharp: Tensor, labels: Tensor) -> Tensor:
         return judge.judge(network.restored(inputs, sharp.shape), sharp, labels, jitter=True)
 
-    train(network, loss, batches, steps, network.rate, "refiner", verbose=verbose)
+    left = max(deadline - time.monotonic(), CRITIC_SHARE * seconds)
+    train(network, loss, batches, steps, network.rate, "refiner", verbose=verbose, seconds=left)
     refiner = simulation.refiner(network.exported([inputs for inputs, *_ in examples]))
 
     before, after = _held_out(held, simulation, judge, replace(prior, refiner=refiner), seed)
@@ -98,22 +106,26 @@ def train_refiner(
     return refiner if faithful and after[0] < before[0] - LEAST_GAIN else None, report
 
 
-def _critic(pictures: Pictures, size: int, steps: int, seed: int, verbose: bool) -> Critic:
+def _critic(
+    pictures: Pictures, tuning: bool, size: int, seed: int, prepare: Callable[..., None]
+) -> Critic:
     labels = pictures.labels
-    critic = Critic(pictures.images.shape[1:], None if labels is None else int(labels.max()) + 1)
+    critic = Critic(
+        pictures.images.shape[1:], None if labels is None else int(labels.max()) + 1, tuning
+    )
     batches = functools.partial(_sharp_batches, pictures, size, seed)
-    train(critic, critic.own_loss, batches, steps, CRITIC_RATE, "critic", verbose=verbose)
+    prepare(critic, critic.own_loss, batches, name="critic")
     return critic.requires_grad_(False)
 
 
-def _adapted(critic: Critic, batches: Batches, steps: int, verbose: bool) -> Critic:
+def _adapted(critic: Critic, batches: Batches, prepare: Callable[..., None]) -> Critic:
     """Return a copy that is trained on to classify first estimates."""
     classifier = copy.deepcopy(critic).requires_grad_(True)
 
     def loss(inputs: Tensor, sharp: Tensor, labels: Tensor) -> Tensor:
         return classifier.own_loss(estimates_in(inputs, sharp.shape), labels)
 
-    train(classifier, loss, batches, steps, CRITIC_RATE, "reader", verbose=verbose)
+    prepare(classifier, loss, batches, name="reader")
     return classifier
 
 

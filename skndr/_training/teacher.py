@@ -10,7 +10,7 @@ from .critic import jittered, log_error
 
 #: The weights of the errors in the pixels, in the teacher's outputs, and in their means over the
 #: frame, which is what most classifiers go by.
-PIXEL_WEIGHT, FEATURE_WEIGHT, POOLED_WEIGHT = 0.6, 4.0, 2.0
+PIXEL_WEIGHT, FEATURE_WEIGHT, POOLED_WEIGHT = 0.3, 3.0, 3.0
 #: Errors count by their logarithm. Below this share, an image has nothing left to teach.
 LEAST_ERROR = 0.01
 CONTRACT = (
@@ -29,7 +29,7 @@ class Teacher:
             outputs = self._outputs(sharp.clone().requires_grad_())
         except Exception as error:
             raise ValueError(
-                f"teacher failed on a batch of shape {tuple(sharp.shape)} with {error!r}. {CONTRACT}"
+                f"teacher failed on a batch of {tuple(sharp.shape)} with {error!r}. {CONTRACT}"
             ) from error
         if not outputs or not all(len(x) == len(sharp) and x.requires_grad for x in outputs):
             raise ValueError(f"teacher gave no gradient for each image. {CONTRACT}")

@@ -21,7 +21,7 @@ TONE_DEGREE = 3
 class TunedRestorer(Restorer):
     """It starts as the shipped one, followed by the inverse of the sensor's tone curve."""
 
-    rate = 7e-4
+    rate = 2e-3
 
     def __init__(self, sensor: Sensor, sharp: np.ndarray) -> None:
         super().__init__(BLOCKS)
@@ -59,6 +59,6 @@ class TunedRestorer(Restorer):
 
 
 def _mixed(matrix: Tensor, planes: Tensor) -> Tensor:
-    """Mix three channels. A matrix product would run in bfloat16, which is too coarse for pixels."""
+    """Mix three channels. A matrix product would run in bfloat16, too coarse for pixels."""
     first, second, third = (matrix[:, k, None, None] * planes[:, k : k + 1] for k in range(3))
     return first + second + third

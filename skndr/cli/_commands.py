@@ -13,7 +13,7 @@ from joblib import effective_n_jobs
 
 from .._blur import TiltedDefocus
 from .._remover import DefocusRemover
-from ._comparison import side_by_side
+from ._comparison import as_png, side_by_side
 from ._depth import map_for, with_map
 from ._paths import Task, gather, is_folder, plan
 from ._runner import Outcome, each, say
@@ -122,7 +122,7 @@ class _Run:
             result, white = shot.with_values(values), estimator.data_range_
             if task.comparison:
                 panels = {"Input": shot.picture.pixels, label: result.pixels}
-                outcome.files[task.comparison] = side_by_side(panels, white)
+                outcome.files[task.comparison] = as_png(side_by_side(panels, white))
             outcome.files[task.target] = encode(result, task.target, white, outcome.warn)
 
         failed = False

@@ -10,8 +10,8 @@ from .files import as_type
 MAX_SIDE = 2000
 
 
-def side_by_side(panels: dict[str, np.ndarray], data_range: float, credit: str = "") -> bytes:
-    """Return a PNG of (height, width, 1 or 3) images, each under its label."""
+def side_by_side(panels: dict[str, np.ndarray], data_range: float, credit: str = "") -> Image.Image:
+    """Return a sheet of (height, width, 1 or 3) images, each under its label."""
     images = []
     for values in panels.values():
         eight_bit = as_type(values, np.dtype(np.uint8), 255 / data_range)
@@ -30,6 +30,15 @@ def side_by_side(panels: dict[str, np.ndarray], data_range: float, credit: str =
     draw.text(
         (size // 4, height + 5 * size // 2), credit, "gray", ImageFont.load_default(0.75 * size)
     )
-    file = io.BytesIO()
-    sheet.save(file, "PNG")
+    return sheet
+
+
+def as_png(*sheets: Image.Image) -> bytes:
+    """Return a file that shows the sheets below each other."""
+    size = max(sheet.width for sheet in sheets), sum(sheet.height for sheet in sheets)
+    page, top, file = Image.new("RGB", size, "white"), 0, io.BytesIO()
+    for sheet in sheets:
+        page.paste(sheet, (0, top))
+        top += sheet.height
+    page.save(file, "PNG")
     return file.getvalue()

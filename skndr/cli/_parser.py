@@ -59,7 +59,7 @@ def _parser() -> argparse.ArgumentParser:
     restoring = command(restore, "remove the blur, estimating whatever is not given")
     estimating = command(estimate, "print the blur's parameters, as flags for restore")
     blurring = command(blur, "simulate the blur")
-    command(demo, "blur and restore sample data, offline")
+    command(demo, "adapt a classifier and restore a photograph, offline")
 
     for sub in (restoring, estimating, blurring):
         _add_files(sub, writes=sub is not estimating)

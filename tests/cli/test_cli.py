@@ -319,8 +319,8 @@ def test_help_and_version(arguments, capsys):
 def test_demo(capsys):
     Path("skndr-demo.png").write_text("mine")
     assert main(["demo"]) == 0
-    sharp, blurred, restored = map(float, re.findall(r"([\d.]+)%", capsys.readouterr().out))
-    assert blurred + 15 < restored > sharp - 3
+    as_shot, adapted = map(float, re.findall(r"([\d.]+)% right", capsys.readouterr().out))
+    assert as_shot < 40 and adapted > 85
     assert Path("skndr-demo.png").read_text() == "mine"
     assert read(Path("skndr-demo-2.png")).pixels.shape[1] > 1000
 

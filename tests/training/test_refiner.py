@@ -135,7 +135,7 @@ def test_other_sizes_colours_and_optics(shape, optics):
 
 
 @trains
-def test_behind_an_everyday_camera_it_follows_the_network():
+def test_behind_an_everyday_camera_it_tunes_the_network():
     sharp, lens = scenes.crops(260, 32), {"softness": 0.02, "srgb": True}
     blur = TiltedDefocus(radius=2.6, **lens, noise_std=0.004, jpeg_quality=90, random_state=0)
     prior = learn_prior(sharp[:160], np.arange(160) % 6, blur=blur, n_steps=25, random_state=0)

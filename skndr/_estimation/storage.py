@@ -1,18 +1,44 @@
-"""The quality at which decoded images were once stored as JPEG."""
+"""What frames show of their sensor at a glance: its bit depth, its JPEG and its colour noise."""
 
 import functools
 import io
+import math
 
 import numpy as np
 from PIL import Image
 from scipy import fft
 
+from .._arrays.images import Images
+from .._optics.sensor import Sensor
+from .patches import Patches
+
+#: The side of the part of a frame that is read.
+GLANCE = 256
 #: The qualities that are tried. Above them the steps drown in the rounding of the pixels.
 QUALITIES = range(20, 98)
 #: The most blocks that are read, and the fewest coefficients that can show a lattice.
 MOST_BLOCKS, FEWEST_COEFFICIENTS = 1500, 60
 #: The mean cosine of the coefficients' phases on the lattice. Without JPEG it is near 0.
 LEAST_ALIGNMENT = 0.35
+
+
+def evident_sensor(frames: Images, patches: Patches) -> Sensor:
+    planes = frames.sample(20)[:, :, :GLANCE, :GLANCE].read()
+    step = frames.scale.step(planes)
+    return Sensor(
+        noise_correlation=_channel_correlation(planes),
+        # Floats are clipped too, but hardly rounded.
+        bit_depth=max(8, math.ceil(math.log2(1 / step))) if step else 16,
+        jpeg_quality=jpeg_quality(patches.on_blocks(patches.cut(frames.sample(40, 2**30)))),
+    )
+
+
+def _channel_correlation(planes: np.ndarray) -> float:
+    """Return how alike the channels' finest detail is. Behind a blur, that is the noise."""
+    finest = np.diff(np.diff(planes, 2, axis=2), 2, axis=3)
+    total, own = np.mean(finest.sum(axis=1) ** 2), np.mean(np.sum(finest**2, axis=1))
+    shared = (total - own) / max((planes.shape[1] - 1) * own, 1e-30)
+    return round(float(np.clip(shared, 0, 1)), 1)
 
 
 def jpeg_quality(luma: np.ndarray) -> int | None:

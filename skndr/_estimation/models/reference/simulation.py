@@ -5,13 +5,14 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
-from ..._optics.psf import even_waves, soft_disc
-from ..._optics.sensor import SHARPENING_WIDTH, Sensor, gaussian_taps
-from ..compression import quantisation_steps
-from ..patches import Patches
-from ..taper import taper
+from ...._optics import jpeg
+from ...._optics.psf import even_waves, soft_disc
+from ...._optics.sensor import SHARPENING_WIDTH, Sensor, gaussian_taps
+from ...patches import Patches
+from ...storage import quantisation_steps
+from ...taper import taper
 
 #: The distances from zero, in radians per pixel, at which a blur's transfer is sampled.
 FREQUENCIES = math.pi * math.sqrt(2) * np.linspace(0, 1, 96) ** 1.5
@@ -21,6 +22,7 @@ PREDICTED_IMAGES = 40
 #: tapered power that each of those places has.
 NODES = np.linspace(-0.3, 0.3, 5)
 NODE_SHARES = np.cos(np.pi * NODES) ** 4 / np.sum(np.cos(np.pi * NODES) ** 4)
+NODE_SPREAD = math.sqrt(NODE_SHARES @ NODES**2)
 #: A simulation blends uniform blurs whose radii lie about this many pixels apart.
 RUNG = 0.6
 
@@ -46,6 +48,7 @@ class Simulation:
         waves = np.pi * np.arange(blocks.shape[-1]) / blocks.shape[-1]
         self._block_frequencies = np.hypot(waves[:, None], waves)
         self._spectra = functools.lru_cache(maxsize=2)(self._cosines)
+        self._seams = functools.cache(self._measure_seams)
         self._leakage = self._measure_leakage(waves)
         shape = (*blocks.shape[:2], patches.side, patches.side)
         # The same noise each time, so that two cameras differ by their parameters alone.
@@ -84,7 +87,7 @@ class Simulation:
         table = np.log(
             soft_disc(ladder[:, None] * FREQUENCIES, blur.softness) ** 2 @ self._leakage + 1e-12
         )
-        transfer = NODE_SHARES @ np.exp(interpolated(table, np.abs(radii) / ladder[1]))
+        transfer = NODE_SHARES @ np.exp(_interpolated(table, np.abs(radii) / ladder[1]))
         below, above = (
             sensor.toned(sensor.light(levels + step)).clip(0, 1) for step in (-0.03, 0.03)
         )
@@ -99,14 +102,24 @@ class Simulation:
         )
         powers += (noise * boost**2 @ rings).astype(np.float32)
         if sensor.jpeg_quality:
-            powers = _quantised(powers, _jpeg_steps(self.patches, sensor.jpeg_quality))
-        powers += rounding
+            steps = _jpeg_steps(self.patches, sensor.jpeg_quality)
+            powers = _quantised(powers, steps) + self._seams(sensor.jpeg_quality)
+        else:
+            powers += rounding
         levels = sensor.toned(sensor.light(levels.astype(float))).clip(0, 1)
         return self.patches.features(powers, levels, shapes).mean(axis=0)
 
     def _cosines(self, srgb: bool) -> np.ndarray:
         forth = fft.dct(np.eye(self.blocks.shape[-1], dtype=np.float32), norm="ortho")
         return forth.T @ _times(Sensor(srgb).light(self.blocks), forth)
+
+    def _measure_seams(self, quality: int) -> np.ndarray:
+        """Return the power that JPEG's blocks add to each ring, even where a patch is smooth."""
+        side = self.patches.side
+        patches = self.blocks[:8, :, self.inner, self.inner].reshape(-1, side, side)
+        smooth = ndimage.gaussian_filter(patches, 3, axes=(1, 2))
+        stored = jpeg.round_trip(smooth.reshape(1, -1, side), quality).reshape(smooth.shape)
+        return np.median(self.patches.measure(stored - smooth)[0], axis=0).astype(np.float32)
 
     def _response(self, taps: np.ndarray) -> np.ndarray:
         """Return a separable filter's response at each of a patch's waves."""
@@ -130,7 +143,7 @@ class Simulation:
         return (leakage / leakage.sum(axis=1, keepdims=True)).T
 
 
-def interpolated(table: np.ndarray, rows: np.ndarray) -> np.ndarray:
+def _interpolated(table: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """Return the table's rows at fractional indices."""
     below = np.minimum(rows.astype(int), len(table) - 2)
     return table[below] + (rows - below)[..., None] * (table[below + 1] - table[below])
