@@ -59,8 +59,8 @@ def learn_prior(
         Sharp images of the size that the remover will return. Their scale may differ. A refiner
         needs at least 100, from 8 x 8 to 384 x 384 pixels.
     y : array-like of shape (n,), default=None
-        Class labels. With them the refiner keeps what tells the classes apart, and leans each image
-        towards the class that it seems to have. They are ignored without ``blur``.
+        Class labels. With them the refiner keeps what tells the classes apart, and may lean each
+        image towards the class that it seems to have. They are ignored without ``blur``.
     blur : TiltedDefocus, default=None
         The camera and its noise, such as a twin from :func:`calibrate`. Its ``image_shape``,
         ``channel_axis``, ``data_range`` and ``srgb`` stand in for those below that are left at

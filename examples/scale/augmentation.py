@@ -4,7 +4,9 @@ import numpy as np
 from sklearn.datasets import load_sample_image
 from torch.utils.data import DataLoader, Dataset
 
-from skndr import apply_defocus
+from skndr import TiltedDefocus
+
+CAMERA = TiltedDefocus(d=(0, 0.02), n0=(0, 224), angle=(0, 360), softness=0.02, srgb=True)
 
 
 class Defocused(Dataset):
@@ -15,8 +17,7 @@ class Defocused(Dataset):
         return len(self.images)
 
     def __getitem__(self, index: int) -> np.ndarray:
-        tilt = {"d": (0, 0.02), "n0": (0, 224), "angle": (0, 360)}
-        return apply_defocus(self.images[index], **tilt, softness=0.02, srgb=True, jpeg_quality=90)
+        return CAMERA(self.images[index])
 
 
 if __name__ == "__main__":
