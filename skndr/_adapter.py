@@ -67,7 +67,7 @@ class DefocusAdapter(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
     n_shots : int or "auto", default="auto"
         The twin's shots of each image for retraining. "auto" makes about 2,400 in all: from 1 to 6
         of each.
-    n_steps : int, default=700
+    n_steps : int, default=600
         The steps of tuning. 0 leaves it out.
     max_time : float or None, default=210
         The seconds after which tuning ends early. Only then does the result depend on the machine's
@@ -138,7 +138,7 @@ class DefocusAdapter(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
         random_state: int | np.random.RandomState | None = None,
         *,
         n_shots: int | str = "auto",
-        n_steps: int = 700,
+        n_steps: int = 600,
         max_time: float | None = 210,
         image_shape: tuple[int, ...] | None = None,
         channel_axis: int = -1,

@@ -161,8 +161,12 @@ class DefocusTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self.data_range_, self.image_shape_ = self._scale.white, self._layout.shape
         self._dtype, self._model = dtype, model
 
+    def _check_fitted(self) -> None:
+        if not self.__sklearn_is_fitted__():  # asked first, since the full check builds the tags
+            check_is_fitted(self)
+
     def _checked(self, X: Any, warn: Warn) -> np.ndarray:
-        check_is_fitted(self)
+        self._check_fitted()
         batch = as_batch(X)
         fitted = f"{type(self).__name__} was fitted on images of shape {self.image_shape_}"
         if batch.shape == self.image_shape_ and batch[0].size != self.n_features_in_ >= NARROW:
@@ -191,5 +195,7 @@ class DefocusTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     def _check_features(self, X: Any, batch: np.ndarray, reset: bool) -> None:
         is_table = hasattr(X, "columns") and np.shape(X) == batch.shape
+        if not (reset or is_table or batch.ndim == 2 or hasattr(self, "feature_names_in_")):
+            return  # the shape has been checked, and there are no names
         flat = X if is_table else np.empty((0, batch[0].size))
         validate_data(self, flat, reset=reset, skip_check_array=True)

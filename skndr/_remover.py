@@ -306,7 +306,7 @@ class DefocusRemover(DefocusTransformer):
         self._one_blur().restore(self._job, images, out, self.n_jobs, self.verbose)
 
     def _transform(self, X: Any, warn: Warn, hidden: np.ndarray | None = None) -> Any:
-        check_is_fitted(self)
+        self._check_fitted()
         if not isinstance(self._model, PerImage):
             return super()._transform(X, warn, hidden)
         given, tasks = self._one_by_one(X, warn)

@@ -26,7 +26,8 @@ def trial(cases: ModuleType, name: str, way: str) -> list[float]:
     trained = cases.classifier().fit(case.X, case.y)
     estimator = clone(trained) if way == "retrain" else FrozenEstimator(trained)
     teacher = cases.network if way == "teacher" else None
-    model = DefocusAdapter(estimator, teacher=teacher, random_state=0)
+    # With no limit on the time, a busy or slow machine gives the same accuracy.
+    model = DefocusAdapter(estimator, teacher=teacher, random_state=0, max_time=None)
     model.fit(case.X, case.y, frames=case.frames[:FRAMES])
     seconds = time.perf_counter() - start
     pairs = (trained, case.sharp), (trained, case.frames), (model, case.frames)

@@ -1,5 +1,7 @@
 """Channels that are not a photograph's colours: alpha, and those that repeat others."""
 
+import functools
+
 import numpy as np
 
 from .images import Images
@@ -40,11 +42,19 @@ def keep_relations(images: Images, out: Images) -> None:
 def _are_suspect(values: np.ndarray) -> np.ndarray:
     """Return which images have colours that span fewer dimensions than they might, at a glance."""
     _, channels, height, width = values.shape
-    places = np.random.default_rng(0).integers((height, width), size=(PROBES + channels, 2))
-    colours = np.nan_to_num(values[:, :, places[:, 0], places[:, 1]].astype(float))
+    if channels == 1:
+        return (values[:, 0, height // 2] == values[:, 0, :1, 0]).all(axis=1)
+    rows, cols = _probes(height, width, PROBES + channels)
+    colours = values[:, :, rows, cols].astype(float)
+    colours[~np.isfinite(colours)] = 0
     colours -= colours.mean(axis=2, keepdims=True)
     colours /= np.abs(colours).max(axis=(1, 2), keepdims=True) + 1e-300
     return np.linalg.eigvalsh(colours @ colours.swapaxes(1, 2))[:, 0] < 1e-6
+
+
+@functools.lru_cache(maxsize=16)
+def _probes(height: int, width: int, count: int) -> np.ndarray:
+    return np.random.default_rng(0).integers((height, width), size=(count, 2)).T
 
 
 def _restore_copies(image: np.ndarray, result: np.ndarray) -> list[int]:

@@ -16,14 +16,15 @@ MIRROR_DEPTH = 48
 
 def hidden_pixels(planes: np.ndarray, with_bars: bool) -> np.ndarray | None:
     """Return an (n, 1, rows, cols) mask of the NaNs and the bars, or None if there are none."""
-    if not (with_bars or np.isnan(planes.max())):
+    framed = np.zeros(len(planes), bool)
+    if with_bars:
+        for rim in planes[:, :, 0], planes[:, :, -1], planes[..., 0], planes[..., -1]:
+            framed |= np.abs(rim).max(axis=(1, 2)) <= BAR_LEVEL
+    if not (framed.any() or np.isnan(planes.max())):
         return None
     hidden = np.isnan(planes).any(axis=1, keepdims=True)
-    if with_bars:
-        rims = planes[:, :, 0], planes[:, :, -1], planes[..., 0], planes[..., -1]
-        framed = np.any([np.abs(rim).max(axis=(1, 2)) <= BAR_LEVEL for rim in rims], axis=0)
-        for k in np.flatnonzero(framed):
-            hidden[k, 0] |= _bars(np.nan_to_num(np.abs(planes[k]).max(axis=0)))
+    for k in np.flatnonzero(framed):
+        hidden[k, 0] |= _bars(np.nan_to_num(np.abs(planes[k]).max(axis=0)))
     return hidden if hidden.any() else None
 
 

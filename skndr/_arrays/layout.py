@@ -26,7 +26,9 @@ def as_batch(X: Any, name: str = "X") -> np.ndarray:
         X = np.ma.stack(cells) if any(map(np.ma.is_masked, cells)) else np.stack(cells)
     if np.ma.is_masked(X):
         raise ValueError(f"{name} has masked pixels, which would be read as data. Fill them first.")
-    batch = check_array(X, allow_nd=True, ensure_all_finite=False, input_name=name)
+    # scikit-learn's check takes as long as a small frame's restoration.
+    plain = type(X) is np.ndarray and X.ndim > 2 and X.dtype.kind in "uf" and X.size
+    batch = X if plain else check_array(X, allow_nd=True, ensure_all_finite=False, input_name=name)
     if batch.dtype.kind not in "biuf":
         batch = check_array(
             batch, dtype=float, allow_nd=True, ensure_all_finite=False, input_name=name

@@ -75,7 +75,7 @@ def run(job: Job, images: Images, out: Images, n_jobs: int | None, verbose: int)
     total, unit = len(images) * sum(map(len, groups)), "image" if job.prepared else "tile"
     with (
         one_blas_thread() if workers > 1 else contextlib.nullcontext(),
-        tqdm(total=total, unit=unit, disable=not verbose, leave=False) as progress,
+        tqdm(total=total, unit=unit, leave=False) if verbose else contextlib.nullcontext() as bar,
     ):
         for results, (part, k) in zip(_results(calls, workers), tasks, strict=True):
             for piece, result in zip(groups[k], results, strict=True):
@@ -84,7 +84,8 @@ def run(job: Job, images: Images, out: Images, n_jobs: int | None, verbose: int)
                     target += result * np.outer(*piece.fade)
                 elif result is not None:
                     target[...] = result
-                progress.update(len(target))
+                if bar is not None:
+                    bar.update(len(target))
 
 
 def run_each(
@@ -118,6 +119,9 @@ class _Share:
 
 
 def _results(calls: Iterable[Any], workers: int) -> Iterator[Any]:
+    if workers == 1:  # joblib would take longer than a small image, and Dask would send it away
+        yield from (function(*arguments, **keywords) for function, arguments, keywords in calls)
+        return
     # The heavy loops release the GIL, and threads share the job instead of copying it.
     try:
         parallel = Parallel(workers, prefer="threads", batch_size=1, return_as="generator")

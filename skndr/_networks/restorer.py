@@ -29,6 +29,7 @@ RADIUS, BORDER, DIFFRACTION, CHANNELS = 8, 9, 10, 11
 SCALE = 6.0
 #: Light below this is encoded by the curve's tangent, since solves undershoot far below black.
 TOE = 0.015
+TOE_SLOPE = 1 / float(tone_curve.decoding_slope(np.array(TOE)))
 #: The width of the Gaussian to which a large alpha tends, in pixels.
 SMOOTHING = 2.0
 #: The pixels that go through the network at once, unless one image has more.
@@ -98,7 +99,7 @@ def corrections(
     whole, (height, width) = to_stride(inputs), radii.shape
     size = max(1, BATCH_PIXELS // radii.size)
     parts = [run(model, whole[k : k + size]) for k in range(0, len(whole), size)]
-    opponents = np.concatenate(parts)[..., :height, :width]
+    opponents = (np.concatenate(parts) if len(parts) > 1 else parts[0])[..., :height, :width]
     if alpha < 1:  # let through some of what a bolder solve adds, grain and all
         cautious, ordinary, _ = inputs[:, LUMINANCE_GAINS].swapaxes(0, 1)
         opponents[:, 0] += (1 - alpha) / 2 * (ordinary - cautious)
@@ -125,7 +126,11 @@ def without_margin(padded: np.ndarray, bank: Bank) -> np.ndarray:
 
 
 def _encode(light: np.ndarray) -> np.ndarray:
-    slope = 1 / float(tone_curve.decoding_slope(np.array(TOE)))
-    return 1.055 * tone_curve.raised(np.maximum(light, TOE), 1 / 2.4) + slope * np.minimum(
-        light - TOE, 0
-    )
+    """Return sRGB's values, up to a constant."""
+    above = np.maximum(light, TOE)
+    below = light - above
+    below *= TOE_SLOPE
+    encoded = tone_curve.raised(above, 1 / 2.4)
+    encoded *= 1.055
+    encoded += below
+    return encoded

@@ -19,7 +19,9 @@ LANES = 16
 
 def whole_vectors(values: np.ndarray) -> np.ndarray:
     """Pad the last axis with zeros, until it fills whole vectors."""
-    return np.pad(values, [(0, 0)] * (values.ndim - 1) + [(0, -values.shape[-1] % LANES)])
+    if not (missing := -values.shape[-1] % LANES):
+        return values
+    return np.concatenate([values, np.zeros((*values.shape[:-1], missing), values.dtype)], axis=-1)
 
 
 @subroutine

@@ -185,7 +185,7 @@ class Simulation:
     def _inputs(self, rig: Rig, sharp: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         shots, remover = rig.shoot(sharp, rng), rig.remover
         if self.tunes:
-            return to_stride(remover._job.prepared.solver.whole_inputs(shots))
+            return to_stride(remover._job.prepared.solver.tuned_inputs(shots))
         noise = remover.noise_std_ / self.rigs[0].remover.noise_std_
         return refiner.features(remover.transform(shots), shots, rig.camera, noise)
 

@@ -33,6 +33,8 @@ IN_FOCUS = 0.5
 CONTEXT = 32
 #: The largest side for exact solves, whose factors take up to 600 bytes a pixel.
 ROW_SOLVE_SIDE = 400
+#: Up to this side they are small enough as dense matrices, which an ONNX file can hold.
+DENSE_SOLVE_SIDE = 96
 
 
 def reductions(camera: Camera, tile: Tile) -> list[int]:
@@ -79,7 +81,10 @@ class NetworkSolver(Solver):
             settings.polishes and diffraction and settings.noise < FAINT_NOISE and not self.tuned
         )
         self.row_solves = self.consistency = None
-        if settings.direct and (weights.exact or exact) and has_row_solves(camera):
+        #: Whether an exported file can do the same solves. A tuned restorer takes no others.
+        self.is_small = max(camera.shape) <= DENSE_SOLVE_SIDE
+        wanted = self.is_small if self.tuned else weights.exact or exact
+        if settings.direct and wanted and has_row_solves(camera):
             solves = RowSolves(camera)
             self.row_solves = solves if weights.exact else None
             if exact and settings.alpha <= 1:
@@ -104,11 +109,12 @@ class NetworkSolver(Solver):
         restored = stored[_within(self.tile, self.window)].copy()
         stored = stored.astype(np.float32, copy=False).clip(0, 1)
         if self.tuned:  # it has learned what to do in focus, and with highlights and colour
-            inputs, alpha = self.whole_inputs(stored, clearance), self.settings.alpha
+            inputs, alpha = self.tuned_inputs(stored, clearance), self.settings.alpha
             change = restorer.corrections(inputs, stored, self.radii, self.tuned.model, alpha)
             restored += _like(stored, change)
         elif self.row_solves:
-            change = self._changes(self.whole_inputs(stored, clearance), stored, self.radii)
+            inputs = self._whole_inputs(stored, clearance, self.row_solves)
+            change = self._changes(inputs, stored, self.radii)
             restored += np.minimum(self.radii / IN_FOCUS, 1) * change
         else:
             for picture, result in zip(stored, restored, strict=True):
@@ -118,13 +124,23 @@ class NetworkSolver(Solver):
         restored = black + (tone_curve.decode(restored) if self.encodes else restored)
         return restored.reshape(*images.shape[:2], *restored.shape[2:])
 
-    def whole_inputs(self, stored: np.ndarray, clearance: np.ndarray | None = None) -> np.ndarray:
-        """Return the network's inputs for whole pictures, at their full size."""
-        bank = self.row_solves or self._bank(1)
-        inset = self.row_solves.inset if self.row_solves else _inset(self.tile, self.camera.shape)
+    @property
+    def portable_bank(self) -> restorer.Bank:
+        """The solves of the whole frame that an exported file does as well."""
+        return self.row_solves if self.row_solves and self.is_small else self.bank(1)
+
+    def tuned_inputs(self, stored: np.ndarray, clearance: np.ndarray | None = None) -> np.ndarray:
+        """Return what a tuned restorer is given, here and in its training."""
+        return self._whole_inputs(stored, clearance, self.portable_bank)
+
+    def _whole_inputs(
+        self, stored: np.ndarray, clearance: np.ndarray | None, bank: restorer.Bank
+    ) -> np.ndarray:
+        inset = bank.inset if isinstance(bank, RowSolves) else _inset(self.tile, self.camera.shape)
         inset = inset if clearance is None else np.minimum(inset, clearance)
-        padded = np.pad(stored, [(0, 0), (0, 0), *[(bank.margin,) * 2] * 2], "symmetric")
-        return restorer.features(padded, self.radii, inset, bank, self.contrast)
+        if bank.margin:
+            stored = np.pad(stored, [(0, 0), (0, 0), *[(bank.margin,) * 2] * 2], "symmetric")
+        return restorer.features(stored, self.radii, inset, bank, self.contrast)
 
     def _changes(self, inputs: np.ndarray, stored: np.ndarray, radii: np.ndarray) -> np.ndarray:
         """Return what the shipped weights add to (n, 1 or 3, rows, cols) pictures."""
@@ -167,12 +183,12 @@ class NetworkSolver(Solver):
         # Beyond its share a copy is only context, which the nearest trained radius will do for.
         least = HANDOVER[0] / 2 if factor > 1 else 0
         radii = self._radii((rows, cols), factor).clip(least, HANDOVER[1])
-        padded, bank = self._padded(stored, (rows, cols), factor)[None], self._bank(factor)
+        padded, bank = self._padded(stored, (rows, cols), factor)[None], self.bank(factor)
         inputs = restorer.features(padded, radii, inset, bank, self.contrast)
         [correction] = self._changes(inputs, restorer.without_margin(padded, bank), radii)
         return _enlarged(correction, (rows, cols), factor, part)
 
-    def _bank(self, factor: int) -> WienerBank:
+    def bank(self, factor: int) -> WienerBank:
         camera, anchor = self.camera, self.camera.radius_range()[1] / factor
         bank = WienerBank(anchor, camera.softness is None, camera.psf_size, factor)
         if not self.settings.direct:  # a ladder that all images share keeps its filters cached
