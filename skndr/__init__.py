@@ -3,6 +3,7 @@
 from . import datasets
 from ._adapter import DefocusAdapter
 from ._blur import TiltedDefocus
+from ._camera_file import load_camera, save_camera
 from ._functions import apply_defocus, estimate_from_edge, remove_defocus
 from ._learning import learn_prior
 from ._linear_operator import DefocusOperator
@@ -23,5 +24,7 @@ __all__ = [
     "defocus_psf",
     "estimate_from_edge",
     "learn_prior",
+    "load_camera",
     "remove_defocus",
+    "save_camera",
 ]

@@ -26,6 +26,7 @@ from ._plot import plot_twin
 from ._trials import AS_SHOT, RESTORE, RETRAIN, Trials, Tuning
 from ._twin import Calibration, check_count, check_like
 
+TUNING_STEPS = 600
 SHARP_BATCH = (
     "X is plainly sharper than the frames that this adapter was fitted on, and restoring it will "
     "do harm. Give frames from that camera. To score on sharp images, as a grid search does, "
@@ -138,7 +139,7 @@ class DefocusAdapter(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
         random_state: int | np.random.RandomState | None = None,
         *,
         n_shots: int | str = "auto",
-        n_steps: int = 600,
+        n_steps: int = TUNING_STEPS,
         max_time: float | None = 210,
         image_shape: tuple[int, ...] | None = None,
         channel_axis: int = -1,

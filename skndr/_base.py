@@ -14,12 +14,12 @@ from . import _pickles
 from ._arrays import checks
 from ._arrays.checks import Warn
 from ._arrays.images import Images
-from ._arrays.layout import NARROW, Layout, as_batch, float_type
+from ._arrays.layout import NARROW, Given, Layout, as_batch, float_type
 from ._arrays.scale import Scale
 from ._optics.camera import Camera
 
 #: The attributes that are left out of a pickle, since loading builds them again.
-BUILT = ("_dtype", "_job", "_layout", "_model", "_result", "_scale")
+BUILT = ("_dtype", "_given", "_job", "_layout", "_model", "_result", "_scale")
 
 
 class DefocusTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
@@ -98,14 +98,14 @@ class DefocusTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         attributes = {name: value for name, value in vars(self).items() if name not in BUILT}
         if not self.__sklearn_is_fitted__():
             return _pickles.estimator_state(attributes, None)
-        fitted = _pickles.Fitted(self._layout, self._scale, self._dtype, self._model)
+        fitted = _pickles.Fitted(self._layout, self._given, self._scale, self._dtype, self._model)
         return _pickles.estimator_state(attributes, fitted)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         attributes, fitted = _pickles.estimator_from(state)
         self.__dict__.update(attributes)
         if fitted:
-            self._layout, self._scale = fitted.layout, fitted.scale
+            self._layout, self._given, self._scale = fitted.layout, fitted.given, fitted.scale
             self._prepare(fitted.model, fitted.dtype)
 
     def __sklearn_clone__(self) -> "DefocusTransformer":
@@ -140,6 +140,7 @@ class DefocusTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self._reset()
         batch = as_batch(X)
         self._layout = Layout.of(batch, self.image_shape, self.channel_axis)
+        self._given = Given(batch.dtype, batch.ndim == 2)
         self._check_features(X, batch, reset=True)
         self._scale = Scale.of(batch, self.data_range, warn, expected_white)
         return self._images(batch)

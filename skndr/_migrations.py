@@ -173,6 +173,10 @@ def _estimator_3_to_4(state: Values) -> Values:
     attributes, fitted = state["attributes"], state["fitted"]
     if "method" not in attributes:
         attributes = NEW_SENSOR_PARAMETERS | attributes
+    if fitted:  # older formats kept only the type in which they computed
+        whole = {255: "uint8", 65535: "uint16"} if fitted["dtype"] == "float32" else {}
+        given = {"given_dtype": whole.get(fitted["white"], fitted["dtype"])}
+        fitted = fitted | given | {"is_flat": attributes["image_shape"] is not None}
     if fitted and "exposure" in fitted:
         fitted = fitted | {"exposure": NEW_SENSOR_PARAMETERS | fitted["exposure"]}
     if fitted and "restoration" in fitted:

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from . import _migrations
-from ._arrays.layout import Layout
+from ._arrays.layout import Given, Layout
 from ._arrays.scale import Scale
 from ._estimation import Scorer
 from ._estimation.crispness import Crispness
@@ -59,6 +59,7 @@ class Fitted:
     """All that a fitted estimator needs to build its job."""
 
     layout: Layout
+    given: Given
     scale: Scale
     dtype: np.dtype
     model: Exposure | BatchFit | PerImage
@@ -71,6 +72,8 @@ def estimator_state(attributes: Values, fitted: Fitted | None) -> Values:
     values = {
         "image_shape": fitted.layout.shape,
         "channel_axis": fitted.layout.channel_axis,
+        "given_dtype": fitted.given.dtype.name,
+        "is_flat": fitted.given.is_flat,
         "white": fitted.scale.white,
         "signed": fitted.scale.signed,
         "dtype": fitted.dtype.name,
@@ -105,7 +108,8 @@ def estimator_from(state: Values) -> tuple[Values, Fitted | None]:
         model = _restoration(values["restoration"], stored)
     layout = Layout(values["image_shape"], values["channel_axis"])
     scale = Scale(values["white"], values["signed"])
-    return attributes, Fitted(layout, scale, np.dtype(values["dtype"]), model)
+    given = Given(np.dtype(values["given_dtype"]), values["is_flat"])
+    return attributes, Fitted(layout, given, scale, np.dtype(values["dtype"]), model)
 
 
 def _restoration_values(model: BatchFit, stored: Values) -> Values:
@@ -163,7 +167,7 @@ def adapter_from(state: Values) -> tuple[Values, Witness | None]:
     return attributes, Witness(signature, **_chosen(values, WITNESS))
 
 
-def _reduce_prior(prior: Prior) -> tuple[Any, ...]:
+def prior_state(prior: Prior) -> Values:
     values = _taken(prior, PRIOR) | {"refiner": None}
     if refiner := prior.refiner:
         values["refiner"] = _taken(refiner, REFINER) | {
@@ -171,10 +175,10 @@ def _reduce_prior(prior: Prior) -> tuple[Any, ...]:
             "follows": refiner.follows and refiner.follows.name,
             "inputs": INPUTS,
         }
-    return load_prior, ({"skndr_format": FORMAT, "fields": values},)
+    return {"skndr_format": FORMAT, "fields": values}
 
 
-copyreg.pickle(Prior, _reduce_prior)
+copyreg.pickle(Prior, lambda prior: (load_prior, (prior_state(prior),)))
 
 
 def load_prior(state: Values) -> Prior:

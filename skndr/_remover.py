@@ -1,6 +1,8 @@
 """The transformer that removes the blur."""
 
+import os
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,7 @@ from ._arrays import checks
 from ._arrays.assortment import Assortment
 from ._arrays.checks import Warn
 from ._arrays.images import Images
+from ._arrays.layout import Given
 from ._arrays.scale import Scale
 from ._base import DefocusTransformer
 from ._estimation import UNSCORABLE
@@ -21,6 +24,7 @@ from ._fitting import parameters
 from ._fitting.batch import BatchFit, fit_batch, sampled_planes
 from ._fitting.per_image import PerImage, warn_if_too_small
 from ._methods import Prior, Restoration, restoration_job
+from ._saving import save
 
 UNEXPECTEDLY_BLURRED = (
     "This DefocusRemover was fitted on sharp images, so it removes no blur, but X is plainly "
@@ -280,7 +284,7 @@ class DefocusRemover(DefocusTransformer):
         """Return the first image."""
         self._reset()
         given = Assortment.of(X, self.image_shape, self.channel_axis)
-        self._layout = given.layouts[0]
+        self._layout, self._given = given.layouts[0], Given(given.batches[0].dtype, given.is_flat)
         self._scale = Scale.of(given.values(), self.data_range, warn)
         # A collection is one column, whose cells are the images.
         features = given.batches[0] if given.is_array or self.flatten else np.empty((1, 1))
@@ -378,6 +382,42 @@ class DefocusRemover(DefocusTransformer):
             raise ValueError(UNSCORABLE)
         with one_blas_thread():
             return model.scorer(sampled_planes(model.colours(images)), model.settings.prior)
+
+    def to_onnx(self, path: str | os.PathLike[str]) -> None:
+        """Write the whole fitted restoration as one ONNX file, which needs no Python to run.
+
+        Its input, "frames", is a batch in the layout and dtype of ``fit``. Its output, "restored",
+        is what ``transform`` returns. It uses only standard operators, of set 18. Writing it needs
+        the ``export`` extra.
+
+        It covers ``method="network"``, "wiener" on thumbnails, and any refiner. The file does not
+        look for a letterbox's bars, and above 96 pixels a side it has filters in place of the exact
+        solves of the shipped weights, so its images differ a little.
+
+        Parameters
+        ----------
+        path : str or path
+            The file. One that exists is replaced.
+        """
+        save({Path(path): self._as_onnx()}, overwrite=True)
+
+    def _as_onnx(self) -> bytes:
+        check_is_fitted(self)
+        if isinstance(model := self._model, PerImage):
+            raise ValueError(
+                "per_image=True searches for each image's blur, which a file cannot do. Fit on "
+                "frames of one camera with per_image=False, and export that."
+            )
+        try:
+            from ._export import exported
+        except ImportError as error:
+            raise ImportError(
+                f"Exporting needs {error.name}. Install the export extra: in a checkout of skndr, "
+                'run pip install ".[export]"'
+            ) from error
+        dtype, is_flat = self._given
+        flat = is_flat, is_flat or self.flatten or self._makes_table()
+        return exported(model, (self._layout, self._result), flat, self._scale.white, dtype)
 
     @available_if(_has_one_blur)
     def staged_transform(self, X: Any) -> Iterator[np.ndarray]:

@@ -11,7 +11,17 @@ from skndr._methods import METHODS
 PACKAGE = Path(skndr.__file__).parent
 #: From top to bottom. "" is the files that lie loose, which are the public API.
 LAYERS = [
-    *("cli", "_training", "", "datasets", "_fitting", "_estimation", "_methods", "_networks"),
+    *(
+        "cli",
+        "_training",
+        "",
+        "datasets",
+        "_export",
+        "_fitting",
+        "_estimation",
+        "_methods",
+        "_networks",
+    ),
     *("_execution", "_operators", "_optics", "_arrays", "_numerics"),
 ]
 #: Training simulates a user's pipeline, and the API calls on it only when it is asked to train.

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .layout import float_type
-from .scale import Scale, sample
+from .scale import MOST_IMAGES, MOST_VALUES, Scale, sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,7 @@ class Images:
     def float_type(self) -> np.dtype:
         return float_type(self.values.dtype)
 
-    def sample(self, most: int = 1000, values: int = 2**23) -> "Images":
+    def sample(self, most: int = MOST_IMAGES, values: int = MOST_VALUES) -> "Images":
         return replace(self, values=sample(self.values, most, values))
 
     def unmapped(self) -> "Images":

@@ -25,6 +25,8 @@ RADIANCE_LIMIT = 16.0
 WELL_BELOW_ZERO, OFTEN_BELOW_ZERO = (0.005, 0.25), (0.1, 0.06)
 #: The least noise assumed of data that is not quantised, as a fraction of its largest value.
 LEAST_NOISE = 1e-4
+#: The bounds of the sample that a fit reads.
+MOST_IMAGES, MOST_VALUES = 1000, 2**23
 
 
 @dataclass(frozen=True)
@@ -93,10 +95,14 @@ class Scale:
         )
 
 
-def sample(images: np.ndarray, most: int = 1000, values: int = 2**23) -> np.ndarray:
-    """Return a view of evenly spaced images: at least one, within both bounds otherwise."""
-    count = max(1, min(most, values // images[0].size))
-    return images[:: -(-len(images) // count)]
+def sample(images: np.ndarray, most: int = MOST_IMAGES, values: int = MOST_VALUES) -> np.ndarray:
+    """Return a view of evenly spaced images."""
+    return images[:: -(-len(images) // sample_size(images[0].size, most, values))]
+
+
+def sample_size(image_size: int, most: int = MOST_IMAGES, values: int = MOST_VALUES) -> int:
+    """Return at least 1, and otherwise as many images as both bounds allow."""
+    return max(1, min(most, values // image_size))
 
 
 def _extremes(batch: np.ndarray) -> tuple[float, float]:

@@ -7,6 +7,8 @@ from .._numerics.jit import kernel
 
 #: Light below this is black, and a ripple's crest lies within this many pixels of its trough.
 BLACK, RIPPLE_REACH = 0.002, 6
+#: By how much clipping may multiply the light, and the steps that find the level for that.
+MOST_LIGHT, NEWTON_STEPS = 1.01, 8
 
 
 def boxed(images: np.ndarray, ceiling: float, everywhere: bool = False) -> np.ndarray:
@@ -18,7 +20,7 @@ def boxed(images: np.ndarray, ceiling: float, everywhere: bool = False) -> np.nd
     flat = np.require(images, requirements=["C", "W"]).reshape(len(images), -1)
     clipped, sums = np.empty_like(flat), np.empty((2, len(flat)))
     _clip(flat, flat.dtype.type(min(ceiling, np.finfo(flat.dtype).max)), clipped, sums)
-    clipped, allowed = clipped.reshape(images.shape), 1.01 * sums[0]
+    clipped, allowed = clipped.reshape(images.shape), MOST_LIGHT * sums[0]
     rippled = np.flatnonzero((sums[1] > allowed) & (allowed > 0))
     if len(rippled):
         chosen, levels = images[rippled], _levels(flat, rippled, allowed)[:, None, None, None]
@@ -43,7 +45,7 @@ def _levels(rows: np.ndarray, chosen: np.ndarray, totals: np.ndarray) -> np.ndar
     levels = np.zeros(len(chosen))
     for i, row in enumerate(chosen):
         values = rows[row]
-        for _ in range(8):
+        for _ in range(NEWTON_STEPS):
             light, lit, level = 0.0, 0, levels[i]
             for k in range(len(values)):
                 light += max(values[k] - level, 0.0)

@@ -91,9 +91,14 @@ def features(
     out = np.empty((n, 2 * channels + 2, height, width), np.float32)
     out[:, :channels] = 4 * (estimates - 0.5)
     out[:, channels:-2] = 8 * (estimates - shots[..., rim : rim + height, rim : rim + width])
-    out[:, -2] = np.log1p(camera.radius(np.arange(height)[:, None], np.arange(width))) - 1
-    out[:, -1] = math.log(relative_noise)
+    out[:, -2], out[:, -1] = place_features(camera, relative_noise)
     return to_stride(out)
+
+
+def place_features(camera: Camera, relative_noise: float) -> tuple[np.ndarray, float]:
+    """Return the inputs that are the same for every image."""
+    radii = camera.radius(np.arange(camera.shape[0])[:, None], np.arange(camera.shape[1]))
+    return np.log1p(radii) - 1, math.log(relative_noise)
 
 
 def estimates_in(inputs: Any, shape: tuple[int, ...]) -> Any:

@@ -83,10 +83,14 @@ def features(
         out[:, COLOUR_GAINS] = mix(OPPONENTS[1:], encode(solved) - encode(light))
     out[:, : IMAGE.start] *= SCALE
     out[:, IMAGE] = 3 * (without_margin(padded, bank) - 0.5)
-    out[:, RADIUS] = radii / 4 - 1.5
-    out[:, BORDER] = np.maximum(0, 1 - inset / SUPPORT) ** 2
+    out[:, RADIUS], out[:, BORDER] = place_features(radii, inset)
     out[:, DIFFRACTION] = bank.diffraction
     return out
+
+
+def place_features(radii: np.ndarray, inset: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the inputs that tell the blur radius, and how near the frame's edge is."""
+    return radii / 4 - 1.5, np.maximum(0, 1 - inset / SUPPORT) ** 2
 
 
 def corrections(

@@ -54,8 +54,7 @@ class WienerBank:
             return np.array([self.gains(own, radii) for own in planes])
         sources = [0] * len(PENALTIES) + list(range(1, len(planes)))
         penalties = list(range(len(PENALTIES))) + [0] * (len(planes) - 1)
-        anchor = math.asinh(self.anchor / KNEE)
-        position = np.round((np.arcsinh(radii / KNEE) - anchor) / SPACING, 3).astype(np.float32)
+        position = self.positions(radii)
         out = np.zeros((len(sources), *radii.shape), np.float32)
         down, across = _Blocks.along(planes, 1), _Blocks.along(planes, 2)
         filters: dict[int, np.ndarray] = {}
@@ -63,13 +62,10 @@ class WienerBank:
             block = planes[:, top : top + down.size, left : left + across.size]
             spectra = fft.dctn(block, s=(down.size, across.size), axes=(1, 2))
             place = position[rows, cols]
-            for rung in range(math.floor(place.min()), math.ceil(place.max()) + 1):
+            for rung in self.rungs(place):
                 weight = 1 - np.abs(place - rung)
-                if weight.max() <= 0:
-                    continue
                 if rung not in filters:
-                    kernels = _kernels(self, KNEE * math.sinh(anchor + rung * SPACING))
-                    filters[rung] = _cosines(down.size) @ kernels @ _cosines(across.size).T
+                    filters[rung] = waves(down.size) @ self.kernels(rung) @ waves(across.size).T
                 tall, wide = bounding_box(weight > 0)
                 weight, totals = np.maximum(weight[tall, wide], 0), out[:, rows, cols]
                 for total, source, penalty in zip(totals, sources, penalties, strict=True):
@@ -80,14 +76,28 @@ class WienerBank:
                     total[tall, wide] += solved[:, wide] * weight
         return out
 
+    def positions(self, radii: np.ndarray) -> np.ndarray:
+        """Return each radius's place on the ladder, in rungs from the anchor."""
+        steps = (np.arcsinh(radii / KNEE) - math.asinh(self.anchor / KNEE)) / SPACING
+        return np.round(steps, 3).astype(np.float32)
+
+    @staticmethod
+    def rungs(positions: np.ndarray) -> list[int]:
+        """Return the rungs between which these places interpolate."""
+        low, high = math.floor(positions.min()), math.ceil(positions.max())
+        return [k for k in range(low, high + 1) if (np.abs(positions - k) < 1).any()]
+
+    def kernels(self, rung: int) -> np.ndarray:
+        return _kernels(self, KNEE * math.sinh(math.asinh(self.anchor / KNEE) + rung * SPACING))
+
     def transfer(self, radius: float) -> np.ndarray:
         """Return the transfer function at FREQUENCIES on each axis."""
         if not self.diffraction:
             return soft_disc(radius * np.hypot(FREQUENCIES[:, None], FREQUENCIES), self.softness)
         defocus = abs(radius) * self.reduction / RADIUS_PER_RADIAN
         size = self.psf_size or enclosing_size(defocus)
-        waves = even_waves(FREQUENCIES / self.reduction, size // 2)
-        return waves @ psf_quadrants(np.array([defocus]), size)[0] @ waves.T
+        cosines = even_waves(FREQUENCIES / self.reduction, size // 2)
+        return cosines @ psf_quadrants(np.array([defocus]), size)[0] @ cosines.T
 
 
 @dataclass(frozen=True)
@@ -119,7 +129,7 @@ class _Blocks:
 
 
 @functools.cache
-def _cosines(side: int) -> np.ndarray:
+def waves(side: int) -> np.ndarray:
     """Return the matrix that takes half of an even kernel to its factors in a cosine transform."""
     return even_waves(np.pi / side * np.arange(side), SUPPORT).astype(np.float32)
 

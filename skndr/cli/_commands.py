@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import math
 import sys
 import threading
 from argparse import Namespace
@@ -11,21 +12,26 @@ from typing import Any
 import numpy as np
 from joblib import effective_n_jobs
 
+from .._arrays.scale import sample_size
 from .._blur import TiltedDefocus
+from .._networks.restorer import FAITHFUL
 from .._remover import DefocusRemover
 from ._comparison import as_png, side_by_side
 from ._depth import map_for, with_map
-from ._paths import Task, gather, is_folder, plan
+from ._paths import Task, gather, is_done, is_folder, plan
 from ._runner import Outcome, each, say
 from ._shot import Shot
-from .files import check_fits, encode, read
+from ._stored import StoredCamera
+from .files import FORMATS, check_fits, encode, read
 
-#: How many images --same-camera pools.
-POOLED = 6
+#: The fewest images that --same-camera pools, and how many files it tries for each that it wants.
+FEWEST_POOLED, TRIES = 6, 4
 
 
 def blur(options: Namespace) -> int:
     run = _Run(options)
+    if options.camera:
+        return run.rewrite(StoredCamera(options, run.sources).twin, "Blurred")
 
     def fit(shot: Shot, outcome: Outcome) -> TiltedDefocus:
         camera = TiltedDefocus(
@@ -41,8 +47,10 @@ def blur(options: Namespace) -> int:
 
 def restore(options: Namespace) -> int:
     run = _Run(options)
-    names = ("method", "weights", "alpha", "n_iter")
-    calibrator = _Calibrator(run, **{name: getattr(options, name) for name in names})
+    if options.camera:
+        return run.rewrite(StoredCamera(options, run.sources).remover, "Restored")
+    given = {name: getattr(options, name) for name in ("method", "alpha", "n_iter")}
+    calibrator = _Calibrator(run, weights=options.weights or FAITHFUL.name, **given)
     return run.rewrite(calibrator.fit, "Restored")
 
 
@@ -72,14 +80,28 @@ class _Run:
     """One command's files and settings."""
 
     def __init__(self, options: Namespace) -> None:
-        files = gather(options.inputs, lambda line: say(f"skndr: {line}", aside=True))
-        self.options, self.tasks = options, [Task(file) for file in files]
-        if "output" in options:
+        output = getattr(options, "output", None)
+        files = gather(
+            options.inputs,
+            lambda line: say(f"skndr: {line}", aside=True),
+            options.recursive,
+            output,
+        )
+        self.options, self.tasks = options, [Task(file.path) for file in files]
+        #: All the files, with those that an earlier run has done.
+        self.sources = [file.path for file in files]
+        if output is not None:
             single = len(options.inputs) == 1 and not is_folder(options.inputs[0])
-            self.tasks = plan(files, options.output, single, options.overwrite, options.compare)
+            self.tasks = plan(files, output, single, options.overwrite, options.compare)
+        if output is not None and options.resume:
+            self.tasks = [task for task in self.tasks if not is_done(task)]
+            say(
+                f"skndr: {len(files) - len(self.tasks)} of {len(files)} files are done already.",
+                aside=True,
+            )
         # Cores go to files first, and to the tiles of each file where files are fewer.
         cores = effective_n_jobs(options.jobs)
-        self.workers = min(cores, len(files))
+        self.workers = max(1, min(cores, len(self.tasks)))
         self.cores_each = cores // self.workers
         self.bars = not options.quiet and sys.stderr.isatty()
 
@@ -123,7 +145,13 @@ class _Run:
             if task.comparison:
                 panels = {"Input": shot.picture.pixels, label: result.pixels}
                 outcome.files[task.comparison] = as_png(side_by_side(panels, white))
-            outcome.files[task.target] = encode(result, task.target, white, outcome.warn)
+            same_format = (
+                FORMATS.get(task.source.suffix.lower()) == FORMATS[task.target.suffix.lower()]
+            )
+            if same_format and np.array_equal(result.pixels, shot.picture.pixels):
+                outcome.files[task.target] = task.source.read_bytes()  # JPEG would change again
+            else:
+                outcome.files[task.target] = encode(result, task.target, white, outcome.warn)
 
         failed = False
         for outcome in each(work, self.tasks, self.workers, self.bars):
@@ -147,7 +175,7 @@ class _Calibrator:
         if options.same_camera:
             with self.lock:
                 if _kind(shot) not in self.shared:
-                    self.shared[_kind(shot)] = self._fitted(shot, self._pool(shot, outcome.task))
+                    self.shared[_kind(shot)] = self._fitted(shot, self._pool(shot))
             remover, warnings = self.shared[_kind(shot)]
         else:
             remover, warnings = self._fitted(shot, shot.pixels[None])
@@ -167,13 +195,20 @@ class _Calibrator:
         remover.set_params(**self.run.parameters(shot))
         return remover._fit(images, warnings.append), warnings
 
-    def _pool(self, shot: Shot, own: Task) -> np.ndarray:
-        images, others = [shot.pixels], [task for task in self.run.tasks if task is not own]
-        for task in others[:: 1 + len(self.run.tasks) // POOLED][: POOLED - 1]:
-            with contextlib.suppress(OSError, ValueError):  # reported when its own turn comes
-                if _kind(other := Shot.of(read(task.source))) == _kind(shot):
-                    images.append(other.pixels)
-        return np.stack(images)
+    def _pool(self, shot: Shot) -> np.ndarray:
+        """Return the pictures of this kind that ``fit`` would read, were it given them all."""
+        sources, images = self.run.sources, []
+        wanted = max(sample_size(shot.pixels.size), FEWEST_POOLED)
+        step = math.ceil(len(sources) / wanted)
+        # Files of another kind leave gaps, which their neighbours fill.
+        for start in range(min(step, TRIES)):
+            for path in sources[start::step]:
+                with contextlib.suppress(OSError, ValueError):  # reported when its own turn comes
+                    if _kind(other := Shot.of(read(path))) == _kind(shot):
+                        images.append(other.pixels)
+            if 2 * len(images) >= wanted:
+                break
+        return np.stack(images[:wanted] or [shot.pixels])
 
 
 def _map_in(outcome: Outcome) -> str:

@@ -13,10 +13,10 @@ from sklearn.preprocessing import FunctionTransformer
 from .._adapter import DefocusAdapter
 from .._blur import TiltedDefocus
 from .._remover import DefocusRemover
+from .._saving import save
 from ..datasets import _tools
 from ._comparison import as_png, side_by_side
 from ._paths import numbered
-from ._saving import save
 
 CREDIT = "Photograph: danielbuechele on Flickr, CC BY 2.0; cropped, blurred and restored."
 #: The frames that calibrate. The others are scored.

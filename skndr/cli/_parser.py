@@ -8,8 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from .. import __version__
+from .._adapter import TUNING_STEPS
 from .._methods import METHODS
-from .._networks.restorer import WEIGHTS
+from .._networks.restorer import FOR_CLASSIFIERS, WEIGHTS
+from ._camera import calibrate, export
 from ._commands import blur, estimate, restore
 from ._demo import demo
 
@@ -19,13 +21,25 @@ EXAMPLES = {
         "skndr restore photos/ -o sharp/ --same-camera",
         "skndr restore page.jpg -o sharp.jpg --d 0.012 --n0 60 --angle 0",
         "skndr restore label.png -o sharp.png --radius 9",
+        "skndr restore frames/ -o restored/ --recursive --camera camera.json",
     ],
     "estimate": ["skndr estimate page.jpg", "skndr estimate photos/ --json"],
     "blur": [
         "skndr blur page.png -o slanted.png --d 0.01 --n0 100 --noise-std 0.005",
         "skndr blur photo.png -o soft.png --radius 6 --softness 0.02 --jpeg-quality 90",
+        "skndr blur train/ -o train_new/ --recursive --camera camera.json",
     ],
+    "calibrate": [
+        "skndr calibrate frames/ --sharp train/ --recursive -o camera.json",
+        "skndr calibrate frames/ --sharp train/ --recursive -o camera.json --tune",
+    ],
+    "export": ["skndr export --camera camera.json -o restorer.onnx"],
     "demo": ["skndr demo"],
+}
+#: The flags whose part a camera file takes, with their defaults.
+IN_CAMERA = {
+    **dict.fromkeys(["n0", "angle", "noise_std", "softness", "psf_size", "srgb", "data_range"]),
+    **{"photons": None, "jpeg_quality": None, "dof": 1, "same_camera": False},
 }
 
 
@@ -36,6 +50,14 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
         parser.error("--radius blurs the whole image alike, so it takes no --n0, --angle or --dof")
     if vars(options).get("jobs") == 0:
         parser.error("--jobs must be 1 or more, or -1 for all cores")
+    if vars(options).get("tune") and not options.sharp:
+        parser.error("--tune learns from the sharp images, so it needs --sharp")
+    for name, default in IN_CAMERA.items() if vars(options).get("camera") else ():
+        if vars(options).get(name, default) != default:
+            flag = name.replace("_", "-")
+            parser.error(
+                f"--camera describes the whole camera, so it takes no --{flag}: edit the file"
+            )
     return options
 
 
@@ -59,11 +81,13 @@ def _parser() -> argparse.ArgumentParser:
     restoring = command(restore, "remove the blur, estimating whatever is not given")
     estimating = command(estimate, "print the blur's parameters, as flags for restore")
     blurring = command(blur, "simulate the blur")
+    _add_calibration(command(calibrate, "describe a camera in a file, from its frames"))
+    _add_export(command(export, "write a camera's restoration as one ONNX file"))
     command(demo, "adapt a classifier and restore a photograph, offline")
 
     for sub in (restoring, estimating, blurring):
         _add_files(sub, writes=sub is not estimating)
-        _add_optics(sub, simulates=sub is blurring)
+        _add_optics(sub, simulates=sub is blurring, writes=sub is not estimating)
     for sub in (restoring, estimating):
         sub.add_argument(
             "--same-camera",
@@ -82,12 +106,10 @@ def _parser() -> argparse.ArgumentParser:
     restoring.add_argument(
         "--weights",
         choices=WEIGHTS,
-        default="faithful",
-        help="those of the network: classifier draws plausible texture (default: faithful)",
+        help="those of the network: classifier draws plausible texture (default: faithful, but "
+        "classifier with --camera)",
     )
-    restoring.add_argument(
-        "--alpha", type=_positive, default=1.0, help="above 1 is smoother, below 1 sharper"
-    )
+    _add_alpha(restoring)
     restoring.add_argument(
         "--n-iter",
         type=_count,
@@ -112,18 +134,59 @@ def _with_examples(lines: list[str]) -> dict[str, Any]:
     }
 
 
+def _add_calibration(sub: argparse.ArgumentParser) -> None:
+    add = sub.add_argument
+    add("inputs", nargs="+", type=Path, metavar="FRAMES", help="a folder of 50 frames or more")
+    add(
+        "--sharp",
+        type=Path,
+        metavar="FOLDER",
+        help="the sharp training images (default: a blind estimate)",
+    )
+    add("-r", "--recursive", action="store_true", help="read subfolders too, each as a class")
+    _add_output(sub, "the camera file, such as camera.json")
+    add("--tune", action="store_true", help="also tune a restorer, which takes minutes and PyTorch")
+    add(
+        "--steps",
+        type=_count,
+        default=TUNING_STEPS,
+        metavar="N",
+        help=f"of tuning (default: {TUNING_STEPS})",
+    )
+    add("--data-range", type=_positive, metavar="WHITE", help="the value of white, such as 4095")
+    add("-q", "--quiet", action="store_true", help="no progress bars")
+
+
+def _add_export(sub: argparse.ArgumentParser) -> None:
+    add = sub.add_argument
+    add("--camera", required=True, type=Path, metavar="FILE", help="from skndr calibrate")
+    _add_output(sub, "the model, such as restorer.onnx")
+    add("--weights", choices=WEIGHTS, default=FOR_CLASSIFIERS.name, help="(default: classifier)")
+    _add_alpha(sub)
+
+
+def _add_output(sub: argparse.ArgumentParser, meaning: str) -> Any:
+    """Return the group of flags that say what becomes of an output that exists."""
+    sub.add_argument("-o", "--output", required=True, metavar="OUT", help=meaning)
+    group = sub.add_mutually_exclusive_group()
+    group.add_argument("--overwrite", action="store_true", help="replace files that exist")
+    return group
+
+
+def _add_alpha(sub: argparse.ArgumentParser) -> None:
+    sub.add_argument(
+        "--alpha", type=_positive, default=1.0, help="above 1 is smoother, below 1 sharper"
+    )
+
+
 def _add_files(sub: argparse.ArgumentParser, writes: bool) -> None:
     add = sub.add_argument
     add("inputs", nargs="+", type=Path, metavar="INPUT", help="image files, or folders of them")
+    add("-r", "--recursive", action="store_true", help="read subfolders too, and mirror them")
     if writes:
-        add(
-            "-o",
-            "--output",
-            required=True,
-            metavar="OUT",
-            help="a file for one image, else a folder",
+        _add_output(sub, "a file for one image, else a folder").add_argument(
+            "--resume", action="store_true", help="go on with a stopped run: skip files that exist"
         )
-        add("--overwrite", action="store_true", help="replace files that exist")
         add(
             "--compare",
             action="store_true",
@@ -133,7 +196,7 @@ def _add_files(sub: argparse.ArgumentParser, writes: bool) -> None:
     add("-q", "--quiet", action="store_true", help="no progress bars")
 
 
-def _add_optics(sub: argparse.ArgumentParser, simulates: bool) -> None:
+def _add_optics(sub: argparse.ArgumentParser, simulates: bool, writes: bool) -> None:
     group = sub.add_argument_group("the blur" if simulates else "the blur (estimated unless given)")
     add, strength = group.add_argument, group.add_mutually_exclusive_group(required=simulates)
     strength.add_argument(
@@ -145,6 +208,10 @@ def _add_optics(sub: argparse.ArgumentParser, simulates: bool) -> None:
         metavar="PIXELS",
         help="the same blur everywhere, of this radius",
     )
+    if writes:
+        strength.add_argument(
+            "--camera", type=Path, metavar="FILE", help="a camera file, from skndr calibrate"
+        )
     add("--n0", type=float, help="the zone in focus; 1 is the first")
     add(
         "--angle",

@@ -13,8 +13,8 @@ from joblib import Parallel, delayed
 from tqdm import tqdm
 
 from .._execution.batch import one_blas_thread
+from .._saving import save
 from ._paths import Task
-from ._saving import save
 
 
 @dataclass
@@ -40,6 +40,7 @@ def in_flags(message: str) -> str:
     message = message.replace(
         "Rescale X, set data_range, or fit on data of this scale", "Pass --data-range"
     )
+    message = message.replace("set data_range", "pass --data-range")
     message = message.replace("Pass per_image=True", "Drop --same-camera")
     message = re.sub(r"^X\b", "the image", message).replace("data_range=", "--data-range ")
     return re.sub(
@@ -68,7 +69,7 @@ def each(
             if not outcome.error:
                 work(outcome)
         except Exception as error:  # whatever befalls one file, the others are still done
-            outcome.error = in_flags(_reason(error))
+            outcome.error = in_flags(reason(error))
         return outcome
 
     with (
@@ -98,11 +99,11 @@ def _save(outcome: Outcome) -> str | None:
     except FileExistsError:
         return f"{task.target} appeared during the run. Choose another output, or pass --overwrite"
     except OSError as error:
-        return f"cannot write {task.target}: {_reason(error)}"
+        return f"cannot write {task.target}: {reason(error)}"
     return None
 
 
-def _reason(error: Exception) -> str:
+def reason(error: Exception) -> str:
     if isinstance(error, MemoryError):
         return "out of memory. Try --jobs 1"
     return " ".join((getattr(error, "strerror", None) or str(error) or repr(error)).split())

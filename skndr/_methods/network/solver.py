@@ -136,7 +136,7 @@ class NetworkSolver(Solver):
     def _whole_inputs(
         self, stored: np.ndarray, clearance: np.ndarray | None, bank: restorer.Bank
     ) -> np.ndarray:
-        inset = bank.inset if isinstance(bank, RowSolves) else _inset(self.tile, self.camera.shape)
+        inset = bank.inset if isinstance(bank, RowSolves) else frame_inset(self.camera.shape)
         inset = inset if clearance is None else np.minimum(inset, clearance)
         if bank.margin:
             stored = np.pad(stored, [(0, 0), (0, 0), *[(bank.margin,) * 2] * 2], "symmetric")
@@ -156,7 +156,7 @@ class NetworkSolver(Solver):
         self, stored: np.ndarray, clearance: np.ndarray | None, result: np.ndarray
     ) -> None:
         for factor in reductions(self.camera, self.tile):
-            weight = _share(self.radii, factor)
+            weight = share_of(self.radii, factor)
             if not weight.any():
                 continue
             rows, cols = (
@@ -176,13 +176,11 @@ class NetworkSolver(Solver):
             )
             for run, n in zip(part, frame, strict=True)
         )
-        inset = _inset((rows, cols), frame)
+        inset = frame_inset(frame, (rows, cols))
         if clearance is not None:
             near = self._padded(clearance[None], (rows, cols), factor)
             inset = np.minimum(inset, near[0, SUPPORT:-SUPPORT, SUPPORT:-SUPPORT] / factor)
-        # Beyond its share a copy is only context, which the nearest trained radius will do for.
-        least = HANDOVER[0] / 2 if factor > 1 else 0
-        radii = self._radii((rows, cols), factor).clip(least, HANDOVER[1])
+        radii = self.trained_radii((rows, cols), factor)
         padded, bank = self._padded(stored, (rows, cols), factor)[None], self.bank(factor)
         inputs = restorer.features(padded, radii, inset, bank, self.contrast)
         [correction] = self._changes(inputs, restorer.without_margin(padded, bank), radii)
@@ -208,6 +206,10 @@ class NetworkSolver(Solver):
         pixels = stored[_within((known[0], known[1]), self.window)]
         return np.pad(reduced(pixels, factor), missing, "symmetric")
 
+    def trained_radii(self, region: Tile, factor: int) -> np.ndarray:
+        """Beyond its share a copy is only context, which the nearest trained radius will do for."""
+        return self._radii(region, factor).clip(HANDOVER[0] / 2 if factor > 1 else 0, HANDOVER[1])
+
     def _radii(self, region: Tile, factor: int) -> np.ndarray:
         rows, cols = (factor * np.array(run) + factor // 2 for run in region)
         return (self.camera.radius(rows[:, None], cols) / factor).astype(np.float32)
@@ -218,16 +220,16 @@ def _like(stored: np.ndarray, changes: np.ndarray) -> np.ndarray:
     return changes if stored.shape[1] == 3 else mix(restorer.OPPONENTS[:1], changes)
 
 
-def _inset(region: Tile, frame: Sequence[int]) -> np.ndarray:
-    """Return each pixel's distance from the frame's edge."""
+def frame_inset(frame: Sequence[int], region: Tile | None = None) -> np.ndarray:
+    """Return the distance from the frame's edge of each pixel, or of each in a region."""
     down, across = (
         np.minimum(np.array(run), side - 1 - np.array(run))
-        for run, side in zip(region, frame, strict=True)
+        for run, side in zip(region or map(range, frame), frame, strict=True)
     )
     return np.minimum.outer(down, across, dtype=np.float32)
 
 
-def _share(radii: np.ndarray, factor: int) -> np.ndarray:
+def share_of(radii: np.ndarray, factor: int) -> np.ndarray:
     """Return the weight of the copy that is reduced by this factor. The weights sum to 1."""
 
     def handed_over(factor: float) -> np.ndarray:

@@ -26,7 +26,9 @@ for _library in ("tifffile", "imagecodecs"):
 def read(path: Path) -> Picture:
     """Return the picture, or raise a ValueError or OSError that says why not."""
     if path.is_dir():
-        raise ValueError("this folder holds no image files. Subfolders are not searched")
+        raise ValueError(
+            "this folder holds no image files. Subfolders are not searched without --recursive"
+        )
     with path.open("rb") as file:
         head = file.read(64)
     if not head:

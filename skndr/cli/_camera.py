@@ -1,0 +1,115 @@
+"""The commands that make a camera file, and a model from one."""
+
+import math
+import sys
+from argparse import Namespace
+from pathlib import Path
+
+import numpy as np
+
+from .._camera_file import camera_files, restorer_path
+from .._learning import trained_prior, training_obstacle
+from .._saving import obstacle, save
+from .._training.process import INSTALL, missing_package
+from .._twin import Calibration
+from ._paths import gather
+from ._runner import in_flags, reason, say
+from ._shot import Shot
+from ._stored import camera_in
+from .files import read
+
+#: The most files and values that are read of one set, and the fewest files if there are so many.
+MOST_FILES, MOST_VALUES, FEWEST_FILES = 2000, 2**28, 24
+
+
+def calibrate(options: Namespace) -> int:
+    out = Path(options.output)
+    _check_outputs([out, restorer_path(out)] if options.tune else [out], options.overwrite)
+    if options.tune and (missing := missing_package()):
+        raise ValueError(f"--tune needs {missing}. {INSTALL}")
+    frames, _ = _read_set(options.inputs, options.recursive)
+    sharp, folders = _read_set([options.sharp], options.recursive) if options.sharp else (None, [])
+    reading = {"image_shape": None, "channel_axis": -1, "data_range": options.data_range or "auto"}
+    twin = Calibration.of(frames, sharp, reading, _warn).twin(frames, None)
+    for line in str(twin).splitlines():
+        say(line)
+    prior = None
+    if options.tune and sharp is not None:
+        images, labels = twin._images(sharp), np.unique(folders, return_inverse=True)[1]
+        if problem := training_obstacle(images):
+            raise ValueError(f"cannot tune. {problem} Give such images, or drop --tune.")
+        verbose = not options.quiet and sys.stderr.isatty()
+        prior = trained_prior(
+            images,
+            labels if labels.any() else None,
+            twin,
+            None,
+            options.steps,
+            math.inf,
+            0,
+            verbose,
+        )
+        if prior.refiner is None:
+            _warn("Tuning did not help on the held-out images, so no restorer is stored.")
+            prior = None
+    _write(camera_files(out, twin, prior), options.overwrite)
+    return 0
+
+
+def export(options: Namespace) -> int:
+    out = Path(options.output)
+    _check_outputs([out], options.overwrite)
+    remover = camera_in(options).remover(_warn, weights=options.weights, alpha=options.alpha)
+    try:
+        _write({out: remover._as_onnx()}, options.overwrite)
+    except ImportError as error:
+        raise ValueError(error) from error
+    shape = ", ".join(map(str, remover.image_shape_))
+    say(f'Its input "frames" is {remover._given.dtype}, of shape (n, {shape}).')
+    return 0
+
+
+def _warn(message: str) -> None:
+    say(f"skndr: warning: {in_flags(message)}", aside=True)
+
+
+def _check_outputs(paths: list[Path], overwrite: bool) -> None:
+    for path in paths:
+        if problem := obstacle(path):
+            raise ValueError(f"cannot write {path}: {problem}. Choose another output.")
+        if path.exists() and not overwrite:
+            raise ValueError(f"{path} exists. Choose another output, or pass --overwrite.")
+
+
+def _write(files: dict[Path, bytes], overwrite: bool) -> None:
+    save(files, overwrite)
+    say(f"Wrote {' and '.join(map(str, files))}")
+
+
+def _read_set(inputs: list[Path], recursive: bool) -> tuple[np.ndarray, list[str]]:
+    """Return a bounded, random sample of the images, and the folder that each lies in."""
+    sources = gather(inputs, lambda line: say(f"skndr: {line}", aside=True), recursive)
+    images: dict[Path, np.ndarray] = {}
+    failures = []
+    for k in np.random.default_rng(0).permutation(len(sources)):
+        path = sources[k].path
+        try:
+            pixels = Shot.of(read(path)).pixels
+        except (OSError, ValueError) as error:
+            failures.append(f"{path}: {reason(error)}")
+            continue
+        first, like = next(iter(images.items()), (path, pixels))
+        if (pixels.shape, pixels.dtype) != (like.shape, like.dtype):
+            raise ValueError(
+                f"{path} is {pixels.shape} of {pixels.dtype}, but {first} is {like.shape} of "
+                f"{like.dtype}. Give the images of one camera, all alike."
+            )
+        images[path] = pixels
+        if len(images) >= np.clip(MOST_VALUES // pixels.size, FEWEST_FILES, MOST_FILES):
+            break
+    if not images:
+        raise ValueError(failures[0])
+    for failure in failures:
+        say(f"skndr: skipping {failure}", aside=True)
+    batch = np.stack(list(images.values()))
+    return batch[..., 0] if batch.shape[3] == 1 else batch, [str(path.parent) for path in images]
