@@ -182,12 +182,12 @@ class DefocusTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return batch
 
     def _images(self, batch: np.ndarray) -> Images:
-        return Images(self._layout.view(batch), self._scale)
+        return Images(self._layout.view(batch), self._scale.holding(batch))
 
     def _blank_result(self, batch: np.ndarray) -> tuple[np.ndarray, Images]:
         """Return zeros in the user's layout, and the view through which they are filled."""
         out = np.zeros((len(batch), *self._result.shape), float_type(batch.dtype))
-        images = Images(self._result.view(out), self._scale)
+        images = Images(self._result.view(out), self._scale.holding(batch))
         flat = batch.ndim == 2 or self.flatten or self._makes_table()
         return out.reshape(len(out), -1) if flat else out, images
 

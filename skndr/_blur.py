@@ -19,6 +19,7 @@ from ._execution import tiles
 from ._execution.batch import run, run_each
 from ._execution.exposure import Exposure
 from ._operators import BOUNDARIES, check_operator
+from ._optics import jpeg
 from ._optics.camera import Camera
 from ._optics.description import camera_in_words
 from ._optics.parameters import DEFAULT_D, camera_from
@@ -68,7 +69,7 @@ class TiltedDefocus(DefocusTransformer):
     channel_axis : int, default=-1
         The axis of a 4-D batch that holds the channels.
     data_range : float or "auto", default="auto"
-        The value of white. "auto" goes by the dtype for uint8 and uint16, else by the values.
+        The value of white. "auto" is 255 for uint8, and else goes by the values.
     flatten : bool, default=False
         Whether to return one flat row per image, as most classifiers need.
     n_jobs : int, default=None
@@ -306,7 +307,7 @@ class TiltedDefocus(DefocusTransformer):
         """Both ends of each range are checked. The draws replace whichever is kept."""
         for end in (0, 1):
             params = vars(self) | {name: ends[end] for name, ends in ranges.items()}
-            sensor = sensor_from(params, images.frame, images.scale.signed)
+            sensor = sensor_from(params, images.scale.signed)
         return sensor
 
     def _camera(self, frame: tuple[int, int], ranges: Ranges) -> Camera:
@@ -326,6 +327,7 @@ class TiltedDefocus(DefocusTransformer):
     def _prepare(self, model: Exposure, dtype: np.dtype) -> None:
         camera = widest(model.camera, model.ranges).settled()
         rows, cols = tiles.frame(camera, model.boundary)
+        jpeg.check_size(model.sensor.jpeg_quality, (len(rows), len(cols)))
         if not model.ranges:
             self._job = model.job(dtype)
         elif not tiles.is_large(camera):

@@ -149,7 +149,10 @@ class CameraFile:
         blank, white = _blank(images), checks.number("white", images["white"], above=0)
         reading = {"image_shape": blank.shape[1:], "channel_axis": images["channel_axis"]}
         # Where white goes without saying, the twin also serves images on another scale.
-        evident = white == (np.iinfo(blank.dtype).max if blank.dtype.kind == "u" else 1)
+        evident = (images["dtype"], white) == ("uint8", 255) or (blank.dtype.kind, white) == (
+            "f",
+            1,
+        )
         twin = TiltedDefocus(**params, **reading, data_range="auto" if evident else white)
         return cls(twin._fit(blank, checks.ignore), _prior(content.get("restorer"), path))
 

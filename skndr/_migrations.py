@@ -176,7 +176,11 @@ def _estimator_3_to_4(state: Values) -> Values:
     if fitted:  # older formats kept only the type in which they computed
         whole = {255: "uint8", 65535: "uint16"} if fitted["dtype"] == "float32" else {}
         given = {"given_dtype": whole.get(fitted["white"], fitted["dtype"])}
-        fitted = fitted | given | {"is_flat": attributes["image_shape"] is not None}
+        fitted = (
+            fitted | given | {"widens": False, "is_flat": attributes["image_shape"] is not None}
+        )
+    if fitted and "per_image" in fitted:
+        fitted = fitted | {"per_image": fitted["per_image"] | {"voter_digest": None}}
     if fitted and "exposure" in fitted:
         fitted = fitted | {"exposure": NEW_SENSOR_PARAMETERS | fitted["exposure"]}
     if fitted and "restoration" in fitted:

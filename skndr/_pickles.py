@@ -34,7 +34,7 @@ from ._optics.sensor import Sensor
 
 FORMAT = 4
 Values = dict[str, Any]
-CHECK_RESULTS = "Check its results"
+CHECK_RESULTS, VOTER = "Check its results", "voter"
 
 # The keys whose values are a record's own, unchanged.
 CAMERA = ("shape", "d", "n0", "dof", "psf_size", "angle", "aberrations", "softness")
@@ -76,6 +76,7 @@ def estimator_state(attributes: Values, fitted: Fitted | None) -> Values:
         "is_flat": fitted.given.is_flat,
         "white": fitted.scale.white,
         "signed": fitted.scale.signed,
+        "widens": fitted.scale.widens,
         "dtype": fitted.dtype.name,
     }
     model, stored = fitted.model, _depth_maps_in(attributes)
@@ -84,7 +85,11 @@ def estimator_state(attributes: Values, fitted: Fitted | None) -> Values:
         values["exposure"] = _taken(model, EXPOSURE) | _taken(model.sensor, SENSOR) | camera
     elif isinstance(model, PerImage):
         weights = WEIGHTS[model.params["weights"]]
-        values["per_image"] = {"parameters": model.params, "digest": digest(weights.file)}
+        values["per_image"] = {
+            "parameters": model.params,
+            "digest": digest(weights.file),
+            "voter_digest": digest(VOTER),
+        }
     else:
         values["restoration"] = _restoration_values(model, stored)
     return state | {"fitted": values}
@@ -104,10 +109,11 @@ def estimator_from(state: Values) -> tuple[Values, Fitted | None]:
     elif per_image := values.get("per_image"):
         model = PerImage(per_image["parameters"])
         _check_weights(model.params["weights"], per_image["digest"], "estimator", CHECK_RESULTS)
+        _check_weights(VOTER, per_image["voter_digest"], "estimator", CHECK_RESULTS)
     else:
         model = _restoration(values["restoration"], stored)
     layout = Layout(values["image_shape"], values["channel_axis"])
-    scale = Scale(values["white"], values["signed"])
+    scale = Scale(values["white"], values["signed"], values["widens"])
     given = Given(np.dtype(values["given_dtype"]), values["is_flat"])
     return attributes, Fitted(layout, given, scale, np.dtype(values["dtype"]), model)
 
@@ -267,7 +273,7 @@ def _readable(state: Values, kind: str) -> Values:
 
 
 def _check_weights(name: str, saved: str | None, kind: str, way_out: str) -> None:
-    if saved is not None and saved != digest(WEIGHTS[name].file):
+    if saved is not None and saved != digest(WEIGHTS[name].file if name in WEIGHTS else name):
         warnings.warn(
             f"This {kind} was fitted with other {name!r} weights than this version of skndr "
             f"ships, so its images will differ. {way_out}, or use the version that saved it.",

@@ -15,6 +15,7 @@ from ._arrays.assortment import Assortment
 from ._arrays.checks import Warn
 from ._arrays.images import Images
 from ._arrays.layout import Given
+from ._arrays.oddities import warn_of_odd_images
 from ._arrays.scale import Scale
 from ._base import DefocusTransformer
 from ._estimation import UNSCORABLE
@@ -94,7 +95,7 @@ class DefocusRemover(DefocusTransformer):
     channel_axis : int, default=-1
         The axis of a 4-D batch that holds the channels.
     data_range : float or "auto", default="auto"
-        The value of white. "auto" goes by the dtype for uint8 and uint16, else by the values.
+        The value of white. "auto" is 255 for uint8, and else goes by the values.
     flatten : bool, default=False
         Whether to return one flat row per image, as most classifiers need.
     n_jobs : int, default=None
@@ -267,6 +268,8 @@ class DefocusRemover(DefocusTransformer):
             images = self._begin_fit(X, warn, refiner.white if refiner else None)
         checks.channels(images.shape[1])
         parameters.check(params)
+        if not one_by_one:
+            warn_of_odd_images(images, warn)
         if images.scale.signed:
             warn(
                 "X has negative values, like standardised data, so it is restored without the box "
@@ -287,9 +290,9 @@ class DefocusRemover(DefocusTransformer):
         self._layout, self._given = given.layouts[0], Given(given.batches[0].dtype, given.is_flat)
         self._scale = Scale.of(given.values(), self.data_range, warn)
         # A collection is one column, whose cells are the images.
-        features = given.batches[0] if given.is_array or self.flatten else np.empty((1, 1))
-        self._check_features(X, features, reset=True)
-        return given.images(self._scale)[0]
+        rows = len(given.batches[0]) if given.is_array else len(given.batches)
+        self._check_features(X, np.broadcast_to(0, (rows, given.width(self.flatten))), reset=True)
+        return given.images([self._scale] * len(given.batches))[0]
 
     def _prepare(self, model: BatchFit | PerImage, dtype: np.dtype) -> None:
         if isinstance(model, PerImage):
@@ -314,9 +317,17 @@ class DefocusRemover(DefocusTransformer):
         if not isinstance(self._model, PerImage):
             return super()._transform(X, warn, hidden)
         given, tasks = self._one_by_one(X, warn)
+        if given.width(self.flatten) != self.n_features_in_ and self._makes_table():
+            raise ValueError(
+                f"The output is a table with the {self.n_features_in_} columns of fit, and these "
+                f"images make {given.width(self.flatten)}. Give them as in fit: as a list or a "
+                "column, if their sizes differ."
+            )
         out = given.as_floats()
         results = run_each(self._model.restore, tasks, self.n_jobs, self.verbose)
-        for result, target in zip(results, out.images(self._scale), strict=True):
+        for result, target in zip(
+            results, out.images([self._scale] * len(out.batches)), strict=True
+        ):
             if result is not None:
                 target.values[...] = result
         return out.as_given(self.flatten, self._makes_table())
@@ -325,8 +336,9 @@ class DefocusRemover(DefocusTransformer):
         given = Assortment.of(X, self.image_shape, self.channel_axis)
         if given.is_flat:
             self._check_features(X, given.batches[0], reset=False)
-        self._scale.check(given.values(), warn)
-        images = given.images(self._scale)
+        images = given.images(given.scales(self._scale, not checks.is_auto(self.data_range), warn))
+        for image in images[:: 1 + len(images) // 8]:
+            warn_of_odd_images(image, warn)
         warn_if_too_small(images, warn)
         return given, [(image,) for image in images]
 

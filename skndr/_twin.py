@@ -10,6 +10,7 @@ from ._arrays import checks
 from ._arrays.checks import Warn
 from ._arrays.images import Images
 from ._arrays.layout import Layout, as_batch
+from ._arrays.oddities import warn_of_odd_images
 from ._arrays.scale import Scale
 from ._blur import TiltedDefocus
 from ._estimation.decide import decide
@@ -124,6 +125,11 @@ class Calibration:
             if known
             else _read(frames, "frames", reading, warn)
         )
+        warn_of_odd_images(shots, warn if known else checks.ignore)  # else the blind fit will
+        if shots.scale.widens or (known and known.scale.widens):
+            # The two sets and the twin must agree on a white that was guessed.
+            reading = reading | {"data_range": shots.scale.white}
+            known = known and replace(known, scale=shots.scale)
         patches = Patches.of(shots)
         evident = evident_sensor(shots, patches)
         if known is None:
@@ -212,13 +218,13 @@ def _read_frames(frames: Any, sharp: Images, reading: dict[str, Any], warn: Warn
             "convert the frames as the classifier's training images were."
         )
     scale = Scale.of(batch, reading["data_range"], warn, expected=sharp.scale.white)
-    if scale.signed or not 0.25 < scale.white / sharp.scale.white < 4:
+    if scale.signed or not 0.2 < scale.white / sharp.scale.white < 5:
         raise ValueError(
             f"The sharp images are on a scale with white at {sharp.scale.white:g}, but the frames "
             f"run from {batch.min():g} to {batch.max():g} as {batch.dtype}. Bring both to one "
             "scale, or set data_range."
         )
-    return _with_detail(Images(layout.view(batch), sharp.scale), "frames")
+    return _with_detail(Images(layout.view(batch), sharp.scale.holding(batch)), "frames")
 
 
 def _read(X: Any, name: str, reading: dict[str, Any], warn: Warn) -> Images:

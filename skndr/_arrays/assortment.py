@@ -7,13 +7,11 @@ from typing import Any
 import numpy as np
 
 from . import checks
-from .collection import cells_of, in_container_of
+from .collection import cells_of, in_container_of, is_sequence
 from .images import Images
 from .layout import Layout, as_batch, float_type
-from .scale import Scale
-
-#: The values of each image by which the scale is judged, besides its extremes.
-PROBES = 1024
+from .pictures import as_array
+from .scale import Scale, probed, scales_by_type
 
 
 @dataclass(frozen=True)
@@ -27,7 +25,7 @@ class Assortment:
 
     @classmethod
     def of(cls, X: Any, image_shape: Any, channel_axis: int) -> "Assortment":
-        cells = cells_of(X)
+        cells = cells_of(X := as_array(X))
         if cells and all(cell.ndim == 1 for cell in cells):  # flat rows
             cells = None
         batches = [as_batch(cell[None], f"X[{k}]") for k, cell in enumerate(cells or [])]
@@ -47,18 +45,34 @@ class Assortment:
         return self.is_array and self.batches[0].ndim == 2
 
     def values(self) -> np.ndarray:
-        """Return values that stand for all the images in settling or checking their scale."""
-        if self.is_array:
-            return self.batches[0]
-        parts = [
-            (batch.flat[:: 1 + batch.size // PROBES], [batch.min(), batch.max()])
-            for batch in self.batches
-        ]
-        return np.concatenate([np.asarray(x) for part in parts for x in part])[:, None]
+        """Return values that stand for the images of the first dtype, in judging their scale."""
+        first = self.batches[0]
+        return (
+            first if self.is_array else probed([x for x in self.batches if x.dtype == first.dtype])
+        )
 
-    def images(self, scale: Scale) -> list[Images]:
+    def scales(self, fitted: Scale, given: bool, warn: checks.Warn) -> list[Scale]:
+        """Return each batch's scale. Unless white was ``given``, each dtype has its own."""
+        if len({batch.dtype for batch in self.batches}) > 1 and not given:
+            own = scales_by_type(self.batches)
+            return [own[batch.dtype] for batch in self.batches]
+        fitted.check(self.batches[0] if self.is_array else probed(self.batches), warn)
+        return [fitted.holding(batch) for batch in self.batches]
+
+    def images(self, scales: list[Scale]) -> list[Images]:
         views = (layout.view(x) for layout, x in zip(self.layouts, self.batches, strict=True))
-        return [Images(view[k : k + 1], scale) for view in views for k in range(len(view))]
+        pairs = zip(views, scales, strict=True)
+        return [Images(view[k : k + 1], scale) for view, scale in pairs for k in range(len(view))]
+
+    def width(self, flatten: bool) -> int:
+        """Return the columns of the result as a table, or refuse images that make none."""
+        shapes = {layout.shape for layout in self.layouts}
+        if flatten and len(shapes) > 1:
+            raise ValueError(
+                f"flatten=True needs images of one shape, and X has {sorted(shapes)[:3]}. Leave "
+                "flatten at False, and resize the results in the next step."
+            )
+        return math.prod(shapes.pop()) if flatten or self.is_array else 1
 
     def as_floats(self) -> "Assortment":
         """Return a copy, into whose images results can be written."""
@@ -72,14 +86,8 @@ class Assortment:
             return batch.reshape(len(batch), -1) if flatten or as_table else batch
         images = [batch[0] for batch in self.batches]
         shapes = {image.shape for image in images}
-        is_list = isinstance(self.X, list | tuple)
-        if flatten and len(shapes) > 1:
-            raise ValueError(
-                f"flatten=True needs images of one shape, and X has {sorted(shapes)[:3]}. Leave "
-                "flatten at False, and resize the results in the next step."
-            )
         if flatten:
             return np.stack(images).reshape(len(images), math.prod(images[0].shape))
-        if is_list and not as_table:
+        if is_sequence(self.X) and not as_table:
             return images if len(shapes) > 1 else np.stack(images)
         return in_container_of(self.X, images)

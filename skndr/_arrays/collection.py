@@ -1,16 +1,37 @@
 """Images that are held one by one: in a list, an object array or a data frame's column."""
 
-import sys
+import os
+from collections.abc import Collection, Iterator, Mapping
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
 from PIL import Image
 
+from .pictures import as_array, is_tensor
+
+
+def is_sequence(X: Any) -> bool:
+    """Return whether X holds its items one by one, as a list, a deque or a data set does."""
+    indexed = isinstance(X, Collection) or (hasattr(X, "__len__") and hasattr(X, "__getitem__"))
+    whole = hasattr(X, "shape") or hasattr(X, "__array__") or isinstance(X, str | bytes | Mapping)
+    return indexed and not whole
+
 
 def cells_of(X: Any, name: str = "X") -> list[np.ndarray] | None:
     """Return the images, or None if X is no such collection."""
-    if isinstance(X, list | tuple):
-        cells = X
+    if isinstance(X, Iterator):
+        raise TypeError(
+            f"{name} is a {type(X).__name__}, which can be read only once. Pass list({name})."
+        )
+    if isinstance(X, Mapping):
+        raise TypeError(
+            f"{name} is a mapping. If its values are images, pass list({name}.values())."
+        )
+    if isinstance(X, str | os.PathLike):
+        raise _path_error(name, X)
+    if is_sequence(X):
+        cells = _items(X)
     elif _holds_objects(X) and (table := np.asarray(X)).ndim in (1, 2):
         cells = list(table.ravel())
         if len(cells) > len(table) and any(map(_is_array, cells)):
@@ -19,14 +40,43 @@ def cells_of(X: Any, name: str = "X") -> list[np.ndarray] | None:
             )
     else:
         return None
+    if len(cells) and _is_path(cells[0]):
+        raise _path_error(name, cells[0])
     if not any(map(_is_array, cells)):
         return None
-    for k, cell in enumerate(cells):
-        if not _is_array(cell):
-            raise ValueError(
-                f"{name} holds {cell!r:.40} in place of image {k}. Load it, or drop its row."
-            )
-    return [np.asanyarray(cell) for cell in cells]
+    return [_image(cell, name, k) for k, cell in enumerate(cells)]
+
+
+def _items(X: Any) -> list[Any]:
+    return list(X) if isinstance(X, Collection) else [X[k] for k in range(len(X))]
+
+
+def _image(cell: Any, name: str, index: int) -> np.ndarray:
+    if not _is_array(cell):
+        raise ValueError(
+            f"{name} holds {cell!r:.40} in place of image {index}. Load it, or drop its row."
+        )
+    try:
+        return np.asanyarray(as_array(cell))
+    except ValueError as error:
+        raise ValueError(
+            f"{name}[{index}] is not one image. If it is an image with its label, pass the images "
+            "alone."
+        ) from error
+
+
+def _is_path(cell: Any) -> bool:
+    """Text that spells a number is scikit-learn's to judge."""
+    return isinstance(cell, os.PathLike) or (
+        isinstance(cell, str) and PurePath(cell).suffix[1:].isalpha()
+    )
+
+
+def _path_error(name: str, path: Any) -> TypeError:
+    return TypeError(
+        f"{name} must hold images, and {str(path)!r} is a path. Open each file first, as with "
+        "PIL.Image.open, or use the skndr command."
+    )
 
 
 def in_container_of(X: Any, images: list[np.ndarray]) -> np.ndarray:
@@ -34,20 +84,19 @@ def in_container_of(X: Any, images: list[np.ndarray]) -> np.ndarray:
     cells = np.empty(len(images), object)
     for k, image in enumerate(images):
         cells[k] = image
-    return cells if isinstance(X, list | tuple) else cells.reshape(np.shape(X))
+    return cells if is_sequence(X) else cells.reshape(np.shape(X))
 
 
 def held_like(X: Any, batch: np.ndarray) -> Any:
     """Return a batch in the kind of container that X is, for a classifier that expects that."""
-    torch = sys.modules.get("torch")
-    if torch and isinstance(X, torch.Tensor):
-        return torch.from_numpy(batch).to(X)
+    if is_tensor(X):
+        return X.new_tensor(batch)
     images: Any = batch
     if cells_of(X) is not None:
-        first = X[0] if isinstance(X, list | tuple) else np.asarray(X).flat[0]
+        first = _items(X)[0] if is_sequence(X) else np.asarray(X).flat[0]
         images = [Image.fromarray(x) if isinstance(first, Image.Image) else x for x in batch]
-        if isinstance(X, list | tuple):
-            return images
+        if is_sequence(X):
+            return [first.new_tensor(x) for x in batch] if is_tensor(first) else images
         images = in_container_of(images, images).reshape(-1, *np.shape(X)[1:])
     if hasattr(X, "columns"):
         return type(X)(dict(zip(X.columns, images.T, strict=True)))
@@ -55,8 +104,10 @@ def held_like(X: Any, batch: np.ndarray) -> Any:
 
 
 def _holds_objects(X: Any) -> bool:
+    if isinstance(X, np.ndarray):
+        return X.dtype.kind in "OU"
     types = X.dtypes if hasattr(X, "columns") else [getattr(X, "dtype", None)]
-    return any(str(kind).lower() == "object" for kind in types)
+    return any(str(kind).lower() in ("object", "str", "string") for kind in types)
 
 
 def _is_array(cell: Any) -> bool:

@@ -8,23 +8,27 @@ from scipy import ndimage
 
 from .masks import bounding_box
 
-#: A bar is no brighter than this, and half of the line beside it is brighter than that.
-BAR_LEVEL, SCENE_LEVEL = 0.012, 0.08
+#: A bar strays no further than this from its colour.
+BAR_LEVEL = 0.012
+#: It ends in a step of at least this height, which is so many times the scene's next one.
+LEAST_STEP, STEEPNESS = 0.02, 3.0
 #: How far into a hidden area the scene is mirrored, before it fades to its mean.
 MIRROR_DEPTH = 48
 
 
 def hidden_pixels(planes: np.ndarray, with_bars: bool) -> np.ndarray | None:
     """Return an (n, 1, rows, cols) mask of the NaNs and the bars, or None if there are none."""
-    framed = np.zeros(len(planes), bool)
-    if with_bars:
-        for rim in planes[:, :, 0], planes[:, :, -1], planes[..., 0], planes[..., -1]:
-            framed |= np.abs(rim).max(axis=(1, 2)) <= BAR_LEVEL
-    if not (framed.any() or np.isnan(planes.max())):
+    rims = [planes[:, :, 0], planes[:, :, -1], planes[..., 0], planes[..., -1]] if with_bars else []
+    flat = [(rim.max(axis=2) - rim.min(axis=2)).max(axis=1) <= BAR_LEVEL for rim in rims]
+    if not (np.any(flat) or np.isnan(planes.max())):
         return None
     hidden = np.isnan(planes).any(axis=1, keepdims=True)
-    for k in np.flatnonzero(framed):
-        hidden[k, 0] |= _bars(np.nan_to_num(np.abs(planes[k]).max(axis=0)))
+    for k in np.flatnonzero(np.any(flat, axis=0)):
+        colours = [np.median(rim[k], axis=1) for rim, own in zip(rims, flat, strict=True) if own[k]]
+        for colour in np.unique(colours, axis=0):
+            hidden[k, 0] |= _bars(
+                np.nan_to_num(np.abs(planes[k] - colour[:, None, None]).max(axis=0))
+            )
     return hidden if hidden.any() else None
 
 
@@ -49,19 +53,26 @@ def _mirrored(image: np.ndarray, mask: np.ndarray) -> np.ndarray:
     return (1 - fade) * image[:, rows, cols] + fade * mean
 
 
-def _bars(brightness: np.ndarray) -> np.ndarray:
-    """Return the black lines along the frame that end in a step, which no blur would leave."""
-    mask = np.zeros(brightness.shape, bool)
-    lit = brightness > BAR_LEVEL
-    if not lit.any():
+def _bars(distance: np.ndarray) -> np.ndarray:
+    """Return the lines along the frame that have one colour and end in a step, as no blur would.
+
+    ``distance`` is each pixel's from that colour.
+    """
+    mask, scene = np.zeros(distance.shape, bool), distance > BAR_LEVEL
+    if not scene.any():
         return mask
-    rows, cols = bounding_box(lit)
+    rows, cols = bounding_box(scene)
     for lines, marks, along, across in (
-        (brightness, mask, rows, cols),
-        (brightness.T, mask.T, cols, rows),
+        (distance, mask, rows, cols),
+        (distance.T, mask.T, cols, rows),
     ):
-        if np.median(lines[along.start, across]) > SCENE_LEVEL:
+        if _is_step(lines[along, across]):
             marks[: along.start] = True
-        if np.median(lines[along.stop - 1, across]) > SCENE_LEVEL:
+        if _is_step(lines[along, across][::-1]):
             marks[along.stop :] = True
     return mask
+
+
+def _is_step(lines: np.ndarray) -> bool:
+    following = np.median(np.abs(lines[min(1, len(lines) - 1)] - lines[0]))
+    return bool(np.median(lines[0]) > max(LEAST_STEP, STEEPNESS * following))

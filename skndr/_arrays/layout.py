@@ -9,6 +9,8 @@ from sklearn.utils import check_array
 
 from . import checks
 from .collection import cells_of
+from .pictures import as_array
+from .scale import check_one_scale
 
 #: Flat rows narrower than this are one-column images; wider ones need ``image_shape``.
 NARROW = 32
@@ -16,6 +18,7 @@ NARROW = 32
 
 def as_batch(X: Any, name: str = "X") -> np.ndarray:
     """Return a numeric array, without copying or reading one that already is."""
+    X = as_array(X)
     if cells := cells_of(X, name):
         if len(shapes := {cell.shape for cell in cells}) > 1:
             raise ValueError(
@@ -23,6 +26,7 @@ def as_batch(X: Any, name: str = "X") -> np.ndarray:
                 "them to one shape, treat each with remove_defocus or apply_defocus, or use "
                 "DefocusRemover(per_image=True)."
             )
+        check_one_scale(cells, name)
         X = np.ma.stack(cells) if any(map(np.ma.is_masked, cells)) else np.stack(cells)
     if np.ma.is_masked(X):
         raise ValueError(f"{name} has masked pixels, which would be read as data. Fill them first.")

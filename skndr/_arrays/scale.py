@@ -1,12 +1,14 @@
 """The value of white, and what lies beyond it.
 
-Unless it is given, or the type is uint8 or uint16, white is the first of `WHITES` that holds the
-values: none lies above twice that, and few lie above it by more than noise would. Values that no
-such scale suits get twice their maximum, since restored ones exceed blurred ones.
+Unless it is given, or the type is uint8, white is the first of `WHITES` that holds the values: none
+lies above twice that, and few lie above it by more than noise would. Values that no such scale
+suits get twice their maximum, since restored ones exceed blurred ones. Cameras put 8 to 16 bits in
+a uint16, so there it is the first that none lies above.
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +16,9 @@ import numpy as np
 from . import checks
 from .checks import Warn
 
-WHITES = (1.0, 255.0, 65535.0)
+WHITES = (1.0, 255.0, 1023.0, 4095.0, 16383.0, 65535.0)
+#: Images whose values stay below this share of white are nearly black.
+DARK = 1 / 12
 #: In whites: the brightest highlight that a scale holds, and how far noise may overshoot.
 HEADROOM, OVERSHOOT = 2.0, 1.2
 #: The share of the values that may lie beyond that overshoot.
@@ -25,6 +29,8 @@ RADIANCE_LIMIT = 16.0
 WELL_BELOW_ZERO, OFTEN_BELOW_ZERO = (0.005, 0.25), (0.1, 0.06)
 #: The least noise assumed of data that is not quantised, as a fraction of its largest value.
 LEAST_NOISE = 1e-4
+#: The values of each image of a list by which the scale is judged, besides its extremes.
+PROBES = 1024
 #: The bounds of the sample that a fit reads.
 MOST_IMAGES, MOST_VALUES = 1000, 2**23
 
@@ -35,6 +41,8 @@ class Scale:
 
     white: float
     signed: bool
+    #: Whether white was guessed from the values of a uint16, so that brighter ones may raise it.
+    widens: bool = False
 
     @classmethod
     def of(
@@ -42,8 +50,12 @@ class Scale:
     ) -> "Scale":
         """Take the given white, else the type's, else the expected one if the values suit it."""
         white = checks.number("data_range", data_range, above=0, also=("auto",))
-        if white is None and batch.dtype.kind == "u" and batch.dtype.itemsize <= 2:
-            return cls(float(np.iinfo(batch.dtype).max), False)
+        if white is None and batch.dtype == np.uint8:
+            return cls(255.0, False)
+        if white is None and _is_uint16(batch):
+            least = expected if expected in WHITES[1:] else None
+            white = _word_white(batch, least)
+            return cls(white, False, widens=white < WHITES[-1])
         low, high = _extremes(batch)
         if white is None and expected and expected / HEADROOM < high < HEADROOM * expected:
             white = expected
@@ -61,11 +73,20 @@ class Scale:
             return cls(max(high - low, -low), True)
         return cls(white, False)
 
+    def holding(self, batch: np.ndarray) -> "Scale":
+        """Return this scale, or a wider one if the batch shows that its camera has more bits."""
+        overshoot = 1 if _is_uint16(batch) else HEADROOM
+        if self.widens and batch.max() > overshoot * self.white:
+            return replace(self, white=_word_white(batch, self.white))
+        return self
+
     def check(self, batch: np.ndarray, warn: Warn) -> None:
         """Refuse values that are not finite, or that belong to another scale."""
         if batch.dtype.kind == "u" and np.iinfo(batch.dtype).max == self.white:
             return
         low, high = _extremes(batch)
+        if (wider := self.holding(batch)) != self:
+            return wider.check(batch, warn)
         seen = f"X runs from {low:g} to {high:g}, on a scale with data_range={self.white:g}"
         way_out = "Rescale X, set data_range, or fit on data of this scale."
         too_dark = not self.signed and _lies_below(batch, low, self.white, WELL_BELOW_ZERO)
@@ -73,7 +94,7 @@ class Scale:
             raise ValueError(f"{seen}, so much of it lies beyond black or white. {way_out}")
         if not self.signed and high > OVERSHOOT * self.white and _often_above(batch, self.white):
             warn(f"{seen}, so a restoration clips it at white, but for its highlights. {way_out}")
-        bytes_for_words = batch.dtype == np.uint8 and self.white > 16 * 255
+        bytes_for_words = batch.dtype == np.uint8 and self.white > 2 * 255
         unit_for_bytes = self.white > 100 and _evident_white(batch, high) == 1
         if bytes_for_words or (unit_for_bytes and _has_fractions(batch)):
             warn(f"{seen}, so the images count as nearly black. {way_out}")
@@ -103,6 +124,47 @@ def sample(images: np.ndarray, most: int = MOST_IMAGES, values: int = MOST_VALUE
 def sample_size(image_size: int, most: int = MOST_IMAGES, values: int = MOST_VALUES) -> int:
     """Return at least 1, and otherwise as many images as both bounds allow."""
     return max(1, min(most, values // image_size))
+
+
+def scales_by_type(images: Sequence[np.ndarray]) -> dict[np.dtype, Scale]:
+    """Return the scale of the images of each dtype."""
+    scales = {}
+    for dtype in dict.fromkeys(image.dtype for image in images):
+        values = probed([image for image in images if image.dtype == dtype])
+        scales[dtype] = Scale.of(values, "auto", checks.ignore)
+    return scales
+
+
+def probed(images: Sequence[np.ndarray]) -> np.ndarray:
+    """Return a column of values that stand for all the images in settling their scale."""
+    parts = [(x.flat[:: 1 + x.size // PROBES], [x.min(), x.max()]) for x in images]
+    return np.concatenate([np.asarray(x) for part in parts for x in part])[:, None]
+
+
+def check_one_scale(images: Sequence[np.ndarray], name: str) -> None:
+    """Refuse images of several dtypes, if one array of them would mix their scales."""
+    types = [image.dtype for image in images]
+    if len(set(types)) < 2 or any(x.kind not in "uif" for x in types) or images[0].ndim < 2:
+        return
+    scales = scales_by_type(images)
+    for k, dtype in enumerate(types):
+        if scales[dtype].white != scales[types[0]].white:
+            raise ValueError(
+                f"{name}[0] is {types[0]} with white at {scales[types[0]].white:g}, but "
+                f"{name}[{k}] is {dtype} with white at {scales[dtype].white:g}. Bring them to one "
+                "scale, or use DefocusRemover(per_image=True)."
+            )
+
+
+def _is_uint16(batch: np.ndarray) -> bool:
+    return batch.dtype.kind == "u" and batch.dtype.itemsize == 2
+
+
+def _word_white(batch: np.ndarray, least: float | None) -> float:
+    """A nearly blank batch shows nothing of its camera's bits, and gets all 16."""
+    high = float(batch.max())
+    least = least or (WHITES[1] if high > DARK * WHITES[1] else WHITES[-1])
+    return next((white for white in WHITES if white >= max(high, least)), WHITES[-1])
 
 
 def _extremes(batch: np.ndarray) -> tuple[float, float]:

@@ -1,6 +1,5 @@
 """One image as a data set hands it out: an array, a PIL image or a tensor."""
 
-import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -8,6 +7,7 @@ import numpy as np
 from PIL import Image
 
 from .layout import as_batch
+from .pictures import as_array, is_tensor
 
 
 def changed_in_kind(image: Any, change: Callable[[np.ndarray, int], np.ndarray]) -> Any:
@@ -16,15 +16,10 @@ def changed_in_kind(image: Any, change: Callable[[np.ndarray, int], np.ndarray])
     A tensor has its channels first, and a PIL image has them last. An array gets an axis of 0, for
     the caller to choose.
     """
-    torch = sys.modules.get("torch")
-    if torch and isinstance(image, torch.Tensor):
-        values = image.detach().cpu()
-        values = values.float() if values.is_floating_point() else values
-        return torch.from_numpy(_changed(values.numpy(), 1, change)).to(image)
+    if is_tensor(image):
+        return image.new_tensor(_changed(as_array(image), 1, change))
     if isinstance(image, Image.Image):
-        if image.mode not in ("L", "RGB", "I;16", "F"):
-            image = image.convert("L" if image.mode in ("1", "LA") else "RGB")
-        return Image.fromarray(_changed(np.asarray(image), -1, change))
+        return Image.fromarray(_changed(as_array(image), -1, change))
     return _changed(np.asarray(image), 0, change)
 
 

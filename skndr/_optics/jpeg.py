@@ -13,7 +13,7 @@ from .._arrays import checks
 MAX_SIDE = 65500
 
 
-def checked_quality(value: Any, frame: tuple[int, int], signed: bool) -> int | None:
+def checked_quality(value: Any, signed: bool) -> int | None:
     if value is None:
         return None
     if checks.integer("jpeg_quality", value, 1) > 100:
@@ -23,12 +23,15 @@ def checked_quality(value: Any, frame: tuple[int, int], signed: bool) -> int | N
             "X has negative values, like standardised data, which a JPEG cannot hold. Blur before "
             "standardising, or leave jpeg_quality at None."
         )
-    if max(frame) > MAX_SIDE:
+    return int(value)
+
+
+def check_size(quality: int | None, frame: tuple[int, int]) -> None:
+    if quality and max(frame) > MAX_SIDE:
         raise ValueError(
-            f"A JPEG has at most {MAX_SIDE} pixels a side, and the images are {frame[0]} x "
+            f"A JPEG has at most {MAX_SIDE} pixels a side, and the results are {frame[0]} x "
             f"{frame[1]}. Cut them into parts, or leave jpeg_quality at None."
         )
-    return int(value)
 
 
 def round_trip(image: np.ndarray, quality: int) -> np.ndarray:

@@ -83,8 +83,8 @@ def _filtered(planes: np.ndarray, taps: np.ndarray, mode: str) -> np.ndarray:
     )
 
 
-def sensor_from(params: Mapping[str, Any], frame: tuple[int, int], signed: bool) -> Sensor:
-    """Check the parameters, for images of this size that may have negative values."""
+def sensor_from(params: Mapping[str, Any], signed: bool) -> Sensor:
+    """Check the parameters, for images that may have negative values."""
     sensor = Sensor(
         srgb=checks.flag("srgb", params["srgb"]),
         exposure=checks.number("exposure", params["exposure"], above=0) or 1.0,
@@ -97,7 +97,7 @@ def sensor_from(params: Mapping[str, Any], frame: tuple[int, int], signed: bool)
         or 0.0,
         sharpening=checks.number("sharpening", params["sharpening"], least=0) or 0.0,
         bit_depth=_bit_depth(params["bit_depth"], signed),
-        jpeg_quality=jpeg.checked_quality(params["jpeg_quality"], frame, signed),
+        jpeg_quality=jpeg.checked_quality(params["jpeg_quality"], signed),
     )
     if sensor.photons and sensor.photons > MAX_PHOTONS:
         raise ValueError(

@@ -112,7 +112,7 @@ class _Run:
                 outcome.warn(note)
         if self.options.srgb is None and (white := shot.sensor_white()):
             outcome.warn(
-                f"its 16-bit values stay below {white + 1}, and are taken for a dark sRGB picture. "
+                f"its 16-bit values stay below {white + 1}, and are taken for sRGB of fewer bits. "
                 f"If they are a sensor's linear data, pass --no-srgb --data-range {white}."
             )
         return shot

@@ -4,7 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._arrays import checks
 from .._arrays.hidden import filled
+from .._arrays.scale import Scale
 from .files import Picture, as_type
 
 
@@ -39,11 +41,11 @@ class Shot:
         return not self.picture.linear
 
     def sensor_white(self) -> int | None:
-        """Return the white of 10, 12 or 14 bits, if 16-bit values taken for sRGB fit it."""
+        """Return the white of under 16 bits, if 16-bit values taken for sRGB fit it."""
         if self.pixels.dtype != np.uint16 or not self.is_srgb or self.picture.metadata.icc_profile:
             return None
-        brightest = self.pixels.max()
-        return next((2**bits - 1 for bits in (10, 12, 14) if brightest < 2**bits), None)
+        scale = Scale.of(self.pixels, "auto", checks.ignore)
+        return int(scale.white) if scale.widens else None
 
     def with_values(self, values: np.ndarray) -> Picture:
         """Return the picture with these values, in its own type. What is hidden stays as it was."""

@@ -25,6 +25,7 @@ def client():
         ) as cluster,
         Client(cluster) as client,
     ):
+        client.amm.stop()  # it drops spare copies every two seconds, which are then sent again
         yield client
 
 

@@ -1,11 +1,9 @@
 """An image file's content, whatever its format."""
 
-import io
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from PIL import Image, ImageCms
 
 from . import _exif
 
@@ -116,20 +114,6 @@ def density(values: Any) -> tuple[float, float] | None:
     except (TypeError, ValueError, ZeroDivisionError):
         return None
     return (across, down) if 1 < across < 1e8 and 1 < down < 1e8 else None
-
-
-def in_srgb(image: Image.Image, profile: bytes | None) -> np.ndarray:
-    """Convert CMYK or Lab, by its profile if that is usable."""
-    if profile:
-        try:
-            source, target = (
-                ImageCms.ImageCmsProfile(io.BytesIO(profile)),
-                ImageCms.createProfile("sRGB"),
-            )
-            return np.asarray(ImageCms.profileToProfile(image, source, target, outputMode="RGB"))
-        except (OSError, ImageCms.PyCMSError):
-            pass
-    return np.asarray(image.convert("RGB"))
 
 
 def white(dtype: np.dtype) -> float:

@@ -7,11 +7,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from PIL import Image, ImageSequence, JpegImagePlugin
 
+from ..._arrays.pictures import pixels_of
 from . import _colour, _exif, _png
-from ._picture import Extra, Metadata, Picture, check_extent, density, in_srgb
+from ._picture import Extra, Metadata, Picture, check_extent, density
 
 OPTIONS: dict[str, dict[str, Any]] = {
     "JPEG": {"quality": 95, "subsampling": 0},
@@ -36,12 +36,10 @@ def read(path: Path) -> Picture:
         check_extent(image.width * image.height, frames)
         image.load()
         info = image.info
-        profile = info.get("icc_profile")
-        if image.mode == "CMYK":
-            values, profile = in_srgb(image, profile), None
-        else:
-            mode = "L" if image.mode in ("1", "L", "LA") else "RGB"
-            values = np.asarray(image.convert(mode + "A" if image.has_transparency_data else mode))
+        values, profile = (
+            pixels_of(image),
+            None if image.mode == "CMYK" else info.get("icc_profile"),
+        )
     exif = _exif.bare(info.get("exif"))
     metadata = Metadata(profile, exif, info.get("xmp") or b"", density(info.get("dpi")), extras)
     picture = Picture.of(values, metadata).upright(_exif.orientation(exif))

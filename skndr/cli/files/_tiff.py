@@ -11,8 +11,9 @@ import tifffile
 from PIL import Image
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
+from ..._arrays.pictures import in_srgb
 from . import _tiff_tags
-from ._picture import MAX_PIXELS, Picture, Refusal, as_type, check_extent, in_srgb, mirrored, white
+from ._picture import MAX_PIXELS, Picture, Refusal, as_type, check_extent, mirrored, white
 
 SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 RAW = "it is a camera's raw file. Develop it first, to a 16-bit TIFF or a JPEG"

@@ -1,0 +1,142 @@
+"""What users bring: fewer bits than the type holds, PIL's modes, bars, mosaics and containers."""
+
+from collections import UserList, deque
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from PIL import Image
+
+import scenes
+from skndr import DefocusRemover, TiltedDefocus, apply_defocus, calibrate
+
+LENS = {"radius": 3, "softness": 0.02, "srgb": True}
+SHOTS = scenes.lens_shots(scenes.crops(2, 48), 3, quality=None)
+RESTORED = DefocusRemover(**LENS).fit_transform(SHOTS)
+
+
+@pytest.mark.parametrize("dtype", ["u2", "i4", "f4"])
+@pytest.mark.parametrize("white", [255, 1023, 4095, 16383])
+def test_fewer_bits_than_the_type_holds_restore_as_8_bits_do(white, dtype):
+    remover = DefocusRemover(**LENS)
+    result = remover.fit_transform(np.rint(SHOTS / 255 * white).astype(dtype))
+    assert remover.data_range_ == white and (result * 255 / white - RESTORED).std() < 1
+
+
+def test_a_brighter_batch_raises_a_white_that_was_guessed():
+    remover = DefocusRemover(**LENS).fit(SHOTS * np.uint16(4))
+    assert (remover.transform(SHOTS * np.uint16(257)) / 257 - RESTORED).std() < 1
+
+
+def test_a_twin_of_12_bits_is_that_of_8():
+    sharp, unseen = np.split(scenes.plates(150, 32), [100])
+    frames = scenes.lens_shots(unseen, 2.5, quality=None)
+    eight, twelve = (calibrate(frames * x, sharp * x) for x in (np.uint8(1), np.uint16(16)))
+    assert twelve.data_range_ == 4095 and np.mean(twelve.radius) == pytest.approx(
+        np.mean(eight.radius), abs=0.15
+    )
+
+
+def test_nearly_black_floats_get_a_warning():
+    with pytest.warns(UserWarning, match="nearly black.*data_range"):
+        DefocusRemover(**LENS).fit(SHOTS / 255 / 16)
+
+
+def test_each_dtype_in_a_list_has_its_own_scale_or_is_refused():
+    [shot] = scenes.lens_shots(scenes.crops(1, 128), 5)
+    mixed = [shot, shot * np.uint16(257), shot / 255]
+    results = DefocusRemover(per_image=True).fit_transform(mixed)
+    assert np.abs(results[0] - shot).max() > 10
+    assert max((results[1] / 257 - results[0]).std(), (results[2] * 255 - results[0]).std()) < 1
+    with pytest.raises(ValueError, match=r"X\[1\] is uint16 with white at 65535"):
+        DefocusRemover(**LENS).fit(mixed)
+
+
+@pytest.mark.parametrize("mode", ["P", "CMYK", "YCbCr", "HSV", "1"])
+def test_a_pil_image_is_read_by_its_mode(mode):
+    image = Image.fromarray(SHOTS[0]).convert(mode)
+    expected = apply_defocus(np.asarray(image.convert("L" if mode == "1" else "RGB")), radius=2)
+    assert_array_equal(apply_defocus(image, radius=2), expected)
+    assert_array_equal(TiltedDefocus(radius=2).fit_transform([image])[0], expected)
+
+
+@pytest.mark.parametrize("colour", [(0, 0, 0), (114, 114, 114), (255, 255, 255), (30, 90, 200)])
+@pytest.mark.parametrize("bars", [((8, 8), (0, 0)), ((0, 12), (0, 9))])
+def test_bars_of_any_colour_stay_and_leave_no_streaks(colour, bars):
+    scene = np.pad(np.ones((48, 48), bool), bars)
+    boxed = np.where(scene[..., None], np.pad(SHOTS, [(0, 0), *bars, (0, 0)]), np.uint8(colour))
+    result = DefocusRemover(**LENS).fit_transform(boxed)
+    assert_allclose(result[:, ~scene], boxed[:, ~scene], atol=1e-3)
+    assert (result[:, scene].ravel() - RESTORED.ravel()).std() < 0.5 * (RESTORED - SHOTS).std()
+
+
+def test_a_blurred_edge_of_a_plain_margin_is_no_bar():
+    sharp = np.pad(np.full((1, 24, 64), 0.2), [(0, 0), (20, 20), (0, 0)], constant_values=0.9)
+    shot = TiltedDefocus(**LENS).fit_transform(sharp)
+    assert (DefocusRemover(**LENS).fit_transform(shot) - sharp).std() < 0.6 * (shot - sharp).std()
+
+
+def test_a_mosaic_is_named():
+    mosaic = SHOTS[..., 1].copy()
+    mosaic[:, ::2, ::2], mosaic[:, 1::2, 1::2] = (
+        SHOTS[:, ::2, ::2, 0] // 2,
+        SHOTS[:, 1::2, 1::2, 2] // 2,
+    )
+    with pytest.warns(UserWarning, match="Bayer mosaic"):
+        DefocusRemover(**LENS).fit(mosaic)
+
+
+class Indexed:
+    def __init__(self, items):
+        self.items = items
+
+    def __len__(self):
+        return len(self.items)
+
+    def __getitem__(self, index):
+        return self.items[index]
+
+
+@pytest.mark.parametrize("kind", [UserList, deque, Indexed, lambda x: dict(enumerate(x)).values()])
+def test_any_sequence_is_a_list(kind):
+    assert_array_equal(DefocusRemover(**LENS).fit_transform(kind(list(SHOTS))), RESTORED)
+
+
+def test_a_bfloat16_tensor_that_needs_gradients():
+    torch = pytest.importorskip("torch")
+    X = torch.tensor(SHOTS, dtype=torch.bfloat16, requires_grad=True)
+    assert_allclose(DefocusRemover(**LENS).fit_transform(X), RESTORED, atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("X", "message"),
+    [
+        (iter(SHOTS), r"Pass list\(X\)"),
+        ({"a": SHOTS[0]}, r"list\(X.values\(\)\)"),
+        *((X, "is a path. Open") for X in (["a.png"], [Path("a")], "frames", pd.Series(["a.jpg"]))),
+        ([(SHOTS[0], 1)], r"X\[0\] is not one image"),
+    ],
+)
+def test_other_containers_are_told_what_to_pass(X, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        DefocusRemover(per_image=True).fit(X)
+
+
+@pytest.mark.filterwarnings("ignore:.* images are under 96 pixels")
+def test_a_table_keeps_its_columns_name_and_its_width():
+    remover = DefocusRemover(per_image=True).set_output(transform="pandas")
+    assert list(remover.fit_transform(pd.DataFrame({"image": list(SHOTS)}))) == ["image"]
+    with pytest.raises(ValueError, match="Give them as in fit"):
+        remover.transform(SHOTS)
+
+
+def test_images_that_cannot_be_flattened_are_refused_in_fit():
+    with pytest.raises(ValueError, match="one shape"):
+        DefocusRemover(per_image=True, flatten=True).fit([SHOTS[0], SHOTS[1, 1:]])
+
+
+def test_a_full_convolution_that_outgrows_jpeg_is_refused_in_fit():
+    with pytest.raises(ValueError, match="65500 pixels a side"):
+        TiltedDefocus(0, psf_size=3, boundary="full", jpeg_quality=90).fit(np.zeros((1, 2, 65500)))
