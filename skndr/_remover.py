@@ -15,7 +15,7 @@ from ._arrays.assortment import Assortment
 from ._arrays.checks import Warn
 from ._arrays.images import Images
 from ._arrays.layout import Given
-from ._arrays.oddities import warn_of_odd_images
+from ._arrays.oddities import warn_if_dark, warn_if_mosaic
 from ._arrays.scale import Scale
 from ._base import DefocusTransformer
 from ._estimation import UNSCORABLE
@@ -268,8 +268,6 @@ class DefocusRemover(DefocusTransformer):
             images = self._begin_fit(X, warn, refiner.white if refiner else None)
         checks.channels(images.shape[1])
         parameters.check(params)
-        if not one_by_one:
-            warn_of_odd_images(images, warn)
         if images.scale.signed:
             warn(
                 "X has negative values, like standardised data, so it is restored without the box "
@@ -278,7 +276,10 @@ class DefocusRemover(DefocusTransformer):
         if one_by_one:
             self._prepare(PerImage.of(params), images.float_type)
             return self
+        warn_if_mosaic(images, warn)
         model, noise = fit_batch(params, images, warn)
+        if model.removes_blur and model.settings.method.shipped_weights(model.settings):
+            warn_if_dark(images, warn)
         self.noise_std_ = noise if checks.is_auto(self.noise_std) else float(self.noise_std)
         self._prepare(model, images.float_type)
         return self
@@ -338,7 +339,8 @@ class DefocusRemover(DefocusTransformer):
             self._check_features(X, given.batches[0], reset=False)
         images = given.images(given.scales(self._scale, not checks.is_auto(self.data_range), warn))
         for image in images[:: 1 + len(images) // 8]:
-            warn_of_odd_images(image, warn)
+            warn_if_mosaic(image, warn)
+        warn_if_dark(max(images[:8], key=lambda x: x.values.max() / x.scale.white), warn)
         warn_if_too_small(images, warn)
         return given, [(image,) for image in images]
 

@@ -10,7 +10,7 @@ from ._arrays import checks
 from ._arrays.checks import Warn
 from ._arrays.images import Images
 from ._arrays.layout import Layout, as_batch
-from ._arrays.oddities import warn_of_odd_images
+from ._arrays.oddities import warn_if_mosaic
 from ._arrays.scale import Scale
 from ._blur import TiltedDefocus
 from ._estimation.decide import decide
@@ -125,7 +125,7 @@ class Calibration:
             if known
             else _read(frames, "frames", reading, warn)
         )
-        warn_of_odd_images(shots, warn if known else checks.ignore)  # else the blind fit will
+        warn_if_mosaic(shots, warn if known else checks.ignore)  # else the blind fit will
         if shots.scale.widens or (known and known.scale.widens):
             # The two sets and the twin must agree on a white that was guessed.
             reading = reading | {"data_range": shots.scale.white}

@@ -16,19 +16,23 @@ MOSAIC = (
 )
 
 
-def warn_of_odd_images(images: Images, warn: Warn) -> None:
-    if min(images.frame) < GLANCE // 8 or images.scale.signed:
-        return
-    sample = images.sample(8)
-    if 0 < (high := float(np.nanmax(sample.values))) < DARK * images.scale.white:
+def warn_if_dark(images: Images, warn: Warn) -> None:
+    """The networks know pictures from black to white. The linear methods need no such warning."""
+    high = float(np.nanmax(images.sample(8).values))
+    if 0 < high < DARK * images.scale.white and not images.scale.signed:
         warn(
             f"X reaches only {high:.3g}, on a scale with data_range={images.scale.white:g}, so it "
             "counts as nearly black and restoring may harm it. Rescale X, set data_range, or fit "
             "on data of this scale."
         )
+
+
+def warn_if_mosaic(images: Images, warn: Warn) -> None:
+    if images.shape[1] > 1 or min(images.frame) < GLANCE // 8:
+        return
     top, left = (max(0, side - GLANCE) // 2 for side in images.frame)
-    planes = sample[:, :, top : top + GLANCE, left : left + GLANCE].read()
-    if images.shape[1] == 1 and all(map(_alternates, (planes, planes.swapaxes(2, 3)))):
+    planes = images.sample(8)[:, :, top : top + GLANCE, left : left + GLANCE].read()
+    if _alternates(planes) and _alternates(planes.swapaxes(2, 3)):
         warn(MOSAIC)
 
 

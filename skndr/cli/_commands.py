@@ -145,10 +145,8 @@ class _Run:
             if task.comparison:
                 panels = {"Input": shot.picture.pixels, label: result.pixels}
                 outcome.files[task.comparison] = as_png(side_by_side(panels, white))
-            same_format = (
-                FORMATS.get(task.source.suffix.lower()) == FORMATS[task.target.suffix.lower()]
-            )
-            if same_format and np.array_equal(result.pixels, shot.picture.pixels):
+            kinds = {FORMATS.get(path.suffix.lower()) for path in (task.source, task.target)}
+            if len(kinds) == 1 and _found_no_blur(estimator):
                 outcome.files[task.target] = task.source.read_bytes()  # JPEG would change again
             else:
                 outcome.files[task.target] = encode(result, task.target, white, outcome.warn)
@@ -209,6 +207,10 @@ class _Calibrator:
             if 2 * len(images) >= wanted:
                 break
         return np.stack(images[:wanted] or [shot.pixels])
+
+
+def _found_no_blur(estimator: TiltedDefocus | DefocusRemover) -> bool:
+    return isinstance(estimator, DefocusRemover) and not estimator._one_blur().settings.blurred
 
 
 def _map_in(outcome: Outcome) -> str:

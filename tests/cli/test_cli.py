@@ -316,6 +316,12 @@ def test_help_and_version(arguments, capsys):
     ) in capsys.readouterr().out
 
 
+def test_a_sharp_jpeg_is_copied():
+    Image.fromarray(scenes.crops(1, 128)[0]).save("a.jpg", quality=80)
+    assert main(["restore", "a.jpg", "-o", "b.jpg"]) == 0
+    assert Path("a.jpg").read_bytes() == Path("b.jpg").read_bytes()
+
+
 def test_demo(capsys):
     Path("skndr-demo.png").write_text("mine")
     assert main(["demo"]) == 0
