@@ -270,7 +270,8 @@ class DefocusAdapter(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
         batch = check_like(X, "X", self.camera_, checks.warn_user)
         if self.restorer_ is None:
             return X
-        if self.restorer_._one_blur().is_contradicted_by(self.camera_._images(batch)):
+        fit = self.restorer_._one_blur()
+        if fit.removes_blur and fit.is_contradicted_by(self.camera_._images(batch)):
             checks.warn_user(SHARP_BATCH)
         return held_like(X, in_type(self.restorer_._transform(batch, checks.ignore), batch.dtype))
 

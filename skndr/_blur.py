@@ -234,18 +234,17 @@ class TiltedDefocus(DefocusTransformer):
         """
 
         def shoot(batch: np.ndarray, channel_axis: int) -> np.ndarray:
-            if self.__sklearn_is_fitted__() and self._model.camera.uniform_radius is None:
-                self._check_frame(Layout.of(batch, None, channel_axis or self.channel_axis))
-            own = clone(self).set_output(transform="default")
-            own.set_params(image_shape=batch.shape[1:], flatten=False, random_state=None, verbose=0)
-            return own.set_params(channel_axis=channel_axis or self.channel_axis).fit_transform(
-                batch
-            )
+            axis = channel_axis or self.channel_axis
+            self._check_frame(Layout.of(batch, batch.shape[1:], axis))
+            own = clone(self).set_params(image_shape=batch.shape[1:], channel_axis=axis)
+            own.set_params(flatten=False, random_state=None, verbose=0)
+            return own.set_output(transform="default").fit_transform(batch)
 
         return changed_in_kind(image, shoot)
 
     def _check_frame(self, layout: Layout) -> None:
-        if self._model.camera.d and layout.frame != self._layout.frame:
+        tilted = self.__sklearn_is_fitted__() and self.radius is None and self._model.camera.d
+        if tilted and layout.frame != self._layout.frame:
             raise ValueError(
                 f"This tilt was fitted on images of {self._layout.frame}, and this one is "
                 f"{layout.frame}. Put it before any cropping or resizing, or fit it again."

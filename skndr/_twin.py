@@ -28,8 +28,8 @@ from ._remover import DefocusRemover
 
 ADVICE = {
     Doubt.FEW_IMAGES: (
-        f"There are too few images for a sure calibration. Give at least {FEW_IMAGES} frames and "
-        "as many sharp images, of different items; 50 or more are better."
+        f"There are too few images for a sure calibration. Give at least {FEW_IMAGES} frames of "
+        "different items, and as many sharp images. 50 or more are better."
     ),
     Doubt.UNLIKE: (
         "No camera makes the sharp images look like the frames. The frames may show another "
@@ -119,25 +119,17 @@ class Calibration:
 
     @classmethod
     def of(cls, frames: Any, sharp: Any, reading: dict[str, Any], warn: Warn) -> "Calibration":
-        known = None if sharp is None else _read(sharp, "sharp", reading, warn)
-        shots = (
-            _read_frames(frames, known, reading, warn)
-            if known
-            else _read(frames, "frames", reading, warn)
-        )
-        warn_if_mosaic(shots, warn if known else checks.ignore)  # else the blind fit will
-        if shots.scale.widens or (known and known.scale.widens):
-            # The two sets and the twin must agree on a white that was guessed.
-            reading = reading | {"data_range": shots.scale.white}
-            known = known and replace(known, scale=shots.scale)
-        patches = Patches.of(shots)
-        evident = evident_sensor(shots, patches)
-        if known is None:
-            return cls._blind(frames, shots, evident, patches, reading, warn)
+        if sharp is None:
+            return cls._blind(frames, reading, warn)
+        known = _read(sharp, "sharp", reading, warn)
+        shots = _read_frames(frames, known, reading, warn)
         for name, images in ("frames", shots), ("sharp images", known):
             check_count(len(images), name)
+        warn_if_mosaic(shots, warn)
+        known, reading = replace(known, scale=shots.scale), _pinned(reading, shots.scale)
+        patches = Patches.of(shots)
         with one_blas_thread():
-            model = ReferenceModel(shots, known, evident, patches)
+            model = ReferenceModel(shots, known, evident_sensor(shots, patches), patches)
             verdict = decide(model)
         for doubt in verdict.doubts:
             warn(ADVICE[doubt])
@@ -147,16 +139,11 @@ class Calibration:
         )
 
     @classmethod
-    def _blind(
-        cls,
-        frames: Any,
-        shots: Images,
-        evident: Sensor,
-        patches: Patches,
-        reading: dict[str, Any],
-        warn: Warn,
-    ) -> "Calibration":
-        doubts: list[str] = []
+    def _blind(cls, frames: Any, reading: dict[str, Any], warn: Warn) -> "Calibration":
+        shots = _read(frames, "frames", reading, warn)
+        patches, reading = Patches.of(shots), _pinned(reading, shots.scale)
+        evident = evident_sensor(shots, patches)
+        doubts = [ADVICE[Doubt.FEW_IMAGES]] if len(shots) < FEW_IMAGES else []
         found = DefocusRemover(angle="auto", **reading)._fit(frames, doubts.append)
         for doubt in doubts:
             warn(doubt)
@@ -164,7 +151,8 @@ class Calibration:
         if camera.size // 2 >= camera.radius_range()[1]:  # else the PSFs were seen to be cut
             camera = replace(camera, psf_size=None)
         rounding = 4.0 ** -(evident.bit_depth or 16) / 12
-        noise = math.sqrt(max(found.noise_std_**2 - rounding, 0))
+        # In a sharp image, noise cannot be told from detail.
+        noise = math.sqrt(max(found.noise_std_**2 - rounding, 0)) if found.d_ else 0.0
         sensor = replace(evident, srgb=found.srgb_, noise_std=noise)
         error = BLIND_ERROR * camera.radius_range()[1]
         errors = Uncertainty(radius=error, tilt=error)
@@ -178,6 +166,11 @@ class Calibration:
             **parameters, **self.reading, boundary="reflect", random_state=random_state
         )
         return twin._fit(like, checks.ignore)
+
+
+def _pinned(reading: dict[str, Any], scale: Scale) -> dict[str, Any]:
+    """Keep a white that was guessed, so that the twin does not guess anew from other images."""
+    return reading | {"data_range": scale.white} if scale.widens else reading
 
 
 def check_count(count: int, name: str) -> None:

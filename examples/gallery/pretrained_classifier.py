@@ -7,7 +7,9 @@ brings names back, with no parameter given. This needs the ``pretrained`` extra 
 downloads the classifier, so it is not run when the manual is built.
 
 .. image:: ../images/classifier.png
-   :alt: A cat and a cup of coffee: sharp, as shot and restored, with the classifier's verdicts
+   :alt: Two photographs: sharp, as shot and restored, with the classifier's verdicts
+
+Photographs by Rachel Michetti (CC0) and SpaceX (public domain), from scikit-image.
 """
 
 import matplotlib.pyplot as plt
