@@ -19,6 +19,7 @@ from ._arrays.layout import Layout
 from ._arrays.single import in_type
 from ._blur import TiltedDefocus
 from ._methods import Prior
+from ._methods.network import Network
 from ._methods.network.consistency import FAINT_NOISE
 from ._optics.ranges import SENSOR
 from ._remover import DefocusRemover
@@ -170,7 +171,7 @@ class CameraFile:
         settings = {
             "prior": self.prior,
             "noise_std": noise,
-            "method": "network" if unaided else "auto",
+            "method": Network.name if unaided else "auto",
         }
         remover = twin.make_remover(**settings | params)
         scene = np.zeros((1, *twin.image_shape_), np.float32)

@@ -19,7 +19,7 @@ from ._blur import TiltedDefocus
 from ._methods import Prior, measure_prior
 from ._optics import tone_curve
 from ._optics.ranges import middles
-from ._training.process import train_apart
+from ._training.process import missing_package, train_apart
 
 #: What a refiner can be trained on: the fewest images, the shortest side and the most pixels.
 MIN_IMAGES, MIN_SIDE, MAX_PIXELS = 100, 8, 384 * 384
@@ -139,6 +139,8 @@ def trained_prior(
     verbose: bool,
 ) -> Prior:
     """Return the images' statistics, with a refiner if one helps."""
+    if missing := missing_extra():
+        raise ImportError(missing)
     # Its parameters alone, since the process that trains has no use for a subclass.
     plain = TiltedDefocus(**{name: getattr(blur, name) for name in TiltedDefocus().get_params()})
     _check_ranges(plain, images)
@@ -199,6 +201,16 @@ def check_teacher(teacher: Any) -> None:
             "teacher must be a PyTorch network, or another callable from tensors to tensors, or "
             f"None, got {type(teacher).__name__}."
         )
+
+
+def missing_extra() -> str | None:
+    """Return what must be installed for training, if anything."""
+    if (name := missing_package()) is None:
+        return None
+    return (
+        f"Training needs {name}. Install the train extra: in a checkout of skndr, run "
+        'pip install ".[train]".'
+    )
 
 
 def training_obstacle(images: Images) -> str | None:

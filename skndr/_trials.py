@@ -15,10 +15,9 @@ from ._arrays.training_set import TrainingSet
 from ._blur import TiltedDefocus
 from ._execution.batch import run_each
 from ._execution.exposure import Exposure
-from ._learning import trained_prior, training_obstacle
+from ._learning import missing_extra, trained_prior, training_obstacle
 from ._methods import Prior
 from ._remover import DefocusRemover
-from ._training.process import INSTALL, missing_package
 from ._twin import Calibration
 
 AS_SHOT, RETRAIN, RESTORE = "as_shot", "retrain", "restore"
@@ -126,11 +125,7 @@ class Trials:
 
     def _tuned(self, tuning: Tuning) -> Prior | None:
         images = self.twin._images(self.data.batch[self.train])
-        if missing := missing_package():
-            obstacle: str | None = f"Tuning needs {missing}. {INSTALL}."
-        else:
-            obstacle = training_obstacle(images)
-        if obstacle:
+        if obstacle := missing_extra() or training_obstacle(images):
             checks.warn_user(
                 "Only the shipped restorer is tried. One that is tuned to these images and this "
                 f"camera usually wins back far more. {obstacle} n_steps=0 silences this."

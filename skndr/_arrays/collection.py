@@ -24,7 +24,7 @@ def cells_of(X: Any, name: str = "X") -> list[np.ndarray] | None:
         raise TypeError(
             f"{name} is a {type(X).__name__}, which can be read only once. Pass list({name})."
         )
-    if isinstance(X, Mapping):
+    if isinstance(X, Mapping) and not hasattr(X, "shape"):  # a sparse matrix may be one
         raise TypeError(
             f"{name} is a mapping. If its values are images, pass list({name}.values())."
         )

@@ -23,7 +23,6 @@ from .._networks.refiner import Refiner
 
 #: What training imports, beyond skndr's own dependencies.
 PACKAGES = ("torch", "onnx", "onnxscript", "cloudpickle")
-INSTALL = 'Install the train extra: in a checkout of skndr, run pip install ".[train]"'
 #: The most values that are handed over. Training would not get through more.
 MOST_VALUES = 2**29
 #: The worker imports from where its caller does, and from nowhere else. Its own output is kept for
@@ -48,8 +47,6 @@ def train_apart(
     images: Images, labels: np.ndarray | None, **others: Any
 ) -> tuple[Refiner | None, str]:
     """Return the result of `train_refiner` for these arguments."""
-    if missing := missing_package():
-        raise ImportError(f"learn_prior needs {missing} to train on a blur. {INSTALL}")
     if (count := MOST_VALUES // images.image_size) < len(images):
         chosen = np.sort(np.random.default_rng(0).choice(len(images), count, replace=False))
         images, labels = images[chosen], None if labels is None else labels[chosen]

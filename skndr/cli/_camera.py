@@ -8,9 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from .._camera_file import camera_files, restorer_path
-from .._learning import trained_prior, training_obstacle
+from .._learning import missing_extra, trained_prior, training_obstacle
 from .._saving import obstacle, save
-from .._training.process import INSTALL, missing_package
 from .._twin import Calibration
 from ._paths import gather
 from ._runner import in_flags, reason, say
@@ -25,8 +24,8 @@ MOST_FILES, MOST_VALUES, FEWEST_FILES = 2000, 2**28, 24
 def calibrate(options: Namespace) -> int:
     out = Path(options.output)
     _check_outputs([out, restorer_path(out)] if options.tune else [out], options.overwrite)
-    if options.tune and (missing := missing_package()):
-        raise ValueError(f"--tune needs {missing}. {INSTALL}")
+    if options.tune and (missing := missing_extra()):
+        raise ValueError(f"cannot tune. {missing}")
     frames, _ = _read_set(options.inputs, options.recursive)
     sharp, folders = _read_set([options.sharp], options.recursive) if options.sharp else (None, [])
     reading = {"image_shape": None, "channel_axis": -1, "data_range": options.data_range or "auto"}

@@ -15,7 +15,7 @@ import oracle
 import scenes
 from scenes import psnr
 from skndr import DefocusRemover, apply_defocus, defocus_psf, learn_prior, remove_defocus
-from skndr._methods.network.solver import _share
+from skndr._methods.network.solver import share_of
 from skndr._networks.row_solves import RowSolves
 from skndr._networks.wiener_bank import FREQUENCIES, PENALTIES, SUPPORT, WienerBank
 from skndr._optics.camera import Camera
@@ -85,7 +85,7 @@ def test_the_exact_solves_are_the_least_squares_solutions(angle):
 
 @given(st.floats(0.5, 700))
 def test_the_copies_shares_sum_to_one(radius):
-    shares = [_share(np.array(radius), 2**level) for level in range(8)]
+    shares = [share_of(np.array(radius), 2**level) for level in range(8)]
     assert (sum(shares), min(shares)) == (pytest.approx(1), 0)
 
 
@@ -214,7 +214,8 @@ def test_any_size_works_and_other_channels_are_each_taken_as_grey(shape):
     remover = DefocusRemover(0.3, -20, method="network")
     alone = DefocusRemover(0.3, -20, method="network").fit_transform(X[1:, ..., -1:])
     assert_allclose(remover.fit_transform(X)[1:, ..., -1:], alone, atol=1e-6)
-    assert not np.allclose(alone, X[1:, ..., -1:], atol=1e-6)
+    # A single pixel is a constant image, which stays as it is.
+    assert np.allclose(alone, X[1:, ..., -1:], atol=1e-6) == (shape == (1, 1, 1))
 
 
 @pytest.mark.parametrize(
