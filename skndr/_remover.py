@@ -405,8 +405,8 @@ class DefocusRemover(DefocusTransformer):
         the ``export`` extra.
 
         It covers ``method="network"``, "wiener" on thumbnails, and any refiner. The file does not
-        look for a letterbox's bars, and above 96 pixels a side it has filters in place of the exact
-        solves of the shipped weights, so its images differ a little.
+        look for a letterbox's bars, and above 96 pixels a side it compresses the exact solves of
+        the shipped weights, so its images differ a little.
 
         Parameters
         ----------

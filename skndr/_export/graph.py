@@ -32,6 +32,11 @@ class Graph:
         whole = array.ndim > 0 and array.dtype.kind in "iu"
         return Value(self, self._stored(array.astype(np.int64 if whole else np.float32)))
 
+    def compact(self, values: np.ndarray) -> "Value":
+        """Return a float32 constant that the file holds in 16 bits."""
+        stored = Value(self, self._stored(values.astype(np.float16)))
+        return stored.op("Cast", to=onnx.TensorProto.FLOAT)
+
     def _stored(self, array: np.ndarray) -> str:
         key = array.dtype, array.shape, array.tobytes()
         if key not in self._constants:

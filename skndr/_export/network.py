@@ -28,8 +28,8 @@ def restored(solver: NetworkSolver, images: Value) -> Value:
     count = 3 if channels == 3 else 1
     pictures = images.op("Reshape", [-1, count, *shape]) - solver.black
     result = encoded(pictures) if solver.encodes else pictures
-    stored, bank = result.clip(0, 1), solver.portable_bank
-    if solver.tuned or isinstance(bank, RowSolves):
+    stored, bank = result.clip(0, 1), solver.row_solves or solver.bank(1)
+    if solver.tuned or solver.row_solves:
         change = _change(solver, bank, stored, count, solver.radii)
         result += change if solver.tuned else change * np.minimum(solver.radii / IN_FOCUS, 1)
     else:

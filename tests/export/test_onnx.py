@@ -59,15 +59,15 @@ def test_the_network(shape, optics, params, tmp_path):
     assert (result - expected).std() < 0.08 * (expected - X).std()
 
 
-def test_filters_in_place_of_exact_solves_lose_little(tmp_path):
+def test_compressed_exact_solves_lose_little(tmp_path):
     optics, sharp = {"d": 0.02, "n0": 20}, scenes.crops(3, 160)
     X = scenes.lens_shots(sharp, 2.205 * 0.02 * np.abs(np.arange(160) - 19)[:, None])
     remover = DefocusRemover(**LENS | optics).fit(X)
-    exact, filtered = (
+    exact, compressed = (
         scenes.psnr(x / 255, sharp / 255)
         for x in (remover.transform(X), served(remover, X, tmp_path))
     )
-    assert filtered > exact - 0.3 > scenes.psnr(X / 255, sharp / 255) + 1
+    assert compressed > exact - 0.3 > scenes.psnr(X / 255, sharp / 255) + 1
 
 
 @pytest.mark.parametrize(

@@ -81,7 +81,7 @@ class NetworkSolver(Solver):
             settings.polishes and diffraction and settings.noise < FAINT_NOISE and not self.tuned
         )
         self.row_solves = self.consistency = None
-        #: Whether an exported file can do the same solves. A tuned restorer takes no others.
+        #: Whether an exported file holds the exact solves whole. A tuned restorer takes no others.
         self.is_small = max(camera.shape) <= DENSE_SOLVE_SIDE
         wanted = self.is_small if self.tuned else weights.exact or exact
         if settings.direct and wanted and has_row_solves(camera):
@@ -124,14 +124,10 @@ class NetworkSolver(Solver):
         restored = black + (tone_curve.decode(restored) if self.encodes else restored)
         return restored.reshape(*images.shape[:2], *restored.shape[2:])
 
-    @property
-    def portable_bank(self) -> restorer.Bank:
-        """The solves of the whole frame that an exported file does as well."""
-        return self.row_solves if self.row_solves and self.is_small else self.bank(1)
-
     def tuned_inputs(self, stored: np.ndarray, clearance: np.ndarray | None = None) -> np.ndarray:
         """Return what a tuned restorer is given, here and in its training."""
-        return self._whole_inputs(stored, clearance, self.portable_bank)
+        bank = self.row_solves if self.row_solves and self.is_small else self.bank(1)
+        return self._whole_inputs(stored, clearance, bank)
 
     def _whole_inputs(
         self, stored: np.ndarray, clearance: np.ndarray | None, bank: restorer.Bank
