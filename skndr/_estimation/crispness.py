@@ -9,8 +9,10 @@ from .._arrays.images import Images
 from .._arrays.pyramid import reduced
 from .thresholds import FEWEST_IMAGES, LEAST_SIDE, PLAIN_CHANGE, PLAIN_ERRORS
 
-#: The most images that are read, and the side of the nine windows that are read in each.
-MOST_IMAGES, WINDOW = 32, 48
+#: The side of a window, of which an image has up to nine. So many are read, or so many images.
+WINDOW, MOST_WINDOWS, ENOUGH_IMAGES = 48, 128, 32
+#: A window counts half if it has this share of the usual contrast.
+BLANK = 0.1
 #: Keeps the logarithm of a flat window finite.
 FLOOR = 1e-7
 
@@ -29,17 +31,24 @@ class Crispness:
         if len(images) < FEWEST_IMAGES or min(images.frame) < LEAST_SIDE:
             return None
         side = min(WINDOW, *images.frame) // 2 * 2
-        chosen = np.random.default_rng(0).choice(len(images), min(len(images), MOST_IMAGES), False)
         tops, lefts = (
             np.linspace(0, n - side, min(n // side, 3)).astype(int) for n in images.frame
         )
+        count = min(len(images), max(MOST_WINDOWS // (len(tops) * len(lefts)), ENOUGH_IMAGES))
+        chosen = np.random.default_rng(0).choice(len(images), count, replace=False)
         middle = images.values[:, images.shape[1] // 2]
         windows = [middle[chosen, r : r + side, c : c + side] for r in tops for c in lefts]
-        # The first halving takes most of the noise away.
-        fine = reduced(np.nan_to_num(np.array(windows, np.float32) / images.scale.white), 2)
+        # Halving takes most of the noise away.
+        fine = reduced(np.array(windows, np.float32) / images.scale.white, 2)
         bending = sum(np.square(np.diff(fine, 2, axis)).mean(axis=(2, 3)) for axis in (2, 3))
-        ratios = np.log((bending + FLOOR) / (fine.var(axis=(2, 3)) + FLOOR)).mean(axis=0)
-        return cls(float(ratios.mean()), float(ratios.std(ddof=1)) / math.sqrt(len(ratios)))
+        contrast = fine.var(axis=(2, 3)) + FLOOR
+        # A blank window shows only the noise.
+        weights = contrast / (contrast + BLANK * contrast.mean())
+        weights /= weights.sum()
+        ratios = np.log((bending + FLOOR) / contrast)
+        mean = float(np.sum(weights * ratios))
+        shares = np.sum(weights * (ratios - mean), axis=0)  # one image's windows are alike
+        return cls(mean, math.sqrt(np.sum(shares**2) * count / (count - 1)))
 
     def plainly_exceeds(self, other: "Crispness") -> bool:
         chance = PLAIN_ERRORS * math.hypot(self.error, other.error)

@@ -2,6 +2,7 @@
 
 import importlib.util
 import pickle
+import re
 import subprocess
 import sys
 
@@ -239,8 +240,10 @@ def test_a_teacher_tunes_a_restorer_that_also_undoes_the_exposure(tmp_path):
 
 @trains
 @pytest.mark.slow
-def test_tuning_ends_when_its_time_is_up():
-    assert adapted(FrozenEstimator(CLASSIFIER), n_steps=10**6, max_time=15).strategy_ == "restore"
+def test_tuning_ends_when_its_time_is_up(capsys):
+    adapted(FrozenEstimator(CLASSIFIER), max_time=0.01, verbose=1)
+    done, planned = re.findall(r"refiner:.*?(\d+)/(\d+)", capsys.readouterr().err)[-1]
+    assert int(done) < 10 < int(planned)
 
 
 @trains
@@ -252,6 +255,13 @@ def test_tuning_ends_when_its_time_is_up():
 def test_a_useless_teacher_is_refused(teacher, message):
     with pytest.raises(ValueError, match=message):
         adapted(FrozenEstimator(CLASSIFIER), teacher=teacher)
+
+
+def test_that_warning_sees_a_tilt_on_thumbnails_of_any_subject(thumbnails):
+    remover = DefocusRemover(d=0).fit(thumbnails[:300])
+    remover.transform(thumbnails[300:])
+    with pytest.warns(UserWarning, match="plainly blurred"):
+        remover.transform(scenes.shoot(thumbnails[300:400] / 255, 0.13, 6, 11))
 
 
 def test_a_remover_warns_of_a_batch_that_contradicts_its_fit():

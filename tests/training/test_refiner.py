@@ -1,7 +1,9 @@
 """Priors that hold a trained refiner."""
 
 import importlib.util
+import os
 import pickle
+import select
 import subprocess
 import sys
 
@@ -168,6 +170,25 @@ def test_a_refiner_that_does_not_help_is_not_kept():
     with pytest.warns(UserWarning, match="did not help"):
         prior = learn_prior(X, blur=BLUR, n_steps=3, random_state=0)
     assert prior == learn_prior(X)
+
+
+@trains
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform == "win32", reason="reads a FIFO")
+def test_the_trainer_ends_with_its_caller(tmp_path):
+    """The teacher holds a FIFO open, which closes when the process that trains has ended."""
+    os.mkfifo(fifo := tmp_path / "alive")
+    code = f"""
+import time, numpy, skndr
+def teacher(x):
+    with open({str(fifo)!r}, "w"):
+        time.sleep(60)
+X = numpy.random.default_rng(0).random((100, 8, 8))
+skndr.learn_prior(X, blur=skndr.TiltedDefocus(), teacher=teacher)
+"""
+    with subprocess.Popen([sys.executable, "-c", code]) as caller, fifo.open() as alive:
+        caller.kill()
+        assert select.select([alive], [], [], 20)[0] == [alive]
 
 
 def test_training_without_pytorch_names_the_extra(monkeypatch):
