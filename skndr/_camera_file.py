@@ -144,10 +144,12 @@ class CameraFile:
         camera = _json.check_keys(content["camera"], '"camera"', (), CAMERA)
         if camera.get("d") is None and camera.get("radius") is None:
             raise ValueError('"camera" lacks the key "d", for a tilt, or "radius".')
-        params = {name: tuple(x) if isinstance(x, list) else x for name, x in camera.items()}
+        params: dict[str, Any] = {
+            name: tuple(x) if isinstance(x, list) else x for name, x in camera.items()
+        }
         if isinstance(terms := params.get("aberrations"), dict):  # JSON's keys are text
             params["aberrations"] = {int(k) if k.isdecimal() else k: x for k, x in terms.items()}
-        blank, white = _blank(images), checks.number("white", images["white"], above=0)
+        blank, white = _blank(images), checks.number("white", images["white"], above=0) or 1.0
         reading = {"image_shape": blank.shape[1:], "channel_axis": images["channel_axis"]}
         # Where white goes without saying, the twin also serves images on another scale.
         evident = (images["dtype"], white) == ("uint8", 255) or (blank.dtype.kind, white) == (
