@@ -26,14 +26,16 @@ def test_fewer_bits_than_the_type_holds_restore_as_8_bits_do(white, dtype):
 
 
 def test_a_brighter_batch_raises_a_white_that_was_guessed():
-    remover = DefocusRemover(**LENS).fit(SHOTS * np.uint16(4))
+    remover = DefocusRemover(**LENS).fit(SHOTS.astype("u2") * 4)
     assert (remover.transform(SHOTS * np.uint16(257)) / 257 - RESTORED).std() < 1
 
 
 def test_a_twin_of_12_bits_is_that_of_8():
     sharp, unseen = np.split(scenes.plates(150, 32), [100])
     frames = scenes.lens_shots(unseen, 2.5, quality=None)
-    eight, twelve = (calibrate(frames * x, sharp * x) for x in (np.uint8(1), np.uint16(16)))
+    eight, twelve = (
+        calibrate(frames * x, sharp * x) for x in (np.array([1], "u1"), np.array([16], "u2"))
+    )
     assert twelve.data_range_ == 4095 and np.mean(twelve.radius) == pytest.approx(
         np.mean(eight.radius), abs=0.15
     )
