@@ -318,10 +318,11 @@ class DefocusRemover(DefocusTransformer):
         if not isinstance(self._model, PerImage):
             return super()._transform(X, warn, hidden)
         given, tasks = self._one_by_one(X, warn)
-        if given.width(self.flatten) != self.n_features_in_ and self._makes_table():
+        width = given.width(self.flatten)
+        if width != self.n_features_in_ and self._makes_table():
             raise ValueError(
                 f"The output is a table with the {self.n_features_in_} columns of fit, and these "
-                f"images make {given.width(self.flatten)}. Give them as in fit: as a list or a "
+                f"images make {width}. Give them as in fit: as a list or a "
                 "column, if their sizes differ."
             )
         out = given.as_floats()

@@ -82,8 +82,9 @@ def _exact(solves: RowSolves, planes: Value, count: int, shape: tuple[int, ...])
         return lines.op("Transpose", perm=[1, 2, 3, 0])
 
     parts = [solved(penalty, slice(0, 1)) for penalty in range(len(PENALTIES))]
-    result = joined(*parts, *[solved(0, slice(1, count)) for _ in range(count > 1)])
-    result = result @ cosine_matrix(width)
+    if count > 1:
+        parts.append(solved(0, slice(1, count)))
+    result = joined(*parts) @ cosine_matrix(width)
     return result.op("Transpose", perm=[0, 1, 3, 2]) if solves.turned else result
 
 

@@ -5,6 +5,7 @@ from argparse import Namespace
 import numpy as np
 from sklearn import clone
 
+from .._arrays import checks
 from .._estimation import find_map
 from .._estimation.regimes import VOTE_SIDE
 from .._fitting.batch import sampled_planes
@@ -46,4 +47,4 @@ def with_map(flat: DefocusRemover, camera: Camera, images: np.ndarray) -> Defocu
         d=camera.d, n0=camera.n0, angle=0, depth_map=camera.depth_map, softness=softness
     )
     # Its doubts would be those about a blur that a user has given.
-    return remover._fit(images, lambda warning: None)
+    return remover._fit(images, checks.ignore)

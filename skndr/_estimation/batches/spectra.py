@@ -13,9 +13,8 @@ from scipy import fft
 
 from ..._optics.camera import Camera
 from ..._optics.tone_curve import decode
+from ..patches import mixture
 
-#: JPEG keeps this mixture of red, green and blue at the full resolution.
-LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 #: The most pools along the zones, and along each side of the frame where the angle is unknown.
 POOLS, CELLS = 9, 5
 #: The largest patches for a tilt, and for a uniform blur.
@@ -30,9 +29,8 @@ EXPONENT = -2.5
 
 def luminance(images: np.ndarray, srgb: bool) -> np.ndarray:
     """Return (n, rows, cols) from (n, channels, rows, cols) stored values, decoded if ``srgb``."""
-    images, channels = images.astype(np.float32, copy=False), images.shape[1]
-    mixture = LUMA if channels == 3 else np.full(channels, 1 / channels, np.float32)
-    return np.einsum("c,nchw->nhw", mixture, decode(images) if srgb else images)
+    images = images.astype(np.float32, copy=False)
+    return np.einsum("c,nchw->nhw", mixture(images.shape[1]), decode(images) if srgb else images)
 
 
 @dataclass(frozen=True, eq=False)
