@@ -11,7 +11,6 @@ from .._arrays.images import Images
 from .taper import taper
 
 #: JPEG keeps this mixture of red, green and blue at the full resolution.
-#: JPEG keeps this mixture of red, green and blue at the full resolution.
 LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 LARGEST_SIDE, MOST_PLACES = 128, 4
 #: The most rings. The lowest are one cycle a patch wide, and the others grow geometrically.
