@@ -191,12 +191,13 @@ class DefocusAdapter(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
         check_consistent_length(X, y)
         data = TrainingSet(X, as_batch(X), np.asarray(y), fit_params)
         seed = int(check_random_state(self.random_state).randint(2**31 - 1))
+        frames = as_batch(frames, "frames")
         calibration = Calibration.of(frames, data.batch, self._reading(), checks.warn_user)
         trials = Trials(self.estimator, data, calibration, seed, self.n_jobs, self.verbose)
         n_shots = None if checks.is_auto(self.n_shots) else int(self.n_shots)
         outcome = trials.run(ways, self.strategy != "auto", n_shots, tuning)
         self.strategy_, self.forecast_, self.camera_ = outcome.way, outcome.forecast, trials.twin
-        self._witness = Witness.of(calibration.signature, data.batch, as_batch(frames))
+        self._witness = Witness.of(calibration.signature, data.batch, frames)
         self.restorer_, self.estimator_ = outcome.restorer, outcome.classifier
         return self
 

@@ -21,7 +21,7 @@ from ._execution.exposure import Exposure
 from ._operators import BOUNDARIES, check_operator
 from ._optics import jpeg
 from ._optics.camera import Camera
-from ._optics.description import camera_in_words
+from ._optics.description import camera_in_words, summary
 from ._optics.parameters import DEFAULT_D, camera_from
 from ._optics.ranges import GEOMETRY, Ranges, middles, ranges_in, widest
 from ._optics.sensor import Sensor, sensor_from
@@ -277,10 +277,9 @@ class TiltedDefocus(DefocusTransformer):
     def __str__(self) -> str:
         if not self.__sklearn_is_fitted__():
             return repr(self)
-        middle, (height, width) = self._model.middle, self._layout.frame
+        middle = self._model.middle
         lines = camera_in_words(middle.camera, middle.sensor, self._model.ranges)
-        heading = f"{type(self).__name__} for images of {height} x {width}"
-        return "\n".join([heading, *(f"  {name:<11}{line}" for name, line in lines.items())])
+        return summary(type(self).__name__, self._layout.frame, lines)
 
     def _fit(self, X: Any, warn: checks.Warn) -> "TiltedDefocus":
         images = self._begin_fit(X, warn)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from ._arrays.layout import as_batch
 from ._base import DefocusTransformer
 from ._blur import TiltedDefocus
-from ._estimation import match_edge
+from ._estimation.guide_star import match_edge
 from ._optics.parameters import camera_from
 from ._remover import DefocusRemover
 

@@ -13,17 +13,19 @@ from typing import Any
 
 import numpy as np
 
-from . import _migrations
 from ._arrays.layout import Given, Layout
 from ._arrays.scale import Scale
-from ._estimation import Scorer
 from ._estimation.crispness import Crispness
 from ._estimation.drift import Signature, Witness
 from ._estimation.patches import Patches
 from ._estimation.scatter import Sample
+from ._estimation.scoring import VOTE, Scorer
 from ._execution.exposure import Exposure
 from ._fitting.batch import BatchFit
 from ._fitting.per_image import PerImage
+from ._legacy import migrations
+from ._legacy.per_image import FirstPerImage
+from ._legacy.pooled_score import POOLED, PooledScorer
 from ._methods import METHODS, Prior, Settings
 from ._networks.refiner import INPUTS, Refiner
 from ._networks.restorer import WEIGHTS
@@ -32,7 +34,7 @@ from ._operators import Operator, RowBlur, Span, make_operator, row_operator
 from ._optics.camera import Camera
 from ._optics.sensor import Sensor
 
-FORMAT = 4
+FORMAT = 5
 Values = dict[str, Any]
 CHECK_RESULTS, VOTER = "Check its results", "voter"
 
@@ -84,11 +86,12 @@ def estimator_state(attributes: Values, fitted: Fitted | None) -> Values:
         camera = {"camera": _plain(model.camera, stored)}
         values["exposure"] = _taken(model, EXPOSURE) | _taken(model.sensor, SENSOR) | camera
     elif isinstance(model, PerImage):
-        weights = WEIGHTS[model.params["weights"]]
+        weights, is_first = WEIGHTS[model.params["weights"]], isinstance(model, FirstPerImage)
         values["per_image"] = {
             "parameters": model.params,
             "digest": digest(weights.file),
-            "voter_digest": digest(VOTER),
+            "is_first": is_first,
+            "voter_digest": None if is_first else digest(VOTER),
         }
     else:
         values["restoration"] = _restoration_values(model, stored)
@@ -97,7 +100,7 @@ def estimator_state(attributes: Values, fitted: Fitted | None) -> Values:
 
 def estimator_from(state: Values) -> tuple[Values, Fitted | None]:
     """Return a pickled estimator's attributes, and its fit if it has one."""
-    state = _migrations.estimator(_readable(state, "estimator"))
+    state = migrations.estimator(_readable(state, "estimator"))
     attributes, values = state["attributes"], state["fitted"]
     if values is None:
         return attributes, None
@@ -107,7 +110,7 @@ def estimator_from(state: Values) -> tuple[Values, Fitted | None]:
         camera, sensor = _camera(exposure["camera"], stored), Sensor(**_chosen(exposure, SENSOR))
         model = Exposure(camera, sensor=sensor, **_chosen(exposure, EXPOSURE))
     elif per_image := values.get("per_image"):
-        model = PerImage(per_image["parameters"])
+        model = (FirstPerImage if per_image["is_first"] else PerImage)(per_image["parameters"])
         _check_weights(model.params["weights"], per_image["digest"], "estimator", CHECK_RESULTS)
         _check_weights(VOTER, per_image["voter_digest"], "estimator", CHECK_RESULTS)
     else:
@@ -129,11 +132,13 @@ def _restoration_values(model: BatchFit, stored: Values) -> Values:
         "digest": digest(used.file) if used else None,
         "has_alpha": model.has_alpha,
         "crispness": model.crispness and _taken(model.crispness, CRISPNESS),
+        "findings": model.findings,
         "scorer": None,
     }
     if scorer:
         camera = _plain(scorer.camera, stored | {"camera": settings.camera.depth_map})
-        values["scorer"] = _taken(scorer, SCORER) | {"camera": camera}
+        voter = digest(VOTER) if scorer.model == VOTE else None
+        values["scorer"] = _taken(scorer, SCORER) | {"camera": camera, "voter_digest": voter}
     return values
 
 
@@ -147,9 +152,11 @@ def _restoration(values: Values, stored: Values) -> BatchFit:
     )
     if scorer := values["scorer"]:
         camera = _camera(scorer["camera"], stored | {"camera": settings.camera.depth_map})
-        scorer = Scorer(camera=camera, **_chosen(scorer, SCORER))
+        _check_weights(VOTER, scorer["voter_digest"], "estimator", "Fit it again", "scores")
+        kind = PooledScorer if scorer["model"] == POOLED else Scorer
+        scorer = kind(camera=camera, **_chosen(scorer, SCORER))
     crispness = values["crispness"] and Crispness(**_chosen(values["crispness"], CRISPNESS))
-    return BatchFit(settings, scorer, values["has_alpha"], crispness)
+    return BatchFit(settings, scorer, values["has_alpha"], crispness, values["findings"])
 
 
 def adapter_state(attributes: Values, witness: Witness | None) -> Values:
@@ -189,7 +196,7 @@ copyreg.pickle(Prior, lambda prior: (load_prior, (prior_state(prior),)))
 
 def load_prior(state: Values) -> Prior:
     """Pickles name this function, so it must stay here."""
-    values = _migrations.prior(_readable(state, "prior"))["fields"]
+    values = migrations.prior(_readable(state, "prior"))["fields"]
     return Prior(**_chosen(values, PRIOR), refiner=_refiner(values["refiner"]))
 
 
@@ -214,7 +221,7 @@ def operator_state(attributes: Values, blur: Values) -> Values:
 
 def operator_from(state: Values) -> tuple[Values, Values]:
     """Return a pickled operator's attributes, and the values of its blur."""
-    state = _migrations.operator(_readable(state, "operator"))
+    state = migrations.operator(_readable(state, "operator"))
     return state["attributes"], state["blur"]
 
 
@@ -272,10 +279,12 @@ def _readable(state: Values, kind: str) -> Values:
     return state
 
 
-def _check_weights(name: str, saved: str | None, kind: str, way_out: str) -> None:
+def _check_weights(
+    name: str, saved: str | None, kind: str, way_out: str, results: str = "images"
+) -> None:
     if saved is not None and saved != digest(WEIGHTS[name].file if name in WEIGHTS else name):
         warnings.warn(
             f"This {kind} was fitted with other {name!r} weights than this version of skndr "
-            f"ships, so its images will differ. {way_out}, or use the version that saved it.",
+            f"ships, so its {results} will differ. {way_out}, or use the version that saved it.",
             stacklevel=2,
         )

@@ -18,13 +18,14 @@ from ._arrays.layout import Given
 from ._arrays.oddities import warn_if_dark, warn_if_mosaic
 from ._arrays.scale import Scale
 from ._base import DefocusTransformer
-from ._estimation import UNSCORABLE
+from ._estimation.scoring import UNSCORABLE
 from ._execution import tiles
 from ._execution.batch import one_blas_thread, run_each
 from ._fitting import parameters
 from ._fitting.batch import BatchFit, fit_batch, sampled_planes
-from ._fitting.per_image import PerImage, warn_if_too_small
+from ._fitting.per_image import PerImage, warn_if_ringless, warn_if_too_small
 from ._methods import Prior, Restoration, restoration_job
+from ._optics.description import blur_in_words, psf_in_words, summary
 from ._saving import save
 
 UNEXPECTEDLY_BLURRED = (
@@ -49,72 +50,79 @@ class DefocusRemover(DefocusTransformer):
     """Remove the blur of a tilted plane, finding its parameters if they are not given.
 
     ``fit`` estimates whatever is "auto" from a bounded sample of the blurred images, and prepares
-    the solver. It tells the paper's optics from an everyday camera's. If it looks for a blur and
-    finds no defocus, ``d_`` is 0 and images pass unchanged. If it finds the same blur everywhere,
-    that is ``radius_``. It warns if the images plainly contradict a blur that is given, or
-    one another. ``transform`` warns of a batch that is plainly sharp after a fit on blurred images,
-    or the reverse: :class:`DefocusAdapter` serves a classifier that was trained on sharp ones.
+    the solver. It finds a tilt at any angle or a uniform blur, behind the paper's optics or an
+    everyday camera. If it finds no defocus, ``d_`` is 0 and images pass unchanged. ``print`` says
+    what a fitted remover has found, how sure it is, and which blurs it rejected.
 
-    For images that each have their own blur or size, pass ``per_image=True``.
+    ``fit`` warns if the images plainly contradict a blur that is given, or one another.
+    ``transform`` warns of a batch that is plainly sharp after a fit on blurred images, or the
+    reverse: :class:`DefocusAdapter` serves a classifier that was trained on sharp ones.
+
+    No parameter is needed. The other parameters describe the optics in detail, then the solver,
+    and then the array.
 
     Parameters
     ----------
-    d : float or "auto", default="auto"
-        Defocus per zone, in radians. The blur radius grows by ``2.205 * d`` pixels a zone.
-    n0 : float, None or "auto", default="auto"
-        The zone in focus, which may lie outside the frame. None is the middle.
     per_image : bool, default=False
         Whether each image has its own blur. Then ``fit`` settles only the layout and the scale,
         and ``transform`` finds each image's plane, at any angle, its uniform blur or else a map of
         radii. The images may differ in size. Those that are sharp, or under 96 pixels a side, pass
         unchanged. With the classifiers' weights, so do most whose radius exceeds a twentieth of
         their side, where restoring does a classifier more harm than good.
+    d : float or "auto", default="auto"
+        Defocus per zone, in radians. The blur radius grows by ``2.205 * d`` pixels a zone.
+    n0 : float, None or "auto", default="auto"
+        The zone in focus, which may lie outside the frame. None is the middle.
+    angle : float or "auto", default=None
+        The direction in which zones count up, in degrees: 0 is down, 90 is left to right. None is
+        "auto", unless ``d`` or ``n0`` is given: then it is 0.
     radius : float, default=None
         The same blur everywhere, of this radius in pixels, in place of a tilt.
     softness : float, None or "auto", default="auto"
         None is the paper's diffraction PSF. A number gives an everyday camera's, from 0 (a hard
         disc) to 1 (a Gaussian). "auto" takes whichever fits, but keeps to the paper's if
         ``srgb=False``, or with ``psf_size``, ``aberrations`` or one of the paper's methods.
-    dof : int, default=1
-        Rows per zone.
-    psf_size : int, default=None
-        The odd side of the PSFs, at most 301. None holds the largest blur with a margin, unless
-        ``d`` is estimated on thumbnails that plainly show a smaller window.
-    angle : float or "auto", default=0.0
-        The direction in which zones count up, in degrees: 0 is down, 90 is left to right. For
-        images up to 64 pixels a side, "auto" chooses between rows and columns.
-    depth_map : array-like of shape (h, w), default=None
-        A real zone number for each pixel, in place of ``angle`` and ``dof``.
-    aberrations : dict of {int: float}, default=None
-        Fixed terms of the pupil's phase, as ``{Noll index: radians}``.
-    srgb : bool or "auto", default="auto"
-        True is for ordinary, sRGB-encoded photographs, which are restored in linear light. With
-        False, the blur is taken to have acted on the values as they are. "auto" goes by the images.
-    image_shape : tuple of int, default=None
-        The shape of one image. Flat rows need it.
-    channel_axis : int, default=-1
-        The axis of a 4-D batch that holds the channels.
-    data_range : float or "auto", default="auto"
-        The value of white. "auto" is 255 for uint8, and else goes by the values.
-    flatten : bool, default=False
-        Whether to return one flat row per image, as most classifiers need.
-    n_jobs : int, default=None
-        The number of joblib workers. None is 1, unless ``joblib.parallel_config`` says otherwise.
-    verbose : int, default=0
-        If positive, show a progress bar.
-    boundary : {"unknown", "edge", "reflect", "zero", "full"}, default="unknown"
-        How the scene went on outside the frame. "unknown" assumes nothing, as in a photograph.
-        "full" is the paper's: it needs ``psf_size``, and the result is ``psf_size - 1`` smaller.
-        "tv", and "wiener" beyond thumbnails, solve for the margin under every boundary.
+    weights : {"classifier", "faithful"}, default="classifier"
+        Those of "network". "classifier" also draws plausible texture, as pretrained classifiers
+        need it. "faithful" leaves soft what it cannot recover: choose it for print and for people.
     method : {"auto", "wiener", "tv", "network", "fista", "pg"}, default="auto"
         "wiener" is the best linear estimate, "tv" uses total variation, "network" is Wiener solves
         and then a trained network, "fista" is the paper's algorithm and "pg" is projected
         gradient. "auto" is "network" for an everyday camera, unless another setting rules that out.
         Otherwise it is "wiener" up to 1600 pixels, and above that "network" with ``srgb=True`` and
         else "tv".
-    weights : {"classifier", "faithful"}, default="classifier"
-        Those of "network". "classifier" also draws plausible texture, as pretrained classifiers
-        need it. "faithful" leaves soft what it cannot recover: choose it for print and for people.
+    flatten : bool, default=False
+        Whether to return one flat row per image, as most classifiers need.
+    n_jobs : int, default=None
+        The number of joblib workers. None is 1, unless ``joblib.parallel_config`` says otherwise.
+
+    Other Parameters
+    ----------------
+    srgb : bool or "auto", default="auto"
+        True is for ordinary, sRGB-encoded photographs, which are restored in linear light. With
+        False, the blur is taken to have acted on the values as they are. "auto" goes by the images.
+    dof : int, default=1
+        Rows per zone.
+    psf_size : int, default=None
+        The odd side of the PSFs, at most 301. None holds the largest blur with a margin, unless
+        ``d`` is estimated on thumbnails that plainly show a smaller window.
+    depth_map : array-like of shape (h, w), default=None
+        A real zone number for each pixel, in place of ``angle`` and ``dof``.
+    aberrations : dict of {int: float}, default=None
+        Fixed terms of the pupil's phase, as ``{Noll index: radians}``.
+    boundary : {"unknown", "edge", "reflect", "zero", "full"}, default="unknown"
+        How the scene went on outside the frame. "unknown" assumes nothing, as in a photograph.
+        "full" is the paper's: it needs ``psf_size``, and the result is ``psf_size - 1`` smaller.
+        "tv", and "wiener" beyond thumbnails, solve for the margin under every boundary.
+    alpha : float, default=1.0
+        Multiplies that regularisation: more is smoother, and less keeps more detail and grain. It
+        trades the two under "network" as well.
+    noise_std : float or "auto", default="auto"
+        The noise, as a fraction of ``data_range``. It sets the regularisation of "wiener" and "tv".
+    prior : object, default=None
+        From :func:`learn_prior`. None estimates a spectrum in ``fit``. If it holds a refiner,
+        that follows ``method="auto"``, and the blur that it was trained on supplies the optics
+        that are left at their defaults here.
     n_iter : int, default=None
         The number of iterations. None is 20, or 4 where "tv" has a direct solve. "network" needs
         none, nor "wiener" where it has one.
@@ -122,15 +130,14 @@ class DefocusRemover(DefocusTransformer):
         The step of "fista" and "pg". "auto" is the largest that is proven to converge.
     threshold : float, default=None
         Set input values below this fraction of ``data_range`` to 0, as the paper does for text.
-    noise_std : float or "auto", default="auto"
-        The noise, as a fraction of ``data_range``. It sets the regularisation of "wiener" and "tv".
-    alpha : float, default=1.0
-        Multiplies that regularisation: more is smoother, and less keeps more detail and grain. It
-        trades the two under "network" as well.
-    prior : object, default=None
-        From :func:`learn_prior`. None estimates a spectrum in ``fit``. If it holds a refiner,
-        that follows ``method="auto"``, and the blur that it was trained on supplies the optics
-        that are left at their defaults here.
+    image_shape : tuple of int, default=None
+        The shape of one image. Flat rows need it.
+    channel_axis : int, default=-1
+        The axis of a 4-D batch that holds the channels.
+    data_range : float or "auto", default="auto"
+        The value of white. "auto" is 255 for uint8, and else goes by the values.
+    verbose : int, default=0
+        If positive, show a progress bar.
 
     Attributes
     ----------
@@ -195,7 +202,7 @@ class DefocusRemover(DefocusTransformer):
         softness: float | str | None = "auto",
         dof: int = 1,
         psf_size: int | None = None,
-        angle: float | str = 0.0,
+        angle: float | str | None = None,
         depth_map: ArrayLike | None = None,
         aberrations: Mapping[int, float] | None = None,
         srgb: bool | str = "auto",
@@ -259,7 +266,21 @@ class DefocusRemover(DefocusTransformer):
         """
         return self._fit(X, checks.warn_user)
 
-    def _fit(self, X: Any, warn: Warn) -> "DefocusRemover":
+    def __str__(self) -> str:
+        if not self.__sklearn_is_fitted__() or isinstance(self._model, PerImage):
+            return repr(self)
+        camera, lines = self._model.settings.camera, {"blur": "none, so images pass unchanged"}
+        if self._model.settings.blurred:
+            lines = {
+                "blur": blur_in_words(camera, self.srgb_),
+                "PSF": psf_in_words(camera),
+                "noise": f"{self.noise_std_:.2g} of white",
+                "method": self.method_ + ", and the prior's refiner" * self.refined_,
+            }
+        return summary(type(self).__name__, self._layout.frame, lines | self._model.findings)
+
+    def _fit(self, X: Any, warn: Warn, maps: bool = False) -> "DefocusRemover":
+        """With ``maps``, one image may get a map of radii. ``d_`` is then its nearest plane's."""
         params, one_by_one = vars(self), checks.flag("per_image", self.per_image)
         refiner = parameters.refiner_in(params)
         if one_by_one:
@@ -277,11 +298,12 @@ class DefocusRemover(DefocusTransformer):
             self._prepare(PerImage.of(params), images.float_type)
             return self
         warn_if_mosaic(images, warn)
-        model, noise = fit_batch(params, images, warn)
+        model, found = fit_batch(params, images, warn, maps)
         if model.removes_blur and model.settings.method.shipped_weights(model.settings):
             warn_if_dark(images, warn)
-        self.noise_std_ = noise if checks.is_auto(self.noise_std) else float(self.noise_std)
+        self.noise_std_ = found.noise if checks.is_auto(self.noise_std) else float(self.noise_std)
         self._prepare(model, images.float_type)
+        self.d_, self.n0_, self.angle_ = found.plane.d, found.plane.focus, found.plane.angle
         return self
 
     def _begin_fit_per_image(self, X: Any, warn: Warn) -> Images:
@@ -327,11 +349,14 @@ class DefocusRemover(DefocusTransformer):
             )
         out = given.as_floats()
         results = run_each(self._model.restore, tasks, self.n_jobs, self.verbose)
+        doubts = []
         for result, target in zip(
             results, out.images([self._scale] * len(out.batches)), strict=True
         ):
             if result is not None:
-                target.values[...] = result
+                target.values[...] = result[0]
+            doubts.append(result[1] if result else ())
+        warn_if_ringless(doubts, warn)
         return out.as_given(self.flatten, self._makes_table())
 
     def _one_by_one(self, X: Any, warn: Warn) -> tuple[Assortment, list[tuple[Images]]]:

@@ -133,7 +133,7 @@ class Calibration:
             verdict = decide(model)
         for doubt in verdict.doubts:
             warn(ADVICE[doubt])
-        fit, signature = model.fit(verdict.best.kind), Signature(patches, model.frames)
+        fit, signature = verdict.best, Signature(patches, model.frames)
         return cls(
             fit.camera, fit.sensor, fit.uncertainty, bool(verdict.doubts), signature, reading
         )
@@ -144,7 +144,7 @@ class Calibration:
         patches, reading = Patches.of(shots), _pinned(reading, shots.scale)
         evident = evident_sensor(shots, patches)
         doubts = [ADVICE[Doubt.FEW_IMAGES]] if len(shots) < FEW_IMAGES else []
-        found = DefocusRemover(angle="auto", **reading)._fit(frames, doubts.append)
+        found = DefocusRemover(**reading)._fit(frames, doubts.append)
         for doubt in doubts:
             warn(doubt)
         camera = found._one_blur().settings.camera

@@ -5,6 +5,7 @@ os.environ["SCIPY_ARRAY_API"] = "1"
 # The tests already run in two processes.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
+import numpy as np
 import pytest
 from hypothesis import settings
 
@@ -13,6 +14,13 @@ from skndr.datasets import fetch_cifar10
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def seeded(request):
+    """Rewind a module's generator, so that no test depends on those that ran before it."""
+    if generator := getattr(request.module, "RNG", None):
+        generator.bit_generator.state = np.random.default_rng(0).bit_generator.state
 
 
 @pytest.fixture(scope="session")

@@ -15,6 +15,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.svm import SVC
 from sklearn.utils import estimator_checks
 
+import scenes
 from skndr import DefocusRemover, TiltedDefocus, learn_prior
 
 ESTIMATORS = [
@@ -43,6 +44,17 @@ def test_check_estimator_passes_in_full(estimator):
     results = estimator_checks.check_estimator(estimator)
     assert len(results) >= 40
     assert {result["status"] for result in results} == {"passed"}
+
+
+def test_per_image_passes_the_invariance_checks_on_images_that_it_restores():
+    """scikit-learn's own data are too small to be restored, so its checks see them pass through."""
+    shots = scenes.lens_shots(scenes.crops(3, 96), 4).reshape(3, -1)
+    remover = DefocusRemover(per_image=True, image_shape=(96, 96, 3)).fit(shots)
+    before, result = dict(vars(remover)), remover.transform(shots)
+    assert (np.abs(result - shots).max(axis=1) > 10).all() and vars(remover) == before
+    assert_array_equal(remover.transform(shots[::-1]), result[::-1])
+    assert_array_equal(remover.transform(shots[1:2]), result[1:2])
+    assert_array_equal(clone(remover).fit_transform(shots), result)
 
 
 @expected_warnings

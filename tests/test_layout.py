@@ -17,6 +17,7 @@ LAYERS = [
         "",
         "datasets",
         "_export",
+        "_legacy",
         "_fitting",
         "_estimation",
         "_methods",
@@ -62,6 +63,6 @@ def test_only_its_own_module_names_a_method(name):
         for node in ast.walk(tree)
         if isinstance(node, ast.Compare | ast.Assign)
         and any(getattr(part, "value", None) == name for part in ast.walk(node))
-        and path.parts[0] not in ("_migrations.py", "_training")
+        and path.parts[0] not in ("_legacy", "_training")
     }
     assert [path.parts[0] for path in naming] == ["_methods"]

@@ -1,12 +1,11 @@
 """Points that classifiers lose on noisy CIFAR-10, with and without a trained refiner.
 
-Six priors and three CNNs are trained, which takes about half an hour. They are kept in the data
-home, so a second run only scores them.
+Two priors and two CNNs are trained. They are kept in the data home, so a second run only scores
+them.
 """
 
 import sys
 import time
-from functools import partial
 from pathlib import Path
 
 import joblib
@@ -15,7 +14,6 @@ from skimage.feature import hog
 from sklearn.base import clone
 from sklearn.svm import LinearSVC
 
-from baselines import seconds
 from skndr import DefocusRemover, TiltedDefocus, learn_prior
 from skndr.datasets import fetch_cifar10, get_data_home
 
@@ -23,17 +21,15 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "cifar10"))
 import cnn
 
 train, test = fetch_cifar10(subset="train"), fetch_cifar10(subset="test")
-BLURS = [
-    TiltedDefocus(d, 16, psf_size=9, photons=photons, random_state=0)
-    for d, photons in [(0.2, 255), (0.3, 4000), (0.3, None)]
-]
+OPTICS = {"d": 0.2, "n0": 16, "psf_size": 9}
+BLUR = TiltedDefocus(**OPTICS, photons=255, random_state=0)
 
 
-def trained_prior(blur: TiltedDefocus, labelled: bool) -> object:
-    path = get_data_home() / f"cifar10-prior-{blur.d}-{blur.photons}-{labelled}.joblib"
+def trained_prior(labelled: bool) -> object:
+    path = get_data_home() / f"cifar10-prior-{labelled}.joblib"
     if not path.exists():
         start, labels = time.perf_counter(), train.target if labelled else None
-        joblib.dump(learn_prior(train.images, labels, blur=blur, random_state=0), path)
+        joblib.dump(learn_prior(train.images, labels, blur=BLUR, random_state=0), path)
         print(f"  trained in {time.perf_counter() - start:.0f} s")
     return joblib.load(path)
 
@@ -50,28 +46,21 @@ def accuracies(images: np.ndarray, svm: LinearSVC) -> np.ndarray:
 
 def main() -> None:
     svm = LinearSVC(C=0.1).fit(gradients(train.images[:20_000]), train.target[:20_000])
-    sharp, covariance = accuracies(test.images, svm), learn_prior(train.images)
+    sharp = accuracies(test.images, svm)
     print(f"Sharp, the CNN and HOG with an SVM: {sharp.round(2)}. Points lost:")
-    for blur in BLURS:
-        print(f"d = {blur.d}, photons = {blur.photons}")
-        X = clone(blur).fit_transform(test.images).round().clip(0, 255).astype(np.uint8)
-        print("  blurred:", (sharp - accuracies(X, svm)).round(1))
-        told = partial(DefocusRemover, blur.d, 16, psf_size=9)
-        removers = {
-            "covariance": told(prior=covariance),
-            "refiner": told(prior=trained_prior(blur, False)),
-            "with labels": told(prior=trained_prior(blur, True)),
-            "with labels, blind": DefocusRemover(prior=trained_prior(blur, True)),
-        }
-        for name, remover in removers.items():
-            restored = remover.fit_transform(X)
-            psnr = -10 * np.log10(np.mean(((restored - test.images) / 255) ** 2))
-            print(f"  {name}: {(sharp - accuracies(restored, svm)).round(1)}, {psnr:.1f} dB")
-        retrained = cnn.accuracy(X, test.target, cnn.trained_network(blur))
-        print(f"  the CNN retrained on blurred images: {sharp[0] - retrained:.1f}")
-    for n_jobs in (1, 2):
-        elapsed = seconds(partial(remover.set_params(n_jobs=n_jobs).transform, X[:3000]), 2)
-        print(f"n_jobs={n_jobs}: {3000 / elapsed:.0f} images a second")
+    X = clone(BLUR).fit_transform(test.images).round().clip(0, 255).astype(np.uint8)
+    print("  blurred:", (sharp - accuracies(X, svm)).round(1))
+    priors = {
+        "covariance": learn_prior(train.images),
+        "refiner": trained_prior(False),
+        "with labels": trained_prior(True),
+    }
+    for name, prior in priors.items():
+        restored = DefocusRemover(**OPTICS, prior=prior).fit_transform(X)
+        psnr = -10 * np.log10(np.mean(((restored - test.images) / 255) ** 2))
+        print(f"  {name}: {(sharp - accuracies(restored, svm)).round(1)}, {psnr:.1f} dB")
+    retrained = cnn.accuracy(X, test.target, cnn.trained_network(BLUR))
+    print(f"  the CNN retrained on blurred images: {sharp[0] - retrained:.1f}")
 
 
 if __name__ == "__main__":

@@ -64,6 +64,14 @@ def calibrating(side: int) -> dict[str, float]:
     return {"seconds": time.perf_counter() - start, "error in d": error}
 
 
+def calibrating_a_lens() -> dict[str, float]:
+    X = scenes.lens_shots(scenes.crops(500, 224), np.abs(np.linspace(-1.8, 10, 224))[:, None])
+    DefocusRemover().fit(X[:8])
+    start = time.perf_counter()
+    error = 2.2053 * DefocusRemover().fit(X).d_ * 223 / 11.8 - 1
+    return {"seconds": time.perf_counter() - start, "error in d": error}
+
+
 def searching() -> dict[str, float]:
     cifar = fetch_cifar10(subset="test")
     blur = TiltedDefocus(0.2, 16, psf_size=9, noise_std=0.005, random_state=0)
@@ -90,7 +98,7 @@ def compared_jobs() -> dict[str, dict[str, float]]:
         for side in COMPARED_SIDES
     }
     results |= {f"blind fit at {side}": calibrating(side) for side in (32, 64)}
-    return results | {"grid search": searching()}
+    return results | {"blind fit of a lens": calibrating_a_lens(), "grid search": searching()}
 
 
 def in_checkout(checkout: Path) -> dict[str, Any]:

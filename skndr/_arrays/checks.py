@@ -23,6 +23,14 @@ def warn_user(message: str) -> None:
     warnings.warn(message, stacklevel=level)
 
 
+def is_in_search() -> bool:
+    """Return whether a search of scikit-learn's is calling. It tries wrong values on purpose."""
+    frame = inspect.currentframe()
+    while frame and not frame.f_globals.get("__name__", "").startswith("sklearn.model_selection"):
+        frame = frame.f_back
+    return frame is not None
+
+
 def ignore(message: str) -> None:
     """For a second reading of what the user has been warned of, and for images of our own."""
 

@@ -1,23 +1,19 @@
 """The one comparison of the candidates."""
 
-from .thresholds import BLUR_GAIN, LEAST_RADIUS, LEAST_TILT, TILT_GAIN
-from .verdict import Candidate, Kind, Model, Verdict
+from operator import attrgetter
+
+from .verdict import C, Kind, Model, Verdict
+
+by_cost = attrgetter("cost")
 
 
-def decide(model: Model) -> Verdict:
-    """Take the simplest blur that no richer one clearly beats."""
-    candidates = [model.fit(kind) for kind in Kind]
-    best = candidates[0]
-    for richer in candidates[1:]:
-        if _beats(richer, best):
-            best = richer
-    losers = tuple(candidate for candidate in candidates if candidate is not best)
-    return Verdict(best, losers, model.doubts(best))
-
-
-def _beats(richer: Candidate, simpler: Candidate) -> bool:
-    least, largest = richer.camera.radius_range()
-    gain = simpler.cost - richer.cost
-    if richer.kind is Kind.UNIFORM:
-        return largest >= LEAST_RADIUS and gain > BLUR_GAIN
-    return largest >= LEAST_RADIUS and largest - least >= LEAST_TILT and gain > TILT_GAIN
+def decide(model: Model[C]) -> Verdict[C]:
+    """Give each kind its best PSF, and take the simplest kind that no richer one clearly beats."""
+    candidates = model.candidates()
+    kinds = ([x for x in candidates if x.kind is kind] for kind in Kind)
+    best, *richer = (min(alike, key=by_cost) for alike in kinds if alike)
+    for rival in richer:
+        if rival.cost < best.cost - model.margin(rival, best):
+            best = rival
+    losers = sorted((x for x in candidates if x is not best), key=by_cost)
+    return Verdict(best, tuple(losers), model.doubts(best))

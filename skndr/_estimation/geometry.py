@@ -22,6 +22,8 @@ class Unknowns:
     softness: bool = False
     #: Whether it is open if the blur acted on the stored values, or on the light that they encode.
     srgb: bool = False
+    #: Whether a map of radii may replace the plane.
+    depths: bool = False
 
     @property
     def geometry(self) -> bool:
@@ -31,6 +33,9 @@ class Unknowns:
     def free(self) -> np.ndarray:
         """Which entries of the vector are unknown."""
         return np.array([self.d, self.n0, self.angle])
+
+
+ANY_PLANE = Unknowns(d=True, n0=True, angle=True)
 
 
 def coordinates(camera: Camera) -> np.ndarray:
@@ -74,6 +79,24 @@ def squared(camera: Camera) -> Camera:
 def focus_distance(camera: Camera) -> float:
     """Return how far the focus lies from the middle, in frames."""
     return abs(camera.focus - middle_zone(camera)) / zone_extent(camera)
+
+
+def focus_at_limit(camera: Camera) -> bool:
+    return math.isclose(focus_distance(camera), FOCUS_LIMIT, rel_tol=0.01)
+
+
+def tidy(camera: Camera, unknowns: Unknowns) -> Camera:
+    """Bring an estimated angle into -45..135 degrees, where the mirrored focus allows it."""
+    # Plain floats print better than NumPy's.
+    camera = replace(camera, d=float(camera.d), n0=float(camera.focus), angle=float(camera.angle))
+    if not unknowns.angle:
+        return camera
+    if radius := camera.uniform_radius:
+        return replace(camera, angle=0.0).with_uniform_blur(radius)
+    camera = replace(camera, angle=(camera.angle + 45) % 360 - 45)
+    if camera.angle < 135 or not unknowns.n0 or camera.aberrations:
+        return camera
+    return replace(camera, angle=camera.angle - 180, n0=sum(camera.zone_range()) - camera.focus)
 
 
 def middle_zone(camera: Camera) -> float:

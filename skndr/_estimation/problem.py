@@ -1,4 +1,4 @@
-"""What calibration is asked."""
+"""What a blind estimate is asked."""
 
 from dataclasses import dataclass
 
@@ -17,8 +17,5 @@ class Problem:
     prior: Prior | None
     #: The least and greatest standard deviation of the noise, in stored values.
     noise: tuple[float, float]
-
-    @property
-    def is_open(self) -> bool:
-        """Whether it is open if these are photographs at all, so that evidence must show it."""
-        return self.unknowns.srgb or (self.unknowns.softness and not self.srgb)
+    #: Whether a lens may have taken the images, and they show JPEG's blocks.
+    compressed: bool = False

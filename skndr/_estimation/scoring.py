@@ -1,32 +1,34 @@
 """The likelihood of new images under a fitted model, which is ``DefocusRemover.score``."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._methods import Prior
 from .._numerics.linalg import mix
 from .._optics.camera import Camera
-from . import photographs, thumbnails
-from .batches import Survey
-from .calibration import Calibration, light_of, patch_spectra
+from .blind import Estimate
 from .geometry import Unknowns
-from .likelihood import Likelihood
+from .measurement import light_of, measure, object_frames, patch_spectra
+from .models import rows, spectra
+from .models.likelihood import Likelihood
+from .models.vote import VoteModel
 from .problem import Problem
-from .regimes import MIN_SIDE
+from .thresholds import LEAST_SIDE
 
 UNSCORABLE = (
-    f"X cannot be scored: its images are blank, or under {MIN_SIDE} pixels on a side. Give larger "
-    "images with visible detail, here and in fit."
+    f"X cannot be scored: its images are blank, or under {LEAST_SIDE} pixels on a side. Give "
+    "larger images with visible detail, here and in fit."
 )
+ROWS, PATCHES, VOTE = "rows", "patches", "vote"
 
 
 @dataclass(frozen=True)
 class Scorer:
-    #: "rows" for the covariance from row to row, "patches" or "pooled" for those spectra.
+    #: ROWS, PATCHES or VOTE.
     model: str
     camera: Camera
-    #: The fitted parameters of the scene and the noise. Pooled spectra fit their own.
+    #: The fitted parameters of the scene and the noise. The vote has none.
     parameters: np.ndarray | None
     boundary: str
     #: Whether the model is one of linear light.
@@ -35,28 +37,31 @@ class Scorer:
     learned: bool
 
     @classmethod
-    def of(cls, calibration: Calibration) -> "Scorer | None":
-        problem, fit = calibration.problem, calibration.fit
-        reading = problem.boundary, problem.srgb, problem.prior is not None
-        # The other two models take the noise for white, so JPEG's blocks would rule their scores.
-        if calibration.compressed:
-            return cls("pooled", calibration.camera, None, *reading)
-        if fit is None:
+    def of(cls, images: np.ndarray, found: Estimate, problem: Problem) -> "Scorer | None":
+        srgb, measured, learned = found.prior.srgb, found.measurement, problem.prior is not None
+        # The likelihoods take the noise for white, so JPEG's blocks would rule their scores.
+        if problem.compressed:
+            return cls(VOTE, found.camera, None, problem.boundary, srgb, learned)
+        # A grid search compares scores, which must therefore all be those of the same values.
+        if srgb != problem.srgb and not (problem.unknowns.d and problem.unknowns.n0):
+            settled, srgb = replace(problem, camera=found.camera, unknowns=Unknowns()), problem.srgb
+            measured = measure(images, settled, found.prior.colours)
+        if not measured:
             return None
-        return cls("rows" if calibration.by_rows else "patches", fit.camera, fit.theta, *reading)
+        model = ROWS if isinstance(measured.model, rows.RowCovariance) else PATCHES
+        return cls(model, measured.fit.camera, measured.fit.theta, problem.boundary, srgb, learned)
 
     def __call__(self, images: np.ndarray, prior: Prior) -> float:
         """Return the mean log-likelihood of (n, channels, rows, cols) stored values."""
-        learned = prior if self.learned else None
-        problem = Problem(self.camera, Unknowns(), self.boundary, self.srgb, learned, (0.0, 1.0))
+        camera, learned = self.camera, prior if self.learned else None
+        problem = Problem(camera, Unknowns(), self.boundary, self.srgb, learned, (0.0, 1.0))
         if self.parameters is None:
-            return Survey(images, problem).log_likelihood(self.camera)
+            return VoteModel(object_frames(images, camera), problem).log_likelihood(camera)
         model: Likelihood
-        if self.model == "rows":
-            planes = mix(prior.colours, light_of(images, problem))
-            model = thumbnails.likelihood(planes, self.camera.axis() == 1, problem)
-        elif spectra := patch_spectra(images, prior.colours, problem):
-            model = photographs.PatchLikelihood(spectra, photographs.EXACT, problem)
+        if self.model == ROWS:
+            model = rows.scoring_model(mix(prior.colours, light_of(images, self.srgb)), problem)
+        elif patches := patch_spectra(images, problem, prior.colours):
+            model = spectra.PatchLikelihood(patches, spectra.EXACT, problem)
         else:
             raise ValueError(UNSCORABLE)
-        return -model.cost(self.camera, self.parameters) / model.count
+        return -model.cost(camera, self.parameters) / model.count

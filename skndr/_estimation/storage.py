@@ -10,7 +10,7 @@ from scipy import fft
 
 from .._arrays.images import Images
 from .._optics.sensor import Sensor
-from .patches import Patches
+from .patches import Patches, mixture
 
 #: The side of the part of a frame that is read.
 GLANCE = 256
@@ -20,6 +20,10 @@ QUALITIES = range(20, 98)
 MOST_BLOCKS, FEWEST_COEFFICIENTS = 1500, 60
 #: The mean cosine of the coefficients' phases on the lattice. Without JPEG it is near 0.
 LEAST_ALIGNMENT = 0.35
+#: The least `_seam_strength` of JPEG files. Sharp and blurred images have under a fifth of it.
+SEAM = 0.16
+#: The pixels in which seams are looked for, and the shortest side that holds enough of them.
+SEAM_PIXELS, SEAM_SIDE = 2**19, 32
 
 
 def evident_sensor(frames: Images, patches: Patches) -> Sensor:
@@ -39,6 +43,25 @@ def _channel_correlation(planes: np.ndarray) -> float:
     total, own = np.mean(finest.sum(axis=1) ** 2), np.mean(np.sum(finest**2, axis=1))
     shared = (total - own) / max((planes.shape[1] - 1) * own, 1e-30)
     return round(float(np.clip(shared, 0, 1)), 1)
+
+
+def has_blocks(images: np.ndarray) -> bool:
+    """Return whether one line in eight of (n, channels, rows, cols) is a seam, down and across.
+
+    Unlike `jpeg_quality`, this also sees JPEG in a crop.
+    """
+    if min(images.shape[2:]) < SEAM_SIDE:
+        return False
+    images = images[:: 1 + images[:, 0].size // SEAM_PIXELS, :, :1024, :1024]
+    grey = np.tensordot(mixture(images.shape[1]), images, (0, 1))
+    return all(_seam_strength(lines) > SEAM for lines in (grey, grey.swapaxes(1, 2)))
+
+
+def _seam_strength(grey: np.ndarray) -> float:
+    """Return how much more than the others one column in eight bends, on a logarithmic mean."""
+    bends = np.log(np.abs(np.diff(grey, 3, axis=2)) + 0.004).mean(axis=(0, 1))
+    phases = np.array([bends[k::8].mean() for k in range(8)])
+    return float(phases.max() - np.median(phases))
 
 
 def jpeg_quality(luma: np.ndarray) -> int | None:

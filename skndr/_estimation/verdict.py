@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from enum import Enum, auto
-from typing import Protocol
+from typing import Generic, Protocol, TypeVar
 
 from .._optics.camera import Camera
 
@@ -13,38 +13,78 @@ class Kind(Enum):
     SHARP = auto()
     UNIFORM = auto()
     TILTED = auto()
+    #: A radius of its own at each place, for a scene that is not flat.
+    MAPPED = auto()
+
+
+class Cause(Enum):
+    """What made the images soft. Only defocus can be removed."""
+
+    DEFOCUS = auto()
+    ENLARGING = auto()
+    MOTION = auto()
 
 
 class Doubt(Enum):
     FEW_IMAGES = auto()
+    TOO_SMALL = auto()
+    BLANK = auto()
+    ONLY_NOISE = auto()
+    #: The focus that is given lies on the only depth, so d has no effect.
+    ALL_IN_FOCUS = auto()
+    NO_DEFOCUS = auto()
+    #: The best candidate wins narrowly.
+    WEAK = auto()
+    #: Nothing tells this blur from a subject that is soft in itself.
+    RINGLESS = auto()
+    #: The blur is as large as the model can measure, and so may be larger.
+    AT_LIMIT = auto()
+    FOCUS_AT_LIMIT = auto()
+    #: The images do not share one blur.
+    DISAGREEMENT = auto()
+    #: The images are sharp where the blur that is given is not.
+    CONTRADICTED = auto()
     #: No candidate makes the sharp images look like the frames.
     UNLIKE = auto()
     #: The frames hold more detail than the images that are said to be sharp.
     SHARPER = auto()
-    #: The blur is as large as the model can measure, and so may be larger.
-    AT_LIMIT = auto()
 
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """A model's best fit of one kind."""
+    """A model's best fit of one kind, under one PSF."""
 
     kind: Kind
     camera: Camera
-    #: Minus twice the log-likelihood, up to a constant, in units of the scatter that chance gives.
+    #: Lower is better. Each model has its own unit, in which it also gives its margins.
     cost: float
+    cause: Cause
+
+    @property
+    def is_defocus(self) -> bool:
+        return self.kind is not Kind.SHARP and self.cause is Cause.DEFOCUS
 
 
-class Model(Protocol):
-    def fit(self, kind: Kind) -> Candidate:
-        """Return the best blur of this kind."""
+C = TypeVar("C", bound=Candidate)
 
-    def doubts(self, candidate: Candidate) -> tuple[Doubt, ...]:
-        """Return the reasons not to trust this candidate."""
+
+class Model(Protocol[C]):
+    def candidates(self) -> list[C]:
+        """Return every blur that may be the truth."""
+
+    def margin(self, richer: C, simpler: C) -> float:
+        """Return by how much a candidate's cost must be lower than that of a simpler kind."""
+
+    def doubts(self, best: C, /) -> tuple[Doubt, ...]:
+        """Return the reasons not to trust the winner."""
 
 
 @dataclass(frozen=True)
-class Verdict:
-    best: Candidate
-    losers: tuple[Candidate, ...]
+class Verdict(Generic[C]):
+    best: C
+    losers: tuple[C, ...]
     doubts: tuple[Doubt, ...]
+
+    def conceded_to(self, rival: C) -> "Verdict[C]":
+        """Return the verdict in which one of the losers has won after all."""
+        return Verdict(rival, (self.best, *(x for x in self.losers if x is not rival)), self.doubts)

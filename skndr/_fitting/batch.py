@@ -1,6 +1,6 @@
 """Fitting one blur to a whole batch, and choosing how to remove it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -10,21 +10,14 @@ from .._arrays.checks import Warn
 from .._arrays.hidden import filled, hidden_pixels
 from .._arrays.images import Images
 from .._arrays.scale import Scale
-from .._estimation import (
-    DISAGREEMENT,
-    Calibration,
-    Problem,
-    Scorer,
-    Unknowns,
-    calibrate,
-    images_disagree,
-)
+from .._estimation.blind import Estimate, estimate
 from .._estimation.crispness import Crispness
+from .._estimation.scoring import Scorer
 from .._execution.batch import Job, one_blas_thread, run
 from .._methods import METHODS, Method, Settings, default_method, is_thumbnail
 from .._networks.restorer import WEIGHTS
 from .._optics.camera import Camera
-from . import parameters
+from . import parameters, report
 from .parameters import Params
 
 
@@ -36,6 +29,8 @@ class BatchFit:
     has_alpha: bool
     #: That of the images in ``fit``, if they were enough to tell.
     crispness: Crispness | None = None
+    #: How sure the estimate is and what it was chosen from, as lines by their headings.
+    findings: dict[str, str] = field(default_factory=dict)
 
     @property
     def removes_blur(self) -> bool:
@@ -65,35 +60,29 @@ class BatchFit:
             out.values[:, -1] = images.values[:, -1, rim : rim + height, rim : rim + width]
 
 
-def fit_batch(params: Params, images: Images, warn: Warn) -> tuple[BatchFit, float]:
-    """Return the fit, and the noise that was found."""
+def fit_batch(params: Params, images: Images, warn: Warn, maps: bool) -> tuple[BatchFit, Estimate]:
+    """With ``maps``, the blur of one image may be a map of radii."""
     optics = parameters.completed(params, images.scale)
-    camera = parameters.known_camera(optics, images.frame)
+    parameters.known_camera(optics, images.frame)  # refuses a vast blur before any image is read
     alpha = has_alpha(images, optics["srgb"] is True)
     if params["prior"] is not None:
         alpha &= len(params["prior"].colours) < images.shape[1]
     images = images[:, :-1] if alpha else images
-    parameters.check_prior(optics, camera, images.shape[1])
     planes = sampled_planes(images)
-    problem = Problem(
-        camera=camera,
-        unknowns=_unknowns(params, optics, camera),
-        boundary=optics["boundary"],
-        srgb=optics["srgb"] is True,
-        prior=params["prior"],
-        noise=parameters.noise_range(params, planes, images.scale),
-    )
+    problem = parameters.problem_of(params, planes, images.scale, maps)
     # Its matrices are small, so more threads would only wait for each other.
     with one_blas_thread():
-        calibration = calibrate(planes, problem)
-        disagree = problem.unknowns.d and camera.depth_map is None and images_disagree(images)
-    for warning in [DISAGREEMENT] if disagree else calibration.warnings:
-        warn(warning)
-    settings = settings_for(params, calibration, images.scale)
-    settings = replace(settings, refined=_is_refined(params, settings, calibration.camera, warn))
-    return BatchFit(
-        settings, Scorer.of(calibration), alpha, Crispness.of(images)
-    ), calibration.noise
+        found = estimate(planes, problem, checks=not checks.is_in_search())
+        scorer = Scorer.of(planes, found, problem)
+    for doubt in found.doubts:
+        warn(report.warning(doubt, found, problem.unknowns))
+    method = METHODS.get(params["method"]) or _default_method(
+        params, found, images.scale, problem.compressed
+    )
+    settings = settings_for(optics, method, found, images.scale)
+    settings = replace(settings, refined=_is_refined(params, settings, found.camera, warn))
+    findings = report.findings(found, problem.unknowns)
+    return BatchFit(settings, scorer, alpha, Crispness.of(images), findings), found
 
 
 def sampled_planes(images: Images) -> np.ndarray:
@@ -103,44 +92,26 @@ def sampled_planes(images: Images) -> np.ndarray:
     return planes if hidden is None else filled(planes, hidden)
 
 
-def _unknowns(params: Params, optics: Params, camera: Camera) -> Unknowns:
-    d, n0, angle = (
-        params["radius"] is None and checks.is_auto(params[name]) for name in ("d", "n0", "angle")
-    )
-    if not d and camera.d == 0:  # without a blur there is no focus or direction to find
-        return Unknowns()
-    method = METHODS.get(params["method"])
-    papers_psf = (
-        (method is not None and method.needs_papers_psf)
-        or camera.psf_size is not None
-        or bool(camera.aberrations or parameters.refiner_in(params))
-    )
-    everyday = checks.is_auto(params["srgb"]) or optics["srgb"] is True
-    softness = checks.is_auto(optics["softness"]) and everyday and not papers_psf
-    srgb = checks.is_auto(optics["srgb"]) and (softness or camera.softness is not None)
-    return Unknowns(d, n0, angle and camera.depth_map is None, softness, srgb)
-
-
-def settings_for(params: Params, calibration: Calibration, scale: Scale) -> Settings:
+def settings_for(params: Params, method: Method, found: Estimate, scale: Scale) -> Settings:
     return Settings(
-        method=METHODS.get(params["method"]) or _default_method(params, calibration, scale),
-        camera=calibration.camera.settled(),
-        boundary=calibration.problem.boundary,
-        prior=calibration.prior,
-        noise=calibration.mismatch,
+        method=method,
+        camera=found.camera.settled(),
+        boundary=params["boundary"],
+        prior=found.prior,
+        noise=found.mismatch,
         alpha=float(params["alpha"]),
         n_iter=None if params["n_iter"] is None else int(params["n_iter"]),
         step=None if checks.is_auto(params["step"]) else float(params["step"]),
         threshold=None if params["threshold"] is None else float(params["threshold"]),
         weights=WEIGHTS[params["weights"]],
         boxed=not scale.signed,
-        blurred=calibration.blurred,
+        blurred=found.blurred,
     )
 
 
-def _default_method(params: Params, calibration: Calibration, scale: Scale) -> Method:
-    camera, prior = calibration.camera.settled(), calibration.prior
-    everyday = camera.softness is not None or (calibration.compressed and camera.d != 0)
+def _default_method(params: Params, found: Estimate, scale: Scale, compressed: bool) -> Method:
+    camera, prior = found.camera.settled(), found.prior
+    everyday = camera.softness is not None or (compressed and camera.d != 0)
     trained = params["n_iter"] is None
     if refiner := parameters.refiner_in(params):
         trained &= refiner.follows is not None

@@ -7,6 +7,9 @@ import numpy as np
 
 from .._arrays import checks
 from .._arrays.scale import Scale
+from .._estimation.geometry import Unknowns
+from .._estimation.problem import Problem
+from .._estimation.storage import has_blocks
 from .._methods import METHODS, Prior
 from .._networks.refiner import Refiner
 from .._networks.restorer import WEIGHTS
@@ -50,6 +53,8 @@ def refiner_in(params: Params) -> Refiner | None:
 def completed(params: Params, scale: Scale) -> Params:
     """Return the parameters, with a trained prior's in place of those left at their defaults."""
     optics, prior, refiner = dict(params), params["prior"], refiner_in(params)
+    if params["angle"] is None:
+        optics["angle"] = "auto" if _is_tilt_open(params) else 0.0
     if not checks.is_auto(params["srgb"]):
         optics["srgb"] = bool(params["srgb"])
     elif prior is not None:
@@ -69,10 +74,60 @@ def completed(params: Params, scale: Scale) -> Params:
     if params["boundary"] == "unknown" and refiner.boundary == "full":
         optics["boundary"] = "full"
     # A given d or n0 counts in the zones that were given with it.
-    default_zones = params["depth_map"] is None and (params["angle"], params["dof"]) == (0, 1)
-    if default_zones and checks.is_auto(params["d"]) and checks.is_auto(params["n0"]):
+    default_zones = params["depth_map"] is None and params["angle"] in (None, 0)
+    if default_zones and params["dof"] == 1 and _is_tilt_open(params):
         optics |= {"angle": trained.angle, "dof": trained.dof, "depth_map": trained.depth_map}
     return optics
+
+
+def _is_tilt_open(params: Params) -> bool:
+    return checks.is_auto(params["d"]) and checks.is_auto(params["n0"])
+
+
+def problem_of(params: Params, planes: np.ndarray, scale: Scale, maps: bool) -> Problem:
+    """Return what is to be found in (n, channels, rows, cols) planes.
+
+    With ``maps``, one image's blur may be a map of radii, unless the parameters rule that out.
+    """
+    optics = completed(params, scale)
+    camera = known_camera(optics, planes.shape[2:])
+    check_prior(optics, camera, planes.shape[1])
+    d, n0, angle = (
+        params["radius"] is None and checks.is_auto(optics[name]) for name in ("d", "n0", "angle")
+    )
+    angle &= camera.depth_map is None
+    lens = _allows_lens(params, optics)
+    softness = lens and checks.is_auto(optics["softness"])
+    srgb = checks.is_auto(optics["srgb"]) and (softness or camera.softness is not None)
+    # Only the network can bear the errors of a map without ringing.
+    method = METHODS.get(params["method"])
+    maps &= d and n0 and angle and (softness or camera.softness is not None)
+    maps &= not (method and method.needs_calibration) and params["n_iter"] is None
+    # Without a blur there is no focus, direction or PSF to find.
+    unknowns = Unknowns(d, n0, angle, softness, srgb, maps) if d or camera.d else Unknowns()
+    return Problem(
+        camera=camera,
+        unknowns=unknowns,
+        boundary=optics["boundary"],
+        srgb=optics["srgb"] is True,
+        prior=params["prior"],
+        noise=noise_range(params, planes, scale),
+        compressed=lens and has_blocks(planes),
+    )
+
+
+def _allows_lens(params: Params, optics: Params) -> bool:
+    """Return whether the PSF may be an everyday camera's. ``optics`` are `completed`."""
+    if not checks.is_auto(optics["softness"]):
+        return optics["softness"] is not None
+    method = METHODS.get(params["method"])
+    papers_psf = (
+        (method is not None and method.needs_papers_psf)
+        or optics["psf_size"] is not None
+        or optics["boundary"] in ("zero", "full")
+        or bool(optics["aberrations"] or refiner_in(params))
+    )
+    return not papers_psf and (checks.is_auto(params["srgb"]) or optics["srgb"] is True)
 
 
 def known_camera(params: Params, frame: tuple[int, int]) -> Camera:
@@ -91,7 +146,8 @@ def known_camera(params: Params, frame: tuple[int, int]) -> Camera:
                 f"object, but they are only {height} x {width}. Check psf_size and boundary."
             )
         height, width = height - margin, width - margin
-    camera = camera_from((height, width), params, auto=("auto",))
+    angle = {"angle": 0.0} if params["angle"] is None else {}
+    camera = camera_from((height, width), {**params, **angle}, auto=("auto",))
     camera.settled()  # refuses a blur beyond the limits before any work
     method = METHODS.get(params["method"])
     if method and (objection := method.objection(camera, params["boundary"])):

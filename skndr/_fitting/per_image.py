@@ -9,22 +9,12 @@ from .._arrays import checks
 from .._arrays.channels import has_alpha
 from .._arrays.images import Images
 from .._arrays.scale import Scale
-from .._estimation import (
-    ESTIMATION_ERROR,
-    Calibration,
-    OwnBlur,
-    Problem,
-    Unknowns,
-    calibrate,
-    find_blur,
-    typical_prior,
-)
-from .._estimation.calibration import tidy
-from .._estimation.regimes import VOTE_SIDE
+from .._estimation.blind import Estimate, estimate
+from .._estimation.thresholds import LEAST_OWN_SIDE
+from .._estimation.verdict import Doubt
 from .._methods import METHODS, Method, restoration_job
 from .._methods.network import Network
 from .._networks.restorer import FOR_CLASSIFIERS
-from .._optics import tone_curve
 from .._optics.camera import Camera
 from . import parameters
 from .batch import BatchFit, sampled_planes, settings_for
@@ -35,7 +25,6 @@ ONE_BLUR: dict[str, tuple[Any, ...]] = {
     "d": ("auto",),
     "n0": ("auto",),
     "radius": (None,),
-    "angle": (0, "auto"),
     "dof": (1,),
     "psf_size": (None,),
     "depth_map": (None,),
@@ -45,11 +34,25 @@ ONE_BLUR: dict[str, tuple[Any, ...]] = {
 }
 #: The other parameters on which a result depends.
 KEPT = (
-    *("softness", "srgb", "boundary", "method", "weights", "n_iter", "step", "threshold"),
-    *("noise_std", "alpha"),
+    *("angle", "softness", "srgb", "boundary", "method", "weights", "n_iter", "step"),
+    *("threshold", "noise_std", "alpha"),
 )
-#: That of most lenses.
-LENS_SOFTNESS = 0.02
+#: A blur is heavy if its mean or its largest radius exceeds these shares of the longer side, or of
+#: a classifier's input if that is larger. Only rings that gain this much make up for that.
+HEAVY_MEAN, HEAVY_LARGEST, INPUT_SIDE, PLAIN_RINGS = 0.04, 0.0625, 224, 1.6
+#: A batch gets a warning if this share of its images is restored for a blur that has no rings.
+RINGLESS_SHARE = 0.25
+
+
+@dataclass(frozen=True)
+class OwnBlur:
+    found: Estimate
+    #: The blur, or the plane that comes nearest to its map.
+    plane: Camera
+    #: Whether so little is left that what a restoration draws would mislead a classifier.
+    is_heavy: bool
+    #: Whether exact solves are factored for it.
+    direct: bool = True
 
 
 @dataclass(frozen=True)
@@ -66,12 +69,14 @@ class PerImage:
                     f"per_image=True finds each image's own blur, and {name}={value!r:.40} belongs "
                     f"to one blur for them all. Leave {name} at its default, or drop per_image."
                 )
-        parameters.known_camera(params, (VOTE_SIDE, VOTE_SIDE))  # checks the softness
+        parameters.known_camera(params, (LEAST_OWN_SIDE, LEAST_OWN_SIDE))  # checks the optics
         return cls.taken(params)
 
     @classmethod
     def taken(cls, params: Params) -> "PerImage":
-        return cls({name: params[name] for name in KEPT})
+        """Return the search that goes with any remover's parameters."""
+        kept = {name: params[name] for name in KEPT}
+        return cls(kept | {"boundary": "unknown"} if params["boundary"] == "full" else kept)
 
     @property
     def method(self) -> Method:
@@ -79,80 +84,68 @@ class PerImage:
 
     def estimate(self, image: Images, n_jobs: int) -> tuple[float, float, float, float, bool]:
         """Return d, n0, the angle, the largest radius, and whether there is a blur."""
-        if not (found := self._find(image)):
+        planes = self._colour_planes(image)
+        if planes is None or not (blur := self._find(planes, image.scale, needs_noise=False)):
             return 0.0, Camera(image.frame).focus, 0.0, 0.0, False
-        blur, _ = found
-        plane = tidy(blur.plane, Unknowns(d=True, n0=True, angle=True))
-        return plane.d, plane.focus, plane.angle, blur.camera.radius_range()[1], True
+        plane = blur.plane
+        return plane.d, plane.focus, plane.angle, blur.found.camera.radius_range()[1], True
 
-    def restore(self, image: Images, n_jobs: int) -> np.ndarray | None:
-        """Return the values of the restored image, or None if it is to stay as it is."""
-        if not (found := self._find(image)):
+    def restore(self, image: Images, n_jobs: int) -> tuple[np.ndarray, tuple[Doubt, ...]] | None:
+        """Return the restored values and the doubts about them, or None if the image is to stay."""
+        planes, needs_noise = self._colour_planes(image), self.method.needs_calibration
+        if planes is None or not (blur := self._find(planes, image.scale, needs_noise)):
             return None
-        blur, planes = found
         if blur.is_heavy and self.params["weights"] == FOR_CLASSIFIERS.name:
             return None
-        # Only the network can bear the errors of a map without ringing.
-        camera = blur.plane if self.method.needs_calibration else blur.camera
-        settings = settings_for(
-            self.params | {"method": self.method.name},
-            self._calibration(self._problem(camera, planes, image.scale), planes),
-            image.scale,
-        )
-        # Nothing is factored in advance for a blur that is used once.
-        settings = replace(settings, direct=self.method.needs_calibration)
+        settings = settings_for(self.params, self.method, blur.found, image.scale)
+        settings = replace(settings, direct=blur.direct)
         out = Images(np.zeros(image.shape, image.float_type), image.scale)
         fit = BatchFit(settings, None, has_alpha=planes.shape[1] < image.shape[1])
         fit.restore(restoration_job(settings, image.float_type), image, out, n_jobs, 0)
-        return out.values
+        return out.values, blur.found.doubts
 
-    def _find(self, image: Images) -> tuple[OwnBlur, np.ndarray] | None:
-        """Return the blur that was found, and the colour planes that show it."""
+    def _colour_planes(self, image: Images) -> np.ndarray | None:
         if is_too_small(image):
             return None
         srgb = self.params["srgb"]
-        if has_alpha(image, not checks.is_auto(srgb) and srgb):
-            image = image[:, :-1]
-        planes = sampled_planes(image)
-        blur = find_blur(planes[0], self._is_srgb(image.scale))
-        return (blur, planes) if blur else None
+        alpha = has_alpha(image, not checks.is_auto(srgb) and srgb)
+        return sampled_planes(image[:, :-1] if alpha else image)
 
-    def _is_srgb(self, scale: Scale) -> bool:
-        srgb = self.params["srgb"]
-        return not scale.signed if checks.is_auto(srgb) else bool(srgb)
+    def _find(self, planes: np.ndarray, scale: Scale, needs_noise: bool) -> OwnBlur | None:
+        params = {name: allowed[0] for name, allowed in ONE_BLUR.items()} | self.params
+        problem = parameters.problem_of(params, planes, scale, maps=True)
+        found = estimate(planes, problem, needs_noise=needs_noise)
+        if not (found.blurred and found.vote):
+            return None
+        heavy = is_heavy(found.camera) and found.vote.rings.gain(found.camera) < PLAIN_RINGS
+        return OwnBlur(found, found.plane, heavy)
 
-    def _problem(self, camera: Camera, planes: np.ndarray, scale: Scale) -> Problem:
-        softness = self.params["softness"]
-        if checks.is_auto(softness):
-            softness = None if self.method.needs_papers_psf else LENS_SOFTNESS
-        return Problem(
-            camera=replace(camera, softness=softness),
-            unknowns=Unknowns(),
-            boundary=self.params["boundary"],
-            srgb=self._is_srgb(scale),
-            prior=None,
-            noise=parameters.noise_range(self.params, planes, scale),
-        )
 
-    def _calibration(self, problem: Problem, planes: np.ndarray) -> Calibration:
-        if self.method.needs_calibration:
-            measured = calibrate(planes, problem)
-            return replace(measured, mismatch=max(measured.noise, ESTIMATION_ERROR))
-        light = planes[..., ::4, ::4]
-        light = tone_curve.decode(light) if problem.srgb else light
-        prior = typical_prior(light, problem.camera.shape, problem.srgb)
-        noise = max(problem.noise[0], 2 * ESTIMATION_ERROR)
-        return Calibration(problem, problem.camera, noise, noise, prior)
+def is_heavy(camera: Camera) -> bool:
+    rows, cols = (np.linspace(0, side - 1, 16).astype(int) for side in camera.shape)
+    radii = camera.radius(rows[:, None], cols) / max(INPUT_SIDE, *camera.shape)
+    return bool(radii.mean() > HEAVY_MEAN or radii.max() > HEAVY_LARGEST)
 
 
 def is_too_small(image: Images) -> bool:
-    return min(image.frame) < VOTE_SIDE
+    return min(image.frame) < LEAST_OWN_SIDE
 
 
 def warn_if_too_small(images: list[Images], warn: checks.Warn) -> None:
     if count := sum(map(is_too_small, images)):
         warn(
-            f"{count} of {len(images)} images are under {VOTE_SIDE} pixels on a side, where one "
-            "image holds too little evidence of its blur. They count as sharp and pass unchanged. "
-            "If they share a blur, fit them together with per_image=False."
+            f"{count} of {len(images)} images are under {LEAST_OWN_SIDE} pixels on a side, where "
+            "one image holds too little evidence of its blur. They count as sharp and pass "
+            "unchanged. If they share a blur, fit them together with per_image=False."
+        )
+
+
+def warn_if_ringless(doubts: list[tuple[Doubt, ...]], warn: checks.Warn) -> None:
+    """``doubts`` has an entry for each image of the batch."""
+    count = sum(Doubt.RINGLESS in own for own in doubts)
+    if count >= RINGLESS_SHARE * len(doubts):
+        warn(
+            f"{count} of {len(doubts)} images were restored for a blur that leaves no rings, so "
+            "their subject itself may be that soft. If it is, skip the restoration. If the lens is "
+            "to blame, give softness=0.3."
         )

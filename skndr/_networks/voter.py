@@ -1,16 +1,38 @@
-"""The network that tells a patch's blur radius, as a probability for each of a ladder of radii."""
+"""The network that tells a patch's blur: its radius, its spot, and whether it acted on light."""
+
+from enum import IntEnum
 
 import numpy as np
 
 from .._numerics.elementary import arcsinh
-from .runtime import run, shipped
+from .runtime import run
 
-PATCH = 64
+#: The sides of the patches that it knows.
+SIDES = 8, 16, 32, 64
 CLASSES = 40
 #: The last class stands for this radius and all above it.
 MAX_RADIUS = 16.0
 #: Classes are evenly spaced below about this radius, and geometrically above it.
 KNEE = 1.5
+#: That of the `detail_centres` at which it tells the radius.
+TAPER = 0.5
+
+
+class Spot(IntEnum):
+    """What a point's light is spread into. The first four are a lens's disc, ever softer."""
+
+    HARD = 0
+    MILD = 1
+    SOFT = 2
+    GAUSSIAN = 3
+    DIFFRACTION = 4
+    ENLARGED = 5
+    SHAKEN = 6
+
+
+#: The parts of its output. The last is for a blur of the stored values, and for one of light.
+RADIUS, SPOT, LIGHT = (slice(0, CLASSES), slice(CLASSES, -2), slice(-2, None))
+OUTPUTS = CLASSES + len(Spot) + 2
 
 
 def class_position(radius: np.ndarray) -> np.ndarray:
@@ -40,8 +62,28 @@ def features(patches: np.ndarray) -> np.ndarray:
     return np.stack(channels, axis=1)
 
 
-def log_likelihoods(patches: np.ndarray) -> np.ndarray:
-    """Return (n, CLASSES) log-likelihoods, each row up to a constant."""
-    return np.concatenate(
-        [run(shipped("voter"), features(patches[k : k + 32])) for k in range(0, len(patches), 32)]
-    )
+def log_likelihoods(model: bytes, patches: np.ndarray) -> np.ndarray:
+    """Return (n, OUTPUTS) log-likelihoods, each part of a row up to a constant."""
+    step = 2**17 // patches[0].size
+    parts = (patches[k : k + step] for k in range(0, len(patches), step))
+    return np.concatenate([run(model, features(part)) for part in parts])
+
+
+def detail_centres(patches: np.ndarray, taper: float) -> np.ndarray:
+    """Return where each patch's detail lies, since it tells of the blur there and nowhere else.
+
+    What is near the rim counts less, by this power of a sine.
+    """
+    side = patches.shape[-1]
+    down, across = np.diff(patches, axis=1)[:, :, 1:], np.diff(patches, axis=2)[:, 1:]
+    steps = np.arange(1, side, dtype=np.float32)
+    window = np.sin(np.pi * steps / side) ** taper
+    detail = np.sqrt(down**2 + across**2 + 1e-12) * np.outer(window, window)
+    moments = np.stack([detail.sum(axis=2) @ steps, detail.sum(axis=1) @ steps], axis=1)
+    return moments / detail.sum(axis=(1, 2))[:, None]
+
+
+def points(centres: np.ndarray, sides: np.ndarray) -> np.ndarray:
+    """Return (2, 4, patches): four points around each centre. A patch shows their RMS radius."""
+    offsets = 0.17 * np.array([[-1, -1, 1, 1], [-1, 1, -1, 1]])[..., None]
+    return np.rint(centres.T[:, None] + offsets * sides).astype(int)

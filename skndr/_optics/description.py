@@ -1,18 +1,35 @@
 """A camera in words, with its radii in pixels."""
 
+import textwrap
+
 from .camera import Camera
 from .ranges import Ranges
 from .sensor import Sensor
 
+WIDTH = 100
 
-def blur_in_words(camera: Camera) -> str:
+
+def summary(name: str, frame: tuple[int, int], lines: dict[str, str]) -> str:
+    """Return a heading, and under it each of the lines beside its own."""
+    entries = (
+        textwrap.fill(
+            part, WIDTH, initial_indent=f"  {'' if k else heading:<11}", subsequent_indent=" " * 13
+        )
+        for heading, line in lines.items()
+        for k, part in enumerate(line.splitlines())
+    )
+    return "\n".join([f"{name} for images of {frame[0]} x {frame[1]}", *entries])
+
+
+def blur_in_words(camera: Camera, srgb: bool | None = None) -> str:
     least, largest = camera.radius_range()
     if largest == 0:
         return "none"
+    acts = "" if srgb is None else ", in linear light" if srgb else ", on the stored values"
     if camera.uniform_radius:
-        return f"uniform, radius {camera.uniform_radius:.1f} px"
-    kind = f"tilted at {camera.angle:.0f} degrees" if camera.depth_map is None else "a depth map"
-    return f"{kind}, radius {least:.1f} to {largest:.1f} px"
+        return f"uniform, radius {camera.uniform_radius:.1f} px{acts}"
+    kind = f"tilted at {round(camera.angle)} degrees" if camera.depth_map is None else "a depth map"
+    return f"{kind}, radius {least:.1f} to {largest:.1f} px{acts}"
 
 
 def psf_in_words(camera: Camera) -> str:
@@ -23,9 +40,8 @@ def psf_in_words(camera: Camera) -> str:
 
 def camera_in_words(camera: Camera, sensor: Sensor, ranges: Ranges) -> dict[str, str]:
     """Return lines by their headings, for the middle of the ranges and then for the ranges."""
-    lines = {"blur": blur_in_words(camera)}
+    lines = {"blur": blur_in_words(camera, sensor.srgb)}
     if camera.radius_range()[1]:
-        lines["blur"] += ", in linear light" if sensor.srgb else ", on the stored values"
         lines["PSF"] = psf_in_words(camera)
     tone = _changes(sensor, "exposure", "gamma", "black_level")
     lines["tone"] = tone or "unchanged"

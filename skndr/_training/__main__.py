@@ -9,16 +9,16 @@ from PIL import Image
 
 from .. import _networks
 from .._networks.restorer import FOR_CLASSIFIERS
-from .scenes import Studio
+from .shipped.scenes import Studio
 
 try:
     import torch
 
-    from . import perceptual
     from .export import export, traced
     from .loop import train
     from .quantisation import quantised
-    from .recipes import RECIPES
+    from .shipped import perceptual
+    from .shipped.recipes import RECIPES
 except ModuleNotFoundError as error:
     raise SystemExit(
         f'Training needs {error.name}. In a checkout, run: pip install -e ".[train]"'
@@ -69,7 +69,7 @@ def _trained(name: str, studio: Studio, seed: int, steps: int | None, checkpoint
     batches = functools.partial(recipe.batches, studio, seed, min(ROUND, steps))
     train(network, network.loss, batches, steps, recipe.rate, name, checkpoint=checkpoint)
     if recipe.quantised:
-        examples = [inputs for inputs, _ in recipe.batches(studio, seed, min(SAMPLE, steps), 0)]
+        examples = [batch[0] for batch in recipe.batches(studio, seed, min(SAMPLE, steps), 0)]
         return quantised(traced(network, examples[0]), examples)
     example, _ = next(recipe.batches(studio, seed, 1, 0))
     return export(network, example)

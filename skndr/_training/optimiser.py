@@ -1,6 +1,7 @@
 """The optimiser: Muon (Jordan et al., 2024), which needs far fewer steps than Adam alone.
 
-PyTorch's own Muon computes in bfloat16. On a CPU without it, that takes longer than the gradient.
+PyTorch's own Muon always computes in bfloat16. On a CPU without it, that takes longer than the
+gradient. This one computes in the type that the caller's autocast sets.
 """
 
 import math

@@ -14,7 +14,7 @@ from torch.nn import functional
 
 from .._networks.runtime import quiet_runtime
 from .export import traced
-from .models import Restorer
+from .restorer import Restorer
 
 
 def export_quantised(network: Restorer, examples: Sequence[torch.Tensor]) -> bytes:

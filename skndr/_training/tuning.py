@@ -9,8 +9,8 @@ from torch import Tensor, nn
 from .._networks import restorer
 from .._optics.sensor import Sensor
 from .export import shipped_state
-from .models import Restorer
 from .quantisation import export_quantised
+from .restorer import Restorer
 
 #: The shipped network's residual blocks, from the finest scale to the coarsest.
 BLOCKS = (1, 2, 6)

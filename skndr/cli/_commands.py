@@ -17,7 +17,6 @@ from .._blur import TiltedDefocus
 from .._networks.restorer import FAITHFUL
 from .._remover import DefocusRemover
 from ._comparison import as_png, side_by_side
-from ._depth import map_for, with_map
 from ._paths import Task, gather, is_done, is_folder, plan
 from ._runner import Outcome, each, say
 from ._shot import Shot
@@ -178,9 +177,6 @@ class _Calibrator:
         else:
             remover, warnings = self._fitted(shot, shot.pixels[None])
         outcome.report = _report(remover, options)
-        if radii := map_for(shot.pixels[None], remover, not warnings, options):
-            outcome.report["map_radius"] = radii.radius_range()[1]
-            return with_map(remover, radii, shot.pixels[None])
         for warning in warnings:
             outcome.warn_for_library(warning)
         if remover.d_ == 0 and options.d is None and not warnings:
@@ -191,7 +187,8 @@ class _Calibrator:
         warnings: list[str] = []
         remover = DefocusRemover(angle="auto", **self.parameters)
         remover.set_params(**self.run.parameters(shot))
-        return remover._fit(images, warnings.append), warnings
+        maps = not self.run.options.same_camera and self.run.options.dof == 1
+        return remover._fit(images, warnings.append, maps), warnings
 
     def _pool(self, shot: Shot) -> np.ndarray:
         """Return the pictures of this kind that ``fit`` would read, were it given them all."""
@@ -239,18 +236,19 @@ def _report(remover: DefocusRemover, options: Namespace) -> dict[str, Any]:
     size = options.psf_size if remover.d_ or options.d is not None else 1
     if size:
         flags.append(f"--psf-size {size}")
-    if options.softness is not None:
-        flags.append(f"--softness {options.softness:g}")
+    if remover.softness_ is not None:
+        flags.append(f"--softness {remover.softness_:g}")
     if options.srgb is not None:
         flags.append("--srgb" if options.srgb else "--no-srgb")
     if options.data_range:
         flags.append(f"--data-range {options.data_range:g}")
     names = ("d", "n0", "angle", "radius", "softness", "psf_size", "method")
     fitted = {name: getattr(remover, f"{name}_") for name in names}
+    camera = remover._one_blur().settings.camera
     return fitted | {
         "noise_std": noise,
         "dof": options.dof,
         "srgb": remover.srgb_,
-        "map_radius": None,
+        "map_radius": None if camera.depth_map is None else camera.radius_range()[1],
         "flags": " ".join(flags),
     }

@@ -42,6 +42,7 @@ def in_flags(message: str) -> str:
     )
     message = message.replace("set data_range", "pass --data-range")
     message = message.replace("Pass per_image=True", "Drop --same-camera")
+    message = message.replace("give softness=", "give --softness ")
     message = re.sub(r"^X\b", "the image", message).replace("data_range=", "--data-range ")
     return re.sub(
         r"(?<=[Gg]ive )(?:d|n0|angle)\b(?:(?:,| and) (?:d|n0|angle)\b)*",

@@ -6,7 +6,6 @@ import struct
 import subprocess
 import sys
 import zlib
-from argparse import Namespace
 from pathlib import Path
 
 import imagecodecs
@@ -18,10 +17,10 @@ from PIL import Image, ImageCms, ImageOps
 
 import scenes
 from scenes import psnr
-from skndr import DefocusRemover, __version__, apply_defocus, remove_defocus
-from skndr._estimation.calibration import Unknowns, _sought
+from skndr import __version__, apply_defocus, remove_defocus
+from skndr._estimation.geometry import Unknowns
+from skndr._fitting.report import sought
 from skndr.cli import main
-from skndr.cli._depth import map_for
 from skndr.cli._runner import in_flags
 from skndr.cli.files import read
 
@@ -430,11 +429,11 @@ def test_a_sensors_bits_get_the_flags_that_restore_them(capsys):
 
 
 def test_advice_names_the_flags_that_are_missing():
-    for sought, flags in [
+    for unknowns, flags in [
         (Unknowns(angle=True), "--angle"),
         (Unknowns(True, True), "--d and --n0"),
     ]:
-        advice = f"d = 0. Check the result, or give {_sought(sought)}."
+        advice = f"d = 0. Check the result, or give {sought(unknowns)}."
         assert in_flags(advice) == f"d = 0. Check the result, or give {flags}."
 
 
@@ -504,13 +503,6 @@ def two_depths():
     sharp = scenes.eight_bit(scenes.photograph("gravel")[:400, :400])
     inside = np.hypot(*np.mgrid[-200:200, -200:200])[..., None] < 100
     return sharp, np.where(inside, sharp, scenes.lens_shots(sharp[None], 4, quality=None)[0])
-
-
-def test_only_a_sure_fit_of_the_papers_optics_rules_out_a_map():
-    images, options = two_depths()[1][None], Namespace(same_camera=False, dof=1)
-    flat = DefocusRemover(0.002, 200, softness=None, srgb=True)._fit(images, lambda warning: None)
-    assert map_for(images, flat, True, options) is None
-    assert map_for(images, flat, False, options).radius_range()[1] == pytest.approx(4.3, abs=0.6)
 
 
 def test_a_scene_that_is_not_flat_gets_a_map_unless_a_flag_pins_the_blur(capsys):

@@ -1,5 +1,7 @@
 """The simulated camera, and the command that trains the networks."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -9,15 +11,21 @@ from PIL import Image
 
 import scenes
 from skndr._networks import runtime
-from skndr._training.camera import Lens, Sensor
-from skndr._training.examples import restorer_example, voter_example
-from skndr._training.scenes import Studio
+from skndr._training.shipped import ballots
+from skndr._training.shipped.camera import Lens, Sensor
+from skndr._training.shipped.examples import restorer_example
+from skndr._training.shipped.scenes import Studio
 
 STUDIO = Studio([Image.fromarray(scenes.eight_bit(scenes.photograph("coffee")))])
 seeds = st.integers(0, 2**32)
 
 
-@settings(max_examples=15)
+def voter_example(scenes, rng):
+    shot = ballots.shoot(ballots.grey_scene(STUDIO, rng), ballots.SMALL, rng)
+    return ballots.patches([shot], 32, rng)
+
+
+@settings(max_examples=30)
 @given(seeds, st.sampled_from([voter_example, restorer_example]))
 def test_examples_are_finite_and_follow_their_seed(seed, example):
     def make(seed):
@@ -63,24 +71,26 @@ def test_a_trial_cannot_replace_the_shipped_weights(tmp_path, capsys):
 def test_training_resumes_and_its_file_computes_the_network(name, tmp_path, monkeypatch):
     torch = pytest.importorskip("torch", reason="needs the train extra")
     from skndr._training import __main__ as command
-    from skndr._training.recipes import RECIPES, Recipe
+    from skndr._training.shipped.recipes import RECIPES
 
     def train(folder):
         folders = ["--checkpoints", str(tmp_path / folder), "--output", str(tmp_path / folder)]
         command.main(["--only", name, "--steps", "6", *folders])
         return (tmp_path / folder / f"{name}.onnx").read_bytes()
 
-    def interrupted(recipe, studio, seed, count, index):
+    def interrupted(studio, seed, count, index):
         if index:
             raise KeyboardInterrupt
-        return batches(recipe, studio, seed, count, index)
+        return recipe.batches(studio, seed, count, index)
 
-    batches = Recipe.batches
+    recipe = RECIPES[name]
     monkeypatch.setattr(command, "ROUND", 1)
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(Recipe, "batches", interrupted)
+        patch.setitem(RECIPES, name, replace(recipe, batches=interrupted))
         train("resumed")
-    assert torch.load(tmp_path / "resumed" / f"{name}.pt")["step"] == RECIPES[name].passes
+    assert torch.load(tmp_path / "resumed" / f"{name}.pt")["step"] == len(
+        list(recipe.batches(STUDIO, 0, 1, 0))
+    )
     model = train("resumed")
     assert model == train("whole")
 

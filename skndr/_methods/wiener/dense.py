@@ -38,16 +38,21 @@ class DenseWiener(Solver):
         # The prior variance of an image's mean level: wide enough to leave it to the data.
         level = np.mean(prior.mean**2) + 10 * spectra.mean()
         spectra[:, 0, 0] += level * spectra[0].size
-        covariances: Covariances = functools.partial(_covariances, operator)
+        split = None
         if boundary == "unknown" and _splits_cheaply(camera):
-            covariances = _ByFrequency(camera, operator)
+            split = _ByFrequency(camera, operator)
+        covariances = split or functools.partial(_covariances, operator)
+        has_narrow_margin = 0 < 3 * operator.cols.margin <= camera.shape[1]
         means = np.broadcast_to(prior.mean, (len(spectra), *prior.shape))
         matrices, offsets = [], []
         for c, (spectrum, mean) in enumerate(zip(spectra, means, strict=True)):
             learned = None if prior.covariance is None else prior.covariance[c] + level
             # Among many channels, neighbours share a spectrum.
             if not c or learned is not None or not np.array_equal(spectrum, spectra[c - 1]):
-                matrix = self._gains(operator, covariances, spectrum, learned, variance)
+                if split and self.halved and has_narrow_margin:
+                    matrix = split.gains(spectrum, variance)
+                else:
+                    matrix = self._gains(operator, covariances, spectrum, learned, variance)
             shot = operator.forward(_padded(operator, mean))
             matrices.append(matrix.astype(dtype))
             parts = self._parts(mean[None]) / len(matrix)
@@ -149,6 +154,7 @@ class _ByFrequency:
         #: (frequencies, rows, cosines): the image of each cosine down the scene's rows.
         self.blurred = RowBlur.of(camera, rows).dense(frequencies) @ down
         self.sharp, self.across, self.shape = down[rows.kept], across[cols.kept], camera.shape
+        self.left_half, self.margin = across[: mirror.half(len(across))], cols.margin
 
     def __call__(self, pixels: np.ndarray, spectrum: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         weighted = self.blurred * (spectrum if self.turned else spectrum.T)[:, None]
@@ -160,6 +166,26 @@ class _ByFrequency:
             for other in (self.blurred.swapaxes(1, 2), self.sharp.T)
         )
         return yy, yx
+
+    def gains(self, spectrum: np.ndarray, variance: float) -> np.ndarray:
+        """Return the even and the odd part's matrix for a blur of rows, with no large inverse.
+
+        An image as wide as the scene splits into one small system per frequency. The columns that
+        it lacks are then eliminated as missing data, which pays while they are few.
+        """
+        weighted = self.blurred * spectrum.T[:, None]
+        yy, yx = weighted @ self.blurred.swapaxes(1, 2), weighted @ self.sharp.T
+        yy += max(variance, LEAST_VARIANCE * yy.max() / len(yy)) * np.eye(self.shape[0])
+        precision, gain, parts = np.linalg.inv(yy), np.linalg.solve(yy, yx), []
+        for parity in (np.s_[0::2], np.s_[1::2]):
+            missing, own = np.split(self.left_half[:, parity], [self.margin])
+            given = own.copy()
+            given[self.shape[1] // 2 :] /= 2  # the even part holds a middle column twice
+            fill = inverse(between_columns(missing, missing, precision[parity]))
+            fill = fill @ between_columns(missing, own, gain[parity])
+            through_missing = between_columns(given, missing, precision[parity]) @ fill
+            parts.append(between_columns(given, own, gain[parity]) - through_missing)
+        return np.array(parts)
 
 
 def _learned(

@@ -7,7 +7,6 @@ which the next run allows for. So clipping, linear light and JPEG count as they 
 
 import math
 from dataclasses import dataclass, replace
-from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -16,10 +15,19 @@ from scipy import optimize
 from ...._arrays.images import Images
 from ...._optics.sensor import Sensor
 from ...._optics.spread import Uncertainty
+from ...decide import by_cost
 from ...patches import Patches, mixture
 from ...scatter import Sample, Scatter, misfit
-from ...thresholds import FEW_IMAGES, SHARPER_POWER, UNLIKE_MISFIT
-from ...verdict import Candidate, Doubt, Kind
+from ...thresholds import (
+    BLUR_GAIN,
+    FEW_IMAGES,
+    LEAST_RADIUS,
+    LEAST_TILT,
+    SHARPER_POWER,
+    TILT_GAIN,
+    UNLIKE_MISFIT,
+)
+from ...verdict import Candidate, Cause, Doubt, Kind
 from .parameters import (
     BOUNDS,
     EXPOSURE,
@@ -52,7 +60,6 @@ ROUNDS, PROGRESS = 4, 3.0
 HOPELESS = 2.5
 #: The softness at which a grid of planes is searched.
 GRID_SOFTNESS = 0.3
-by_cost = attrgetter("cost")
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,13 +108,16 @@ class ReferenceModel:
         # JPEG shapes the noise itself, and hides what it was like before.
         self.optional = [k for k in OPTIONAL if not (evident.jpeg_quality and k == GRAIN)]
         self.plain = [k for k in self.optional if k in (GRAIN, EXPOSURE)]
-        self._fits = self._search()
 
-    def fit(self, kind: Kind) -> Fit:
-        return self._fits[kind]
+    def margin(self, richer: Fit, simpler: Fit) -> float:
+        least, largest = richer.camera.radius_range()
+        if largest < LEAST_RADIUS:
+            return math.inf
+        if richer.kind is Kind.UNIFORM:
+            return BLUR_GAIN
+        return TILT_GAIN if largest - least >= LEAST_TILT else math.inf
 
-    def doubts(self, candidate: Candidate) -> tuple[Doubt, ...]:
-        fit = self._fits[candidate.kind]
+    def doubts(self, fit: Fit) -> tuple[Doubt, ...]:
         unlike = fit.misfit > UNLIKE_MISFIT
         # White noise is a camera's own. Grain or sharpening may stand in for finer detail.
         sharper = self._has_more_detail() and (unlike or fit.errors[[GRAIN, SHARPENING]].any())
@@ -119,7 +129,7 @@ class ReferenceModel:
         }
         return tuple(doubt for doubt, holds in doubts.items() if holds)
 
-    def _search(self) -> dict[Kind, Fit]:
+    def candidates(self) -> list[Fit]:
         """Find a rough blur under a plain sensor, then the tone curve, and refine each kind."""
         none = self._no_camera()
         starts = [with_value(none.theta, RADIUS, share * self.reach) for share in (0.1, 0.3, 0.6)]
@@ -136,10 +146,10 @@ class ReferenceModel:
             fits[kind] = self._refine(replace(trial, fixed=tilted.fixed), kind, hopeless)
         # Where even the best is far off, chance is evidently larger than it was taken to be.
         excess = max(1.0, min(fit.misfit for fit in fits.values()))
-        return {
-            kind: replace(fit, cost=fit.cost / excess, errors=fit.errors * math.sqrt(excess))
-            for kind, fit in fits.items()
-        }
+        return [
+            replace(fit, cost=fit.cost / excess, errors=fit.errors * math.sqrt(excess))
+            for fit in fits.values()
+        ]
 
     def _no_camera(self) -> _Trial:
         """Return the sharp images as they are, and the frames' least power as a guess at noise."""
@@ -168,7 +178,9 @@ class ReferenceModel:
             sensor = sensor_of(theta, replace(self.evident, srgb=trial.fixed.srgb))
             sensor = replace(sensor, noise_std=min(sensor.noise_std / self.noise_gain, 1))
             camera = camera_of(theta, self.patches.frame)
-            fits.append(Fit(kind, camera, float(cost), sensor, errors, misfit(residuals)))
+            fits.append(
+                Fit(kind, camera, float(cost), Cause.DEFOCUS, sensor, errors, misfit(residuals))
+            )
         return min(fits, key=by_cost)
 
     def _sparse_solve(self, trial: _Trial, kind: Kind, used: list[int]) -> _Solution:

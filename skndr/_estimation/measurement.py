@@ -1,0 +1,69 @@
+"""The noise, the scene's spectrum and the finest detail of a blur, by maximum likelihood."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._numerics.linalg import mix
+from .._optics.camera import Camera
+from .._optics.tone_curve import decode, decoding_slope
+from .geometry import Unknowns
+from .models import rows, spectra
+from .models.likelihood import LOG_VARIANCE, Fit, Likelihood
+from .problem import Problem
+from .thresholds import BATCH_IMAGES, BATCH_ROWS_SIDE, LEAST_SIDE, ROWS_SIDE
+
+
+@dataclass(frozen=True)
+class Measurement:
+    model: Likelihood
+    fit: Fit
+
+    @property
+    def noise(self) -> float:
+        """The standard deviation, in stored values."""
+        return math.exp(self.fit.theta[LOG_VARIANCE] / 2) / self.model.noise_gain
+
+    def beats(self, lens: Camera, unknowns: Unknowns) -> bool:
+        """Return whether this fit of the paper's PSF is clearly better than one of a lens's."""
+        model, fit = self.model, self.fit
+        # Any PSF gains by moving the plane to where the scene is soft, so the lens tries both.
+        starts = [replace(fit.camera, softness=lens.softness, psf_size=None)]
+        starts += [lens] if unknowns.geometry and lens.angle == fit.camera.angle else []
+        enough = fit.cost + model.clear_gain * model.count
+        return all(model.refine(x, Unknowns(d=unknowns.d), fit.theta).cost > enough for x in starts)
+
+
+def measure(images: np.ndarray, problem: Problem, colours: np.ndarray) -> Measurement | None:
+    """Fit (n, channels, rows, cols) stored values, or return None if they show nothing.
+
+    Any unknowns start from the values in the problem's camera.
+    """
+    largest = BATCH_ROWS_SIDE if len(images) >= BATCH_IMAGES else ROWS_SIDE
+    if max(images.shape[2:]) <= largest and problem.camera.axis() is not None:
+        light = light_of(images, problem.srgb)
+        gain = float(np.sqrt(np.mean(decoding_slope(light) ** 2))) if problem.srgb else 1.0
+        return Measurement(*rows.search(mix(colours, light), problem, gain))
+    patches = patch_spectra(images, problem, colours)
+    return Measurement(*spectra.search(patches, problem)) if patches else None
+
+
+def patch_spectra(
+    images: np.ndarray, problem: Problem, colours: np.ndarray
+) -> spectra.PatchSpectra | None:
+    if min(problem.camera.shape) < LEAST_SIDE:
+        return None
+    patches = spectra.PatchSpectra(object_frames(images, problem.camera), colours, problem.srgb)
+    return patches if len(patches.powers) else None
+
+
+def light_of(images: np.ndarray, srgb: bool) -> np.ndarray:
+    return decode(images) if srgb else images
+
+
+def object_frames(images: np.ndarray, camera: Camera) -> np.ndarray:
+    """Zones count from the object's frame, around which a full convolution has a dark rim."""
+    height, width = camera.shape
+    rim = (images.shape[2] - height) // 2
+    return images[:, :, rim : rim + height, rim : rim + width]

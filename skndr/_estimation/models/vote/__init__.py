@@ -1,0 +1,5 @@
+"""A model that needs no sharp images: a network judges patches, and rings refine what it finds."""
+
+from .model import VoteModel
+
+__all__ = ["VoteModel"]

@@ -1,0 +1,109 @@
+"""The voter's ballots on patches of the images, and of ever smaller copies of them."""
+
+import functools
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...._networks import voter
+from ...._networks.runtime import shipped
+from ...cutting import cut, patch_corners
+from .evidence import RADII, Evidence
+from .scenes import Scenes
+
+#: The most patches of one size on one copy, for one image and for a batch, and how they overlap.
+VOTERS, BATCH_VOTERS, OVERLAP = 200, 640, 0.5
+#: The shares of patches that are taken to lie off the plane, or to mislead. Softer ones are common,
+#: since a scene may be soft in itself. A sharp one all but refutes a blur.
+SOFTER, ASTRAY = 0.2, 0.03
+#: From this class up a patch holds too few blur spots to tell their size.
+COARSE = voter.CLASSES - 4
+#: A patch tells of the spot only from the first class up. On a reduced copy it takes the second,
+#: since finer copies show smaller spots better.
+VISIBLE, LARGE = voter.class_position(np.array([1.5, 6.0])).astype(int)
+LARGEST_FACTOR = 32
+#: A frame gets smaller patches too, unless its side holds so many of the larger.
+PATCHES_ACROSS = 2.5
+
+
+@dataclass(frozen=True)
+class Ballots:
+    radii: Evidence
+    #: (patches,): the image that each comes from.
+    images: np.ndarray
+    #: The log-likelihood of each `Spot`, up to a constant.
+    spots: np.ndarray
+    #: How much likelier it is that the blur acted on light than on the stored values, as a log.
+    light: float
+    #: What the patches weigh that have told of those two: the blurred ones.
+    weight: float
+
+    @classmethod
+    def of(cls, scenes: Scenes) -> "Ballots":
+        n, *frame = scenes.grey.shape
+        parts, images, spots, light = [], [], np.zeros(len(voter.Spot)), np.zeros(2)
+        weight, blank = 0.0, 0.01 * scenes.grey.var() + 1e-12
+        most = VOTERS if n == 1 else BATCH_VOTERS
+        for copy, factor, side in _views(scenes):
+            corners = patch_corners(copy.grey.shape, side, most, OVERLAP)
+            patches, weights = cut(copy.grey, corners, side), copy.weights(corners, side)
+            logs, variance = voter.log_likelihoods(shipped("voter"), patches), patches.var((1, 2))
+            # On a blank patch, noise can pass for sharp texture.
+            trusted = weights * variance / (variance + blank)
+            has_next = min(copy.grey.shape[1:]) >= 2 * side - 1
+            scores = trusted[:, None] * radius_scores(
+                logs[:, voter.RADIUS], factor, has_next, frame
+            )
+            centres = factor * (corners[:, 1:] + voter.detail_centres(patches, voter.TAPER))
+            parts.append(Evidence(centres, np.full(len(corners), factor * side), scores, weights))
+            images.append(corners[:, 0])
+            blurred = _relative(logs[:, voter.RADIUS])[:, VISIBLE if factor == 1 else LARGE :]
+            trusted *= blurred.sum(axis=1) / voter.CLASSES
+            weight += trusted.sum()
+            spots += trusted @ np.log(_relative(logs[:, voter.SPOT]) + ASTRAY)
+            light += trusted @ np.log(_relative(logs[:, voter.LIGHT]) + ASTRAY)
+        radii = Evidence.joined(parts)
+        return cls(radii, np.concatenate(images), spots, light[1] - light[0], weight)
+
+
+def radius_scores(logs: np.ndarray, factor: int, has_next: bool, frame: list[int]) -> np.ndarray:
+    """Return the log-likelihoods of the plane's RADII, from those of each patch's own class."""
+    if has_next:  # the next copy tells these radii apart
+        logs[:, COARSE:] = logs[:, COARSE:].max(axis=1, keepdims=True)
+    own = _relative(logs)
+    softer = np.cumsum(own[:, ::-1], axis=1)[:, ::-1] / np.arange(voter.CLASSES, 0, -1)
+    scores = np.log((1 - SOFTER - ASTRAY) * own + SOFTER * softer + ASTRAY) @ _interpolation(factor)
+    # Lenses blur a little even in focus, by more pixels the more pixels there are.
+    diagonal = min(math.hypot(*frame), 3 * min(frame))  # a strip is part of a smaller picture
+    in_focus = np.less_equal(RADII, max(1.0, diagonal / 2000))
+    scores[:, in_focus] = scores[:, in_focus].max(axis=1, keepdims=True)
+    return scores
+
+
+def _views(scenes: Scenes) -> Iterator[tuple[Scenes, int, int]]:
+    """Yield each copy that is judged, the factor by which it is reduced, and its patches' side."""
+    shorter, factor = min(scenes.grey.shape[1:]), 1
+    sides = [side for side in voter.SIDES if side <= shorter]
+    for side, larger in itertools.pairwise(sides):
+        if shorter < PATCHES_ACROSS * larger:
+            yield scenes, factor, side
+    side = sides[-1]
+    while min(scenes.grey.shape[1:]) >= side and factor <= LARGEST_FACTOR:
+        yield scenes, factor, side
+        scenes, factor = scenes.halved(), 2 * factor
+
+
+def _relative(logs: np.ndarray) -> np.ndarray:
+    """Return likelihoods whose mean in each row is 1."""
+    likelihoods = np.exp(logs - logs.max(axis=1, keepdims=True))
+    return likelihoods / likelihoods.mean(axis=1, keepdims=True)
+
+
+@functools.cache
+def _interpolation(factor: int) -> np.ndarray:
+    """Return the matrix from the classes on a reduced copy to the radii in the full image."""
+    distance = voter.class_position(RADII / factor) - np.arange(voter.CLASSES)[:, None]
+    return np.maximum(0, 1 - np.abs(distance))

@@ -1,0 +1,44 @@
+"""Whether the ballots plainly speak against a given blur, or against one blur for all images."""
+
+import math
+
+import numpy as np
+
+from ...._optics.camera import Camera
+from ... import thresholds as limit
+from ...geometry import ANY_PLANE
+from .ballots import Ballots
+from .evidence import Evidence
+from .planes import best_plane
+from .scenes import Scenes
+
+#: The fewest and the most images that are asked whether they share one blur.
+FEWEST_ASKED, MOST_ASKED = 4, 16
+
+
+def contradicts(votes: Evidence, camera: Camera) -> bool:
+    """Return whether no blur, or another plane, suits the patches far better."""
+    enough = max(limit.CONTRADICTION * votes.weights.sum(), limit.LEAST_CONTRADICTION)
+    return _is_beaten(votes, camera, enough, 0)
+
+
+def images_disagree(ballots: Ballots, scenes: Scenes, common: Camera) -> bool:
+    n, *frame = scenes.grey.shape
+    if n < FEWEST_ASKED or min(frame) < limit.LEAST_OWN_SIDE:
+        return False
+    asked, dissenters = np.random.default_rng(0).permutation(n)[:MOST_ASKED], 0
+    for k in asked:
+        # As if it were the only image.
+        own = ballots.radii.part(ballots.images == k, math.sqrt(scenes.count) / scenes.shares[k])
+        enough = max(limit.DISSENT_GAIN * own.weights.sum(), limit.LEAST_CONTRADICTION)
+        dissenters += _is_beaten(own, common, enough, limit.DISSENT_SHARE)
+    return dissenters >= max(2, limit.DISSENTERS * len(asked))
+
+
+def _is_beaten(votes: Evidence, camera: Camera, by: float, share: float) -> bool:
+    """Return whether the best plane, or no blur, gains so much more, and this share of its gain."""
+    gain = votes.gain(camera)
+    if not len(votes.scores) or votes.greatest_gain() - gain < by:  # spares the search
+        return False
+    best = max(0, votes.gain(best_plane(votes, Camera(camera.shape), ANY_PLANE)))
+    return best - gain > max(by, share * best)

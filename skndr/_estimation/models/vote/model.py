@@ -1,0 +1,190 @@
+"""The candidates of a blind estimate, and what the ballots make of each.
+
+A candidate's cost is minus the log-likelihood of its radii, plus what the ballots hold against its
+PSF. No blur costs 0.
+"""
+
+import functools
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from ...._networks import voter
+from ...._networks.voter import Spot
+from ...._optics.camera import Camera
+from ... import thresholds as limit
+from ...problem import Problem
+from ...verdict import Candidate, Cause, Doubt, Kind
+from .ballots import Ballots
+from .dissent import contradicts, images_disagree
+from .evidence import RADII, Evidence
+from .planes import MAX_RADIUS, best_plane, best_uniform, joint, refined_plane, scaled_to_rings
+from .radius_map import radius_map
+from .rings import measure_rings
+from .scenes import Scenes
+
+#: The pixels that are read to find a blur, and to check one that is given.
+SEARCHED_PIXELS, CHECKED_PIXELS = 2**21, 2**18
+#: The softness that stands for each spot of a lens.
+SOFTNESSES = {Spot.HARD: 0.02, Spot.MILD: 0.04, Spot.SOFT: 0.3, Spot.GAUSSIAN: 0.7}
+OTHER_CAUSES = (
+    (Spot.ENLARGED, Cause.ENLARGING, limit.ENLARGING_PRICE),
+    (Spot.SHAKEN, Cause.MOTION, limit.MOTION_PRICE),
+)
+
+
+class VoteModel:
+    def __init__(self, images: np.ndarray, problem: Problem) -> None:
+        """``images`` are (n, channels, rows, cols) stored values."""
+        self.problem, self.unknowns = problem, problem.unknowns
+        pixels = SEARCHED_PIXELS if self.unknowns.geometry else CHECKED_PIXELS
+        self.scenes = Scenes.of(images, pixels)
+        self.ballots = Ballots.of(self.scenes)
+        self.votes, self.spots = self.ballots.radii, self.ballots.spots
+        #: The chance of each spot of a lens. The voter errs alike on all patches, so few count.
+        self.chances = special.softmax(
+            limit.SURE_PATCHES * self.spots[list(SOFTNESSES)] / (self.ballots.weight + 1)
+        )
+        #: What the vote would gain if each patch had a radius of its own.
+        self.most = self.votes.greatest_gain()
+        #: The largest radius that it can tell from others.
+        self.reach = min(max(self.votes.sides.max() / 4, voter.MAX_RADIUS), MAX_RADIUS)
+
+    def candidates(self) -> list[Candidate]:
+        camera, unknowns = self.problem.camera, self.unknowns
+        if not unknowns.geometry:
+            return self._under_each_psf(camera, self.votes.gain(camera))
+        found = []
+        if unknowns.d:
+            found.append(Candidate(Kind.SHARP, replace(camera, softness=None), 0, Cause.DEFOCUS))
+            if self.most < limit.LEAST_GAIN:
+                return found
+        for blur in self._blurs():
+            # Round things make rings too, so those count only for a blur that the vote bears out.
+            gain = self.votes.gain(blur)
+            found += self._under_each_psf(blur, self._evidence.gain(blur) if gain > 0 else gain)
+        # Whoever gives the softness knows that it is defocus.
+        return found + self._other_causes() if unknowns.d and camera.softness is None else found
+
+    def margin(self, richer: Candidate, simpler: Candidate) -> float:
+        camera = richer.camera
+        if richer.is_defocus and not self._can_be_told(camera):
+            return math.inf
+        if simpler.kind is not Kind.SHARP:
+            share = limit.MAP_SHARE if richer.kind is Kind.MAPPED else limit.TILT_SHARE
+            return share * abs(simpler.cost)
+        if richer.kind is Kind.MAPPED and camera.depth_map is not None:
+            area = np.mean(camera.depth_map > limit.VISIBLE_RADIUS)
+            return limit.MAP_GAIN if area >= limit.LEAST_AREA else limit.PLAIN_GAIN
+        share = limit.MAJORITY if _may_be_the_subject(camera) else limit.LEAST_SHARE
+        return max(limit.LEAST_GAIN, share * self.most)
+
+    def doubts(self, best: Candidate) -> tuple[Doubt, ...]:
+        camera = best.camera
+        if not self.unknowns.geometry:
+            return (Doubt.CONTRADICTED,) if contradicts(self.votes, camera) else ()
+        if best.cause is not Cause.DEFOCUS:
+            return (Doubt.NO_DEFOCUS,)
+        if not self.unknowns.d or best.kind is Kind.MAPPED:
+            return ()
+        if camera.depth_map is None and images_disagree(self.ballots, self.scenes, camera):
+            return (Doubt.DISAGREEMENT,)
+        if best.kind is Kind.SHARP:
+            return ()
+        if -best.cost < limit.SURE * self.margin(best, replace(best, kind=Kind.SHARP)):
+            return (Doubt.WEAK,)
+        unproven = self.problem.camera.softness is None and _may_be_the_subject(camera)
+        return (Doubt.RINGLESS,) if unproven and not self._is_ringed(camera) else ()
+
+    def acted_on_light(self, camera: Camera) -> bool:
+        """Return whether the images are to be restored in linear light."""
+        if not self.unknowns.srgb:
+            return self.problem.srgb
+        usual = -1 if camera.softness is None else 1
+        return self.ballots.light + usual * (self._price(limit.USUAL_READING) + 1) > 0
+
+    def log_likelihood(self, camera: Camera) -> float:
+        """Return the mean over the patches, against no blur."""
+        return self._evidence.gain(camera) / float(self.votes.weights.sum())
+
+    @functools.cached_property
+    def plane(self) -> Camera:
+        """The best plane, whether or not it wins."""
+        rough = best_plane(self.votes, self.problem.camera, self.unknowns)
+        plane = refined_plane(self._evidence, rough, self.unknowns, limit.SLANT_SHARE)
+        return scaled_to_rings(self.rings, plane) if self.unknowns.d else plane
+
+    @functools.cached_property
+    def rings(self) -> Evidence:
+        """Under a soft spot they have only false peaks, so they count as far as it is hard."""
+        in_light = self.acted_on_light(replace(self.problem.camera, softness=0.0))
+        rings = measure_rings(self.scenes, in_light)
+        return replace(rings, scores=self.chances[[Spot.HARD, Spot.MILD]].sum() * rings.scores)
+
+    @functools.cached_property
+    def _evidence(self) -> Evidence:
+        return joint(self.votes, self.rings)
+
+    def _is_ringed(self, camera: Camera) -> bool:
+        """A small disc has few rings, which chance mimics more easily."""
+        score = self.rings.gain(camera) / self.rings.weights.sum()
+        return score * min(camera.radius_range()[1], limit.MANY_RINGS) > limit.CLEAR_RINGS
+
+    def _can_be_told(self, camera: Camera) -> bool:
+        """Return whether a blur would differ from any lens's softness, and from a blank scene."""
+        least, largest = camera.radius_range()
+        if least > limit.LARGEST_SHARE * min(camera.shape) or largest < limit.LEAST_BLIND_RADIUS:
+            return False
+        return largest > limit.LEAST_RINGLESS_RADIUS or self._is_ringed(camera)
+
+    def _price(self, each: float) -> float:
+        return each * self.ballots.weight
+
+    def _blurs(self) -> list[Camera]:
+        camera, blurs = self.problem.camera, [self.plane]
+        if self.unknowns.d and self.unknowns.n0:
+            blurs += best_uniform(self.votes, self._evidence, camera)
+        if self.unknowns.depths:
+            blurs.append(replace(radius_map(self.votes, camera.shape), softness=camera.softness))
+        return blurs
+
+    def _under_each_psf(self, blur: Camera, gain: float) -> list[Candidate]:
+        kind = Kind.UNIFORM if blur.uniform_radius else Kind.TILTED
+        if blur.depth_map is not self.problem.camera.depth_map:
+            kind = Kind.MAPPED
+        if not self.unknowns.softness:
+            return [Candidate(kind, blur, -gain, Cause.DEFOCUS)]
+        softness = round(float(self.chances @ list(SOFTNESSES.values())), 2)
+        lens = Candidate(kind, replace(blur, softness=softness), -gain, Cause.DEFOCUS)
+        if kind is Kind.MAPPED:
+            return [lens]
+        # The vote can only rule the paper's PSF out. Until it does, that PSF wins the tie.
+        price = limit.LENS_PRICE if self.unknowns.geometry else limit.GIVEN_LENS_PRICE
+        price = limit.JPEG_LENS_PRICE if self.problem.compressed else price
+        against = max(self._lens - self.spots[Spot.DIFFRACTION] - self._price(price), 0)
+        return [Candidate(kind, blur, against - gain, Cause.DEFOCUS), lens]
+
+    def _other_causes(self) -> list[Candidate]:
+        """These are not removed, so their radius need not be precise."""
+        totals = self.votes.scores.sum(axis=0)
+        best = max(int(totals.argmax()), int(np.searchsorted(RADII, limit.LEAST_BLIND_RADIUS)) + 1)
+        blur = self.problem.camera.with_uniform_blur(RADII[best])
+        defocus = max(self._lens, self.spots[Spot.DIFFRACTION])
+        gain = float(totals.max() - totals[0])
+        return [
+            Candidate(
+                Kind.UNIFORM, blur, defocus - self.spots[spot] + self._price(price) - gain, cause
+            )
+            for spot, cause, price in OTHER_CAUSES
+        ]
+
+    @property
+    def _lens(self) -> float:
+        return float(self.spots[list(SOFTNESSES)].max())
+
+
+def _may_be_the_subject(camera: Camera) -> bool:
+    least, largest = camera.radius_range()
+    return largest < max(limit.FAINT_RADIUS, 2 * least)

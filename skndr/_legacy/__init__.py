@@ -1,0 +1,1 @@
+"""What only old pickles need. Nothing but `_pickles` imports it."""
