@@ -15,10 +15,10 @@ from .._optics.camera import Camera
 from .._optics.psf import RADIUS_PER_RADIAN
 from .decide import decide
 from .geometry import Unknowns, focus_at_limit, tidy
-from .measurement import Measurement, light_of, measure, object_frames
+from .measurement import Measurement, light_of, measure, object_frames, refined_lens
 from .models.vote import VoteModel
 from .problem import Problem
-from .thresholds import KEPT_SHARE, LEAST_PIXELS, LEAST_SIDE
+from .thresholds import LEAST_PIXELS, LEAST_SIDE, LENS_KEPT_SHARE, NEAR_LIMIT, PAPERS_KEPT_SHARE
 from .verdict import Candidate, Doubt, Kind, Verdict
 
 #: A blur that is off by a percent or two misses noise-free data by this share of its range.
@@ -40,6 +40,14 @@ class Estimate:
     #: None if nothing was open, or the images could not show it.
     vote: VoteModel | None = None
     verdict: Verdict[Candidate] | None = None
+
+    @property
+    def reach(self) -> float:
+        """The largest radius that could have been found."""
+        reach = self.vote.reach if self.vote else math.inf
+        if self.measurement and self.camera.softness is None:
+            return max(reach, RADIUS_PER_RADIAN * self.measurement.model.reach)
+        return reach
 
     @property
     def plane(self) -> Camera:
@@ -68,13 +76,23 @@ def estimate(
         return replace(found, doubts=(obstacle,)) if obstacle and unknowns.geometry else found
 
     vote = VoteModel(object_frames(images, problem.camera), problem)
-    verdict = decide(vote)
-    found = _as_voted(images, vote, verdict.best, needs_noise)
-    lens = _rival_lens(verdict, unknowns)
-    if lens and not _beats(found, lens, vote):
-        verdict, found = verdict.conceded_to(lens), _as_voted(images, vote, lens, needs_noise)
-    doubts = _doubts(found, vote, verdict) if checks or unknowns.geometry else ()
-    return replace(found, doubts=doubts, vote=vote, verdict=verdict)
+    verdict, found = _with_likelihood(images, vote, decide(vote), needs_noise)
+    found = replace(found, doubts=verdict.doubts, vote=vote, verdict=verdict)
+    return replace(found, doubts=_doubts(found, unknowns) if checks or unknowns.geometry else ())
+
+
+def _with_likelihood(
+    images: np.ndarray, vote: VoteModel, verdict: Verdict[Candidate], needs_noise: bool
+) -> tuple[Verdict[Candidate], Estimate]:
+    """Take the paper's PSF if the vote leaves room for it and a likelihood proves it."""
+    best = verdict.best
+    if (papers := _to_prove(verdict, vote)) and (lens := _lens_beside(papers, verdict)):
+        found = _as_voted(images, vote, papers, needs_noise)
+        if _beats(found, lens, vote):
+            return verdict.won_by(papers, verdict.doubts if papers is best else ()), found
+        if papers is best:
+            verdict = verdict.won_by(lens, vote.doubts(lens))
+    return verdict, _as_voted(images, vote, verdict.best, needs_noise)
 
 
 def _as_given(images: np.ndarray, problem: Problem, needs_noise: bool) -> Estimate:
@@ -93,8 +111,11 @@ def _as_voted(images: np.ndarray, vote: VoteModel, best: Candidate, needs_noise:
     if is_papers and best.kind is Kind.UNIFORM and unknowns.angle:
         # Cut PSFs make a tilt look uniform, and the likelihood may yet find it.
         camera = replace(camera, angle=90.0 * round(vote.plane.angle / 90))
-    refined = unknowns if is_papers else Unknowns()
-    settled = replace(problem, camera=camera, unknowns=refined, srgb=vote.acted_on_light(camera))
+    settled = replace(problem, camera=camera, srgb=vote.acted_on_light(camera))
+    if not is_papers:
+        finer = refined_lens(images, settled) if unknowns.geometry else camera
+        camera = finer if vote.bears_out(finer, camera, LENS_KEPT_SHARE) else camera
+        settled = replace(settled, camera=camera, unknowns=Unknowns())
     error = ESTIMATION_ERROR if unknowns.geometry else 0
     found = _measured(images, settled, needs_noise or is_papers, error)
     return replace(found, camera=tidy(found.camera, unknowns)) if unknowns.geometry else found
@@ -114,39 +135,39 @@ def _measured(images: np.ndarray, problem: Problem, needs_noise: bool, error: fl
     return Estimate(camera, True, noise, mismatch, prior, measured)
 
 
-def _rival_lens(verdict: Verdict[Candidate], unknowns: Unknowns) -> Candidate | None:
-    """Return the lens that the paper's PSF has yet to beat, if that PSF has won the vote."""
+def _to_prove(verdict: Verdict[Candidate], vote: VoteModel) -> Candidate | None:
+    """Return the blur by the paper's PSF that has won, or that a plain scene may have hidden."""
     best = verdict.best
+    if best.kind is Kind.SHARP and vote.suspects_papers_psf:
+        tilts = (x for x in verdict.losers if x.kind is Kind.TILTED and x.cost < best.cost)
+        return next((x for x in tilts if x.camera.softness is None), None)
     # Whoever gives a tilt has mostly simulated it, and a wrong d would mislead the likelihood.
-    presumed = best.kind is Kind.TILTED and not unknowns.d
-    if presumed or not best.is_defocus or best.camera.softness is not None:
-        return None
-    return next((x for x in verdict.losers if x.kind is best.kind and x.is_defocus), None)
+    presumed = best.kind is Kind.TILTED and not vote.unknowns.d
+    return best if best.is_defocus and best.camera.softness is None and not presumed else None
+
+
+def _lens_beside(papers: Candidate, verdict: Verdict[Candidate]) -> Candidate | None:
+    alike = (x for x in verdict.losers if x.kind is papers.kind)
+    return next((x for x in alike if x.is_defocus and x.camera.softness is not None), None)
 
 
 def _beats(papers: Estimate, lens: Candidate, vote: VoteModel) -> bool:
-    """Under a PSF that does not fit, a likelihood may wander far from the vote."""
-    if vote.unknowns.d and vote.votes.gain(papers.camera) < KEPT_SHARE * vote.votes.gain(
-        lens.camera
-    ):
+    if vote.unknowns.d and not vote.bears_out(papers.camera, lens.camera, PAPERS_KEPT_SHARE):
         return False
     return bool(papers.measurement and papers.measurement.beats(lens.camera, vote.unknowns))
 
 
-def _doubts(found: Estimate, vote: VoteModel, verdict: Verdict[Candidate]) -> tuple[Doubt, ...]:
-    """Return the vote's doubts, and those that only the measurement can show."""
-    camera, unknowns, measured = found.camera, vote.unknowns, found.measurement
+def _doubts(found: Estimate, unknowns: Unknowns) -> tuple[Doubt, ...]:
+    """Return what only the measurement can show, which comes first, or else the vote's doubts."""
+    camera, measured = found.camera, found.measurement
     if not found.blurred:
         is_noise = measured and not measured.model.has_detail()
-        return verdict.doubts or ((Doubt.ONLY_NOISE,) if is_noise else ())
-    reach, refined = vote.reach, camera.softness is None
-    if measured and refined:
-        reach = max(reach, RADIUS_PER_RADIAN * measured.model.reach)
-    limits = {
-        Doubt.FOCUS_AT_LIMIT: unknowns.n0 and refined and focus_at_limit(camera),
-        Doubt.AT_LIMIT: unknowns.d and camera.radius_range()[1] > 0.99 * reach,
-    }
-    return (*verdict.doubts, *(doubt for doubt, holds in limits.items() if holds))
+        return (Doubt.ONLY_NOISE,) if is_noise else found.doubts
+    if unknowns.d and camera.radius_range()[1] > NEAR_LIMIT * found.reach:
+        return (Doubt.AT_LIMIT,)
+    if unknowns.n0 and camera.softness is None and focus_at_limit(camera):
+        return (Doubt.FOCUS_AT_LIMIT,)
+    return found.doubts
 
 
 def _typical_prior(light: np.ndarray, shape: tuple[int, int], srgb: bool) -> Prior:

@@ -40,13 +40,24 @@ def measure(images: np.ndarray, problem: Problem, colours: np.ndarray) -> Measur
 
     Any unknowns start from the values in the problem's camera.
     """
-    largest = BATCH_ROWS_SIDE if len(images) >= BATCH_IMAGES else ROWS_SIDE
-    if max(images.shape[2:]) <= largest and problem.camera.axis() is not None:
+    if _suits_rows(images, problem.camera):
         light = light_of(images, problem.srgb)
         gain = float(np.sqrt(np.mean(decoding_slope(light) ** 2))) if problem.srgb else 1.0
         return Measurement(*rows.search(mix(colours, light), problem, gain))
     patches = patch_spectra(images, problem, colours)
     return Measurement(*spectra.search(patches, problem)) if patches else None
+
+
+def refined_lens(images: np.ndarray, problem: Problem) -> Camera:
+    """Return a lens's tilt more precisely, where it changes too much within the vote's patches."""
+    if problem.camera.uniform_radius or not _suits_rows(images, problem.camera):
+        return problem.camera
+    return rows.refined_lens(light_of(images, problem.srgb).mean(axis=1), problem)
+
+
+def _suits_rows(images: np.ndarray, camera: Camera) -> bool:
+    largest = BATCH_ROWS_SIDE if len(images) >= BATCH_IMAGES else ROWS_SIDE
+    return max(images.shape[2:]) <= largest and camera.axis() is not None
 
 
 def patch_spectra(

@@ -17,20 +17,28 @@ ROWS_SIDE, BATCH_ROWS_SIDE, BATCH_IMAGES = 64, 191, 8
 #: Two images show one scene if their coarse spectra correlate this well.
 SAME_SCENE = 0.9
 #: What any blur must gain over no blur, and the share that a plain tilt or a map must gain.
-LEAST_GAIN, LEAST_SHARE = 1.5, 0.2
+LEAST_GAIN, LEAST_SHARE = 2.3, 0.2
 #: A soft subject mimics a blur that is faint, or that does not double across the frame. Those must
 #: gain this share.
-FAINT_RADIUS, MAJORITY = 3.5, 0.55
+FAINT_RADIUS, SUBJECT_SHARE = 3.5, 0.35
 #: Every lens is as soft as the first, and many in focus as the second, which therefore needs rings.
 LEAST_BLIND_RADIUS, LEAST_RINGLESS_RADIUS = 1.3, 2.6
+#: Up to this radius the vote sees no blur, and rings count alone if their mean score is this high.
+IN_FOCUS_RADIUS, FAINT_RINGS = 1.7, 0.22
 #: Images that are blurred everywhere by this share of their side are as good as blank.
 LARGEST_SHARE = 1 / 3
-#: The shares of the gain that a tilt must add to a uniform blur, a slant to an upright tilt, and a
-#: map to a plane.
-TILT_SHARE, SLANT_SHARE, MAP_SHARE = 0.07, 0.01, 0.25
-#: Most photographs have a soft corner. So a map must gain this much and blur this share of the
-#: frame by this radius, unless it gains plainly.
-MAP_GAIN, LEAST_AREA, VISIBLE_RADIUS, PLAIN_GAIN = 2.2, 0.35, 1.5, 5.5
+#: The shares of the gain that a tilt must add to a uniform blur, and a map to a plane.
+TILT_SHARE, MAP_SHARE = 0.07, 0.25
+#: A tilt is upright, which has exact and fast operators, unless a slant adds this share of what the
+#: tilt itself gains. A likelihood is surer, and needs less.
+SLANT_SHARE, EXACT_SLANT_SHARE = 0.035, 0.008
+#: Most photographs have a soft corner. So a map must blur this share of the frame by this radius,
+#: unless it gains this much.
+LEAST_AREA, VISIBLE_RADIUS, PLAIN_GAIN = 0.35, 1.5, 5.5
+#: The least chance that its spot is a hard one.
+MAP_HARDNESS = 0.1
+#: From this share of the largest radius that can be found, a blur may well be larger.
+NEAR_LIMIT = 0.8
 #: A blur that gains under so many times what it must is in doubt.
 SURE = 1.3
 #: Rings show if the patches' mean score, times the radius up to the second, exceeds the first.
@@ -38,19 +46,21 @@ CLEAR_RINGS, MANY_RINGS = 0.36, 9.0
 #: The patches that the verdict on a lens's softness is worth, however many agree.
 SURE_PATCHES = 10.0
 #: A price is what each blurred patch must hold for an answer. These are the prices of ruling the
-#: paper's PSF out: where the blur is sought, where it is given, and in a JPEG file.
-LENS_PRICE, GIVEN_LENS_PRICE, JPEG_LENS_PRICE = 0.7, 0.5, 0.0
-#: That of the rarer tone curve.
-USUAL_READING = 0.03
+#: paper's PSF out: where a likelihood can check it well, and for a given blur or a JPEG file.
+LENS_PRICE, UNCHECKED_LENS_PRICE = 0.95, 0.5
+#: Those of the paper's PSF acting on light, and of a lens's acting on the stored values.
+LIGHT_PRICE, STORED_PRICE = 0.25, 0.03
 #: Those of the causes that are no defocus. A lens is easily taken for enlarging, but seldom so far.
 ENLARGING_PRICE, MOTION_PRICE = -0.5, 1.0
 #: By how much the paper's PSF must beat a lens's in a likelihood, for each patch's spectrum and for
-#: each window of rows. The blur that it is refined to must keep this share of the vote's gain.
-SPECTRUM_GAIN, WINDOW_GAIN, KEPT_SHARE = 0.25, 20.0, 0.4
+#: each window of rows.
+SPECTRUM_GAIN, WINDOW_GAIN = 0.12, 20.0
+#: The shares of the vote's gain that a blur must keep when a likelihood refines it.
+PAPERS_KEPT_SHARE, LENS_KEPT_SHARE = 0.4, 0.85
 #: A given blur is contradicted if each patch loses this much by it, and all of them the second.
 CONTRADICTION, LEAST_CONTRADICTION = 1.3, 4.0
-#: An image dissents from a common blur if its own gains this much more a patch, and this share of what it
-#: gains. A few scenes in any batch are soft in themselves, so it takes this share of the images.
+#: An image dissents from a common blur if its own gains this much more a patch, and this share of
+#: what it gains. A few scenes of any batch are soft in themselves, so it takes this share of them.
 DISSENT_GAIN, DISSENT_SHARE, DISSENTERS = 0.8, 0.55, 0.25
 
 # Against sharp images. The unit is a squared Mahalanobis distance.

@@ -85,6 +85,8 @@ class Verdict(Generic[C]):
     losers: tuple[C, ...]
     doubts: tuple[Doubt, ...]
 
-    def conceded_to(self, rival: C) -> "Verdict[C]":
-        """Return the verdict in which one of the losers has won after all."""
-        return Verdict(rival, (self.best, *(x for x in self.losers if x is not rival)), self.doubts)
+    def won_by(self, winner: C, doubts: tuple[Doubt, ...]) -> "Verdict[C]":
+        """Return the verdict once a second opinion has picked one of the candidates."""
+        return Verdict(
+            winner, tuple(x for x in (self.best, *self.losers) if x is not winner), doubts
+        )

@@ -31,8 +31,8 @@ ADVICE = {
         "If the lens is to blame, give softness={camera.softness}."
     ),
     Doubt.AT_LIMIT: (
-        "The blur is at the limit of the search, a radius of {radius:.0f} pixels. Give {sought}, "
-        "or scale the images down."
+        "The blur is near the limit of the search, a radius of {reach:.0f} pixels, and may be "
+        "larger. Give {sought}, or scale the images down."
     ),
     Doubt.FOCUS_AT_LIMIT: (
         "n0 = {camera.focus:.4g} is at the limit of the search: the blur hardly changes across "
@@ -55,7 +55,9 @@ def warning(doubt: Doubt, found: Estimate, unknowns: Unknowns) -> str:
     camera = found.camera
     if doubt not in REFUSALS:
         radius = camera.radius_range()[1]
-        return ADVICE[doubt].format(camera=camera, radius=radius, sought=sought(unknowns))
+        return ADVICE[doubt].format(
+            camera=camera, radius=radius, reach=found.reach, sought=sought(unknowns)
+        )
     taken = f"n0 = {camera.focus:g} and angle = {camera.angle:g}"
     taken = "d = 0, which leaves the images unchanged" if unknowns.d else taken
     return f"Unsure of the blur: {REFUSALS[doubt]}. Taking {taken}."
@@ -74,8 +76,7 @@ def findings(found: Estimate, unknowns: Unknowns) -> dict[str, str]:
     if unknowns.geometry and found.vote and found.verdict:
         count = round(found.vote.scenes.count)
         lines["evidence"] += f", from {count} scene{'s' * (count != 1)}"
-        if found.verdict.best.kind is not Kind.SHARP:
-            lines["evidence"] += f"; a score of {-found.verdict.best.cost:.1f}"
+        lines["winner"] = _in_words(found.verdict.best)
     if found.doubts:
         lines["doubts"] = "\n".join(warning(doubt, found, unknowns) for doubt in found.doubts)
     if found.verdict and found.verdict.losers:
@@ -87,4 +88,4 @@ def _in_words(candidate: Candidate) -> str:
     psf = "the paper's PSF" if candidate.camera.softness is None else "a lens"
     cause = psf if candidate.cause is Cause.DEFOCUS else candidate.cause.name.lower()
     blur = f"{blur_in_words(candidate.camera)}, by {cause}"
-    return f"{'no blur' if candidate.kind is Kind.SHARP else blur}: {0 - candidate.cost:.1f}"
+    return f"{'no blur' if candidate.kind is Kind.SHARP else blur}: score {0 - candidate.cost:.1f}"

@@ -22,6 +22,7 @@ from .._estimation.models.vote.planes import (
     joint,
     refined_plane,
     scaled_to_rings,
+    upright_plane,
 )
 from .._estimation.models.vote.radius_map import radius_map
 from .._estimation.models.vote.rings import measure_rings
@@ -59,9 +60,12 @@ def _find_blur(planes: np.ndarray, srgb: bool) -> tuple[Camera, Camera, Evidence
     votes, frame = _votes(scenes), Camera(planes.shape[2:])
     if votes.greatest_gain() < LEAST_GAIN:
         return None
-    rings = measure_rings(scenes, srgb)
+    rings = _rings(scenes, srgb)
     both, rough = joint(votes, rings), best_plane(votes, frame, ANY_PLANE)
-    surface = scaled_to_rings(rings, refined_plane(both, rough, ANY_PLANE, 0.01))
+    surface = refined_plane(both, rough, ANY_PLANE)
+    upright = upright_plane(both, surface, ANY_PLANE)
+    surface = upright if both.gain(upright) > 0.99 * both.gain(surface) else surface
+    surface = scaled_to_rings(rings, surface)
     for uniform in best_uniform(votes, both, frame):
         if both.gain(uniform) > 0.93 * both.gain(surface):
             surface = uniform
@@ -92,6 +96,10 @@ def _votes(scenes: Scenes) -> Evidence:
     return Evidence.joined(parts)
 
 
+def _rings(scenes: Scenes, srgb: bool, diagonal: bool = False) -> Evidence:
+    return measure_rings(scenes, srgb, 48 if min(scenes.grey.shape[1:]) < 320 else 96, diagonal)
+
+
 def _is_blur(camera: Camera, votes: Evidence, rings: Evidence) -> bool:
     (least, largest), gain = camera.radius_range(), votes.gain(camera)
     faint = largest < 3.5
@@ -108,7 +116,7 @@ def _is_defocus(
     least, largest = plane.radius_range()
     if largest < min(2 * least, 4.4):
         agrees = votes.gain(plane) >= 0.8 * max(votes.gain(rough), 1e-9)
-        return agrees and measure_rings(scenes, srgb, diagonal=True).gain(plane) >= 0.75
+        return agrees and _rings(scenes, srgb, diagonal=True).gain(plane) >= 0.75
     return votes.gain(plane) >= 0.75 * votes.greatest_gain() or rings.gain(plane) >= 0.4
 
 

@@ -123,7 +123,7 @@ def test_the_advice_on_what_is_no_defocus_gets_it_restored():
     small = (Image.fromarray(x) for x in scenes.crops(12, 32))
     X = np.array([x.resize((128, 128), Image.Resampling.BICUBIC) for x in small])
     with pytest.warns(UserWarning, match="not as defocus.*give softness=0.3"):
-        assert "by enlarging" in str(DefocusRemover().fit(X))
+        assert "by enlarging" in str(DefocusRemover().fit(X)).split("rejected")[0]
     assert DefocusRemover(softness=0.3).fit(X).radius_ > 2
 
 

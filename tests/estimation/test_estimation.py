@@ -8,7 +8,7 @@ import oracle
 import scenes
 from scenes import psnr
 from skndr import DefocusRemover, apply_defocus, estimate_from_edge, learn_prior, remove_defocus
-from skndr._estimation.photographs.patch_fit import solve_symmetric
+from skndr._estimation.models.spectra.patch_fit import solve_symmetric
 
 
 @pytest.fixture(scope="module")

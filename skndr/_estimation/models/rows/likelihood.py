@@ -110,6 +110,10 @@ class RowCovariance(Likelihood):
     def rank(self, camera: Camera, thetas: np.ndarray, free: np.ndarray) -> np.ndarray:
         return np.array([self.cost(placed(camera, theta, free), theta) for theta in thetas])
 
+    def add_noise(self, std: float) -> None:
+        """Make the statistics those of images with this much more white noise."""
+        self.scatter += std**2 * np.eye(self.scatter.shape[-1])
+
     def has_detail(self) -> bool:
         power = np.einsum("bfrr->f", self.scatter[0])
         return bool(power[2] > 2 * power[-1])

@@ -18,6 +18,8 @@ MANY_IMAGES = 50
 PAPERS_PSF_SIZE = 9
 #: What cut PSFs must gain for each window, in the scan and in the end. Few are cut.
 ROUGH_CUT_PRICE, CUT_PRICE = 0.5, 5.0
+#: For a lens: the contrast to which all images are brought, the grain added, and a disc's softness.
+CONTRAST, GRAIN, HARD = 0.2, 0.017, 0.02
 
 
 def scoring_model(planes: np.ndarray, problem: Problem) -> RowCovariance:
@@ -44,6 +46,26 @@ def search(planes: np.ndarray, problem: Problem, noise_gain: float) -> tuple[Row
     if unknowns.d and unknowns.n0 and focus_at_limit(fit.camera):
         fit = min(fit, model.scan(fit.camera.with_uniform_blur(1.0), Unknowns(d=True)), key=by_cost)
     return model, fit
+
+
+def refined_lens(grey: np.ndarray, problem: Problem) -> Camera:
+    """Return the nearest optimum for (n, rows, cols) photographs, as soft as it is or else hard.
+
+    The model's noise is white and JPEG's is not, so a grain that is white drowns it first.
+    """
+    grey = grey - grey.mean(axis=(1, 2), keepdims=True)
+    contrast = grey.std(axis=(1, 2), keepdims=True)
+    grey *= CONTRAST / (np.hypot(contrast, contrast.mean() / 2) + 1e-12)
+    camera, unknowns = problem.camera, replace(problem.unknowns, angle=False)
+    problem = replace(problem, boundary="unknown", prior=None, noise=(GRAIN / 2, 1.0))
+    model = RowCovariance(grey[:, None], problem, 1.0, FINE)
+    model.add_noise(GRAIN)
+    # The scene and the noise settle first, or their errors would throw the geometry off.
+    fit = model.refine(camera, unknowns, model.refine(camera, Unknowns()).theta)
+    if unknowns.softness and (camera.softness or 0) > 2 * HARD:
+        hard = model.refine(replace(fit.camera, softness=HARD), unknowns, fit.theta)
+        fit = min(fit, hard, key=by_cost)
+    return fit.camera
 
 
 def _scan(planes: np.ndarray, problem: Problem, noise_gain: float) -> tuple[Fit, Fit | None]:

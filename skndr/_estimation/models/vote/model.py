@@ -5,7 +5,6 @@ PSF. No blur costs 0.
 """
 
 import functools
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -20,15 +19,24 @@ from ...verdict import Candidate, Cause, Doubt, Kind
 from .ballots import Ballots
 from .dissent import contradicts, images_disagree
 from .evidence import RADII, Evidence
-from .planes import MAX_RADIUS, best_plane, best_uniform, joint, refined_plane, scaled_to_rings
+from .planes import (
+    MAX_RADIUS,
+    RING_WEIGHT,
+    best_plane,
+    best_uniform,
+    joint,
+    refined_plane,
+    scaled_to_rings,
+    upright_plane,
+)
 from .radius_map import radius_map
-from .rings import measure_rings
+from .rings import measure_rings, ring_sides
 from .scenes import Scenes
 
 #: The pixels that are read to find a blur, and to check one that is given.
 SEARCHED_PIXELS, CHECKED_PIXELS = 2**21, 2**18
 #: The softness that stands for each spot of a lens.
-SOFTNESSES = {Spot.HARD: 0.02, Spot.MILD: 0.04, Spot.SOFT: 0.3, Spot.GAUSSIAN: 0.7}
+SOFTNESSES = {Spot.HARD: 0.02, Spot.MILD: 0.04, Spot.SOFT: 0.4, Spot.GAUSSIAN: 0.75}
 OTHER_CAUSES = (
     (Spot.ENLARGED, Cause.ENLARGING, limit.ENLARGING_PRICE),
     (Spot.SHAKEN, Cause.MOTION, limit.MOTION_PRICE),
@@ -47,6 +55,7 @@ class VoteModel:
         self.chances = special.softmax(
             limit.SURE_PATCHES * self.spots[list(SOFTNESSES)] / (self.ballots.weight + 1)
         )
+        self._hardness = float(self.chances[[Spot.HARD, Spot.MILD]].sum())
         #: What the vote would gain if each patch had a radius of its own.
         self.most = self.votes.greatest_gain()
         #: The largest radius that it can tell from others.
@@ -59,26 +68,29 @@ class VoteModel:
         found = []
         if unknowns.d:
             found.append(Candidate(Kind.SHARP, replace(camera, softness=None), 0, Cause.DEFOCUS))
+            found += self._faint_disc()
             if self.most < limit.LEAST_GAIN:
                 return found
-        for blur in self._blurs():
+        for blur in filter(self._can_be_told, self._blurs()) if unknowns.d else self._blurs():
             # Round things make rings too, so those count only for a blur that the vote bears out.
-            gain = self.votes.gain(blur)
-            found += self._under_each_psf(blur, self._evidence.gain(blur) if gain > 0 else gain)
+            gain, is_flat = self.votes.gain(blur), blur.depth_map is camera.depth_map
+            found += self._under_each_psf(
+                blur, self._evidence.gain(blur) if gain > 0 and is_flat else gain
+            )
         # Whoever gives the softness knows that it is defocus.
         return found + self._other_causes() if unknowns.d and camera.softness is None else found
 
     def margin(self, richer: Candidate, simpler: Candidate) -> float:
         camera = richer.camera
-        if richer.is_defocus and not self._can_be_told(camera):
-            return math.inf
+        if simpler.kind is not Kind.SHARP and richer.kind is Kind.MAPPED:
+            # A map is too rough for rings, so the plane's do not count against it.
+            return (1 + limit.MAP_SHARE) * self.votes.gain(simpler.camera) + simpler.cost
         if simpler.kind is not Kind.SHARP:
-            share = limit.MAP_SHARE if richer.kind is Kind.MAPPED else limit.TILT_SHARE
-            return share * abs(simpler.cost)
+            return limit.TILT_SHARE * abs(simpler.cost)
         if richer.kind is Kind.MAPPED and camera.depth_map is not None:
             area = np.mean(camera.depth_map > limit.VISIBLE_RADIUS)
-            return limit.MAP_GAIN if area >= limit.LEAST_AREA else limit.PLAIN_GAIN
-        share = limit.MAJORITY if _may_be_the_subject(camera) else limit.LEAST_SHARE
+            return limit.LEAST_GAIN if area >= limit.LEAST_AREA else limit.PLAIN_GAIN
+        share = limit.SUBJECT_SHARE if _may_be_the_subject(camera) else limit.LEAST_SHARE
         return max(limit.LEAST_GAIN, share * self.most)
 
     def doubts(self, best: Candidate) -> tuple[Doubt, ...]:
@@ -89,21 +101,31 @@ class VoteModel:
             return (Doubt.NO_DEFOCUS,)
         if not self.unknowns.d or best.kind is Kind.MAPPED:
             return ()
-        if camera.depth_map is None and images_disagree(self.ballots, self.scenes, camera):
+        if camera.depth_map is None and self._images_disagree(camera):
             return (Doubt.DISAGREEMENT,)
         if best.kind is Kind.SHARP:
             return ()
         if -best.cost < limit.SURE * self.margin(best, replace(best, kind=Kind.SHARP)):
             return (Doubt.WEAK,)
-        unproven = self.problem.camera.softness is None and _may_be_the_subject(camera)
+        unproven = self.unknowns.softness and camera.softness and _may_be_the_subject(camera)
         return (Doubt.RINGLESS,) if unproven and not self._is_ringed(camera) else ()
 
     def acted_on_light(self, camera: Camera) -> bool:
         """Return whether the images are to be restored in linear light."""
         if not self.unknowns.srgb:
             return self.problem.srgb
-        usual = -1 if camera.softness is None else 1
-        return self.ballots.light + usual * (self._price(limit.USUAL_READING) + 1) > 0
+        if camera.softness is None:
+            return self.ballots.light > self._price(limit.LIGHT_PRICE) + 1
+        return -self.ballots.light < self._price(limit.STORED_PRICE) + 1
+
+    @property
+    def suspects_papers_psf(self) -> bool:
+        return self.spots.argmax() == Spot.DIFFRACTION and not self.problem.compressed
+
+    def bears_out(self, refined: Camera, voted: Camera, share: float) -> bool:
+        """Under a PSF that does not quite fit, a likelihood may wander far from the vote."""
+        gain = self.votes.gain(voted)
+        return self.votes.gain(refined) >= gain - max((1 - share) * abs(gain), 2 * limit.LEAST_GAIN)
 
     def log_likelihood(self, camera: Camera) -> float:
         """Return the mean over the patches, against no blur."""
@@ -113,24 +135,43 @@ class VoteModel:
     def plane(self) -> Camera:
         """The best plane, whether or not it wins."""
         rough = best_plane(self.votes, self.problem.camera, self.unknowns)
-        plane = refined_plane(self._evidence, rough, self.unknowns, limit.SLANT_SHARE)
+        plane = refined_plane(self._evidence, rough, self.unknowns)
+        if self.unknowns.angle:
+            gain, upright = self._evidence.gain, upright_plane(self._evidence, plane, self.unknowns)
+            level = max(map(gain, self._uniform), default=0)
+            if gain(plane) - gain(upright) < limit.SLANT_SHARE * abs(gain(plane) - max(level, 0)):
+                plane = upright
         return scaled_to_rings(self.rings, plane) if self.unknowns.d else plane
 
     @functools.cached_property
     def rings(self) -> Evidence:
         """Under a soft spot they have only false peaks, so they count as far as it is hard."""
         in_light = self.acted_on_light(replace(self.problem.camera, softness=0.0))
-        rings = measure_rings(self.scenes, in_light)
-        return replace(rings, scores=self.chances[[Spot.HARD, Spot.MILD]].sum() * rings.scores)
+        sides = ring_sides(self.problem.camera.shape)
+        rings = Evidence.joined([measure_rings(self.scenes, in_light, side) for side in sides])
+        return replace(rings, scores=self._hardness * rings.scores)
 
     @functools.cached_property
     def _evidence(self) -> Evidence:
         return joint(self.votes, self.rings)
 
+    @functools.cached_property
+    def _uniform(self) -> list[Camera]:
+        return best_uniform(self.votes, self._evidence, self.problem.camera)
+
+    def _images_disagree(self, chosen: Camera) -> bool:
+        """A faint blur that they all share is no disagreement, even where it is left."""
+        if self.most < limit.LEAST_GAIN:
+            return False
+        return images_disagree(
+            self.ballots, self.scenes, max(chosen, self.plane, key=self.votes.gain)
+        )
+
     def _is_ringed(self, camera: Camera) -> bool:
         """A small disc has few rings, which chance mimics more easily."""
         score = self.rings.gain(camera) / self.rings.weights.sum()
-        return score * min(camera.radius_range()[1], limit.MANY_RINGS) > limit.CLEAR_RINGS
+        clear = score * min(camera.radius_range()[1], limit.MANY_RINGS) > limit.CLEAR_RINGS
+        return bool(clear and self._hardness > 0.5)
 
     def _can_be_told(self, camera: Camera) -> bool:
         """Return whether a blur would differ from any lens's softness, and from a blank scene."""
@@ -145,8 +186,9 @@ class VoteModel:
     def _blurs(self) -> list[Camera]:
         camera, blurs = self.problem.camera, [self.plane]
         if self.unknowns.d and self.unknowns.n0:
-            blurs += best_uniform(self.votes, self._evidence, camera)
-        if self.unknowns.depths:
+            blurs += self._uniform
+        # Soft shading wins votes too, but looks like a Gaussian blur, as no background does.
+        if self.unknowns.depths and self._hardness > limit.MAP_HARDNESS:
             blurs.append(replace(radius_map(self.votes, camera.shape), softness=camera.softness))
         return blurs
 
@@ -156,15 +198,25 @@ class VoteModel:
             kind = Kind.MAPPED
         if not self.unknowns.softness:
             return [Candidate(kind, blur, -gain, Cause.DEFOCUS)]
-        softness = round(float(self.chances @ list(SOFTNESSES.values())), 2)
+        chances = self.chances * [1, 1, 0, 0] if self._is_ringed(blur) else self.chances
+        softness = round(float(np.average(list(SOFTNESSES.values()), weights=chances)), 2)
         lens = Candidate(kind, replace(blur, softness=softness), -gain, Cause.DEFOCUS)
         if kind is Kind.MAPPED:
             return [lens]
         # The vote can only rule the paper's PSF out. Until it does, that PSF wins the tie.
-        price = limit.LENS_PRICE if self.unknowns.geometry else limit.GIVEN_LENS_PRICE
-        price = limit.JPEG_LENS_PRICE if self.problem.compressed else price
+        is_checked = self.unknowns.geometry and not self.problem.compressed
+        price = limit.LENS_PRICE if is_checked else limit.UNCHECKED_LENS_PRICE
         against = max(self._lens - self.spots[Spot.DIFFRACTION] - self._price(price), 0)
         return [Candidate(kind, blur, against - gain, Cause.DEFOCUS), lens]
+
+    def _faint_disc(self) -> list[Candidate]:
+        """The voter takes so small a disc for a lens in focus, but in fine print its rings show."""
+        faint = (RADII >= limit.LEAST_BLIND_RADIUS) & (RADII <= limit.IN_FOCUS_RADIUS)
+        scores = np.where(faint, self.rings.scores.sum(axis=0), -np.inf)
+        if not self.unknowns.n0 or scores.max() < limit.FAINT_RINGS * self.rings.weights.sum():
+            return []
+        blur = self.problem.camera.with_uniform_blur(RADII[scores.argmax()])
+        return self._under_each_psf(blur, RING_WEIGHT * scores.max())
 
     def _other_causes(self) -> list[Candidate]:
         """These are not removed, so their radius need not be precise."""

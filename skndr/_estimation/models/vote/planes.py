@@ -18,7 +18,7 @@ from ...geometry import (
     squared,
     zone_extent,
 )
-from ...thresholds import LEAST_BLIND_RADIUS, LEAST_GAIN
+from ...thresholds import LEAST_BLIND_RADIUS
 from .evidence import RADII, Evidence
 
 #: No corner of a plane gets a larger radius than this.
@@ -29,6 +29,8 @@ FOCUS_RANGE = np.array([-10.0, 10.0])
 MOST_GRIDS, FINEST_GRID = 12, 0.1
 #: How much more a ring score counts than a vote's, which errs alike on all patches.
 RING_WEIGHT = 4.0
+#: The vote cannot tell radii apart whose totals differ by less than this.
+VOTE_SLACK = 1.5
 #: The vote's relative error in the size of a real lens's blur, however many patches agree.
 VOTE_ERROR = 0.12
 #: The patches' scores that are looked up at once. So many stay in the cache.
@@ -53,27 +55,24 @@ def scaled_to_rings(rings: Evidence, camera: Camera) -> Camera:
     return replace(camera, d=camera.d * factors[posterior.argmax()])
 
 
-def refined_plane(both: Evidence, rough: Camera, unknowns: Unknowns, slant_share: float) -> Camera:
-    """Return the best plane near the vote's. Rings alone have false peaks, so they only refine.
-
-    It is upright, which has exact and fast operators, unless a slant adds this share of the gain.
-    """
+def refined_plane(both: Evidence, rough: Camera, unknowns: Unknowns) -> Camera:
+    """Return the best plane near the vote's. Rings alone have false peaks, so they only refine."""
     if unknowns.d:
         trials = rough.d * np.geomspace(0.75, 1.25, 26)
         gains = both.gains(both.zones(rough), trials, rough.focus)
         rough = replace(rough, d=trials[gains.argmax()])
-    plane = _climb(both, rough, unknowns)
-    if unknowns.angle:
-        square = _climb(both, squared(plane), replace(unknowns, angle=False))
-        if both.gain(square) > (1 - slant_share) * both.gain(plane):
-            return square
-    return plane
+    return _climb(both, rough, unknowns)
+
+
+def upright_plane(both: Evidence, plane: Camera, unknowns: Unknowns) -> Camera:
+    """Return the best plane at the nearest right angle."""
+    return _climb(both, squared(plane), replace(unknowns, angle=False))
 
 
 def best_uniform(votes: Evidence, both: Evidence, camera: Camera) -> list[Camera]:
     """Return the best uniform blur, if any, among those that the vote finds about as good."""
     totals = votes.scores.sum(axis=0)
-    slack = max(0.25 * (totals.max() - totals[0]), LEAST_GAIN)
+    slack = max(0.25 * (totals.max() - totals[0]), VOTE_SLACK)
     plausible = (totals > totals.max() - slack) & (RADII >= LEAST_BLIND_RADIUS)
     if not plausible.any():
         return []

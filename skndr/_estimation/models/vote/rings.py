@@ -15,8 +15,8 @@ from .scenes import Scenes
 
 #: The side of the patches, the most that are read from one copy of the images, and their overlap.
 SIDE, PATCHES, OVERLAP = 96, 200, 0.55
-#: Below the first shorter side a tilt changes too much across those, so they have the second.
-SMALL_FRAME, SMALL_SIDE = 320, 48
+#: The sides for frames whose shorter side is under the first. The second is added under the second.
+SMALL_FRAME, TINY_FRAME, SMALL_SIDES = 320, 160, (48, 32)
 #: The shortest side of a reduced copy.
 LEAST_COPY = 64
 #: sRGB values are raised to this power. In linear light the highlights would drown out the rest.
@@ -32,11 +32,20 @@ DEPTH = 0.15
 HALF_WEIGHT = 10.0
 
 
-def measure_rings(scenes: Scenes, srgb: bool, diagonal: bool = False) -> Evidence:
-    """Return how well each radius explains the rings, or only their ``diagonal`` parts."""
+def ring_sides(frame: tuple[int, ...]) -> tuple[int, ...]:
+    """Across a small frame's patches a tilt changes too much, so it gets smaller ones."""
+    if min(frame) >= SMALL_FRAME:
+        return (SIDE,)
+    return SMALL_SIDES[: 1 + (SMALL_SIDES[1] < min(frame) < TINY_FRAME)]
+
+
+def measure_rings(scenes: Scenes, srgb: bool, largest: int, diagonal: bool = False) -> Evidence:
+    """Return how well each radius explains the rings, or only their ``diagonal`` parts.
+
+    ``largest`` is the side of the patches, where they fit.
+    """
     scenes = replace(scenes, grey=scenes.grey.clip(0) ** GAMMA) if srgb else scenes
     parts, factor = [], 1
-    largest = SMALL_SIDE if min(scenes.grey.shape[1:]) < SMALL_FRAME else SIDE
     padded = 4 * largest // 3  # this samples the rings finely enough
     while factor == 1 or (min(scenes.grey.shape[1:]) >= LEAST_COPY and factor <= 32):
         side = min(largest, *scenes.grey.shape[1:])
