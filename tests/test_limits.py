@@ -12,6 +12,8 @@ from skndr.cli.files import read
 
 
 def refused(call, message, megabytes):
+    with pytest.raises(ValueError, match=message):
+        call()  # the first call may import modules
     tracemalloc.start()
     try:
         with pytest.raises(ValueError, match=message):

@@ -75,6 +75,7 @@ def test_a_new_pickle_names_no_private_class(path):
     assert named <= {"DefocusOperator", "DefocusRemover", "TiltedDefocus", "load_prior"}
 
 
+@pytest.mark.filterwarnings("ignore:The images contradict")
 def test_a_pickle_holds_no_solver(thumbnails):
     remover = DefocusRemover(0.2, 5).fit(thumbnails)
     data = pickle.dumps(remover)
@@ -85,6 +86,7 @@ def test_a_pickle_holds_no_solver(thumbnails):
 
 
 @pytest.mark.parametrize("kind", [TiltedDefocus, DefocusRemover])
+@pytest.mark.filterwarnings("ignore:The images contradict")
 def test_a_depth_map_is_stored_once(kind, tmp_path):
     X, depths = scenes.thumbnails(1, 64), np.hypot(*np.mgrid[:64, :64]).astype(np.float32)
     estimator = kind(0.02, 5, depth_map=depths).fit(X)

@@ -78,7 +78,7 @@ def estimate(
     vote = VoteModel(object_frames(images, problem.camera), problem)
     verdict, found = _with_likelihood(images, vote, decide(vote), needs_noise)
     found = replace(found, doubts=verdict.doubts, vote=vote, verdict=verdict)
-    return replace(found, doubts=_doubts(found, unknowns) if checks or unknowns.geometry else ())
+    return replace(found, doubts=_doubts(found, vote) if checks or unknowns.geometry else ())
 
 
 def _with_likelihood(
@@ -89,7 +89,7 @@ def _with_likelihood(
     if (papers := _to_prove(verdict, vote)) and (lens := _lens_beside(papers, verdict)):
         found = _as_voted(images, vote, papers, needs_noise)
         if _beats(found, lens, vote):
-            return verdict.won_by(papers, verdict.doubts if papers is best else ()), found
+            return verdict.won_by(papers, verdict.doubts if best.is_defocus else ()), found
         if papers is best:
             verdict = verdict.won_by(lens, vote.doubts(lens))
     return verdict, _as_voted(images, vote, verdict.best, needs_noise)
@@ -136,34 +136,43 @@ def _measured(images: np.ndarray, problem: Problem, needs_noise: bool, error: fl
 
 
 def _to_prove(verdict: Verdict[Candidate], vote: VoteModel) -> Candidate | None:
-    """Return the blur by the paper's PSF that has won, or that a plain scene may have hidden."""
-    best = verdict.best
+    """Return the blur by the paper's PSF that has won, or that the vote may have overlooked."""
+    best, is_given = verdict.best, not vote.unknowns.geometry
+    if is_given and best.camera.softness is not None and not vote.problem.compressed:
+        return next((x for x in verdict.losers if x.camera.softness is None), None)
     if best.kind is Kind.SHARP and vote.suspects_papers_psf:
         tilts = (x for x in verdict.losers if x.kind is Kind.TILTED and x.cost < best.cost)
         return next((x for x in tilts if x.camera.softness is None), None)
-    # Whoever gives a tilt has mostly simulated it, and a wrong d would mislead the likelihood.
-    presumed = best.kind is Kind.TILTED and not vote.unknowns.d
-    return best if best.is_defocus and best.camera.softness is None and not presumed else None
+    is_papers = best.is_defocus and best.camera.softness is None
+    return best if is_papers and not _is_presumed(best, vote) else None
+
+
+def _is_presumed(blur: Candidate, vote: VoteModel) -> bool:
+    """Whoever gives a tilt has mostly simulated it, so vote and likelihood must both object."""
+    return blur.kind is Kind.TILTED and not vote.unknowns.d
 
 
 def _lens_beside(papers: Candidate, verdict: Verdict[Candidate]) -> Candidate | None:
-    alike = (x for x in verdict.losers if x.kind is papers.kind)
+    alike = (x for x in (verdict.best, *verdict.losers) if x.kind is papers.kind)
     return next((x for x in alike if x.is_defocus and x.camera.softness is not None), None)
 
 
 def _beats(papers: Estimate, lens: Candidate, vote: VoteModel) -> bool:
     if vote.unknowns.d and not vote.bears_out(papers.camera, lens.camera, PAPERS_KEPT_SHARE):
         return False
-    return bool(papers.measurement and papers.measurement.beats(lens.camera, vote.unknowns))
+    needed = -1 if _is_presumed(lens, vote) else 1
+    measured = papers.measurement
+    return bool(measured and measured.lead_over(lens.camera, vote.unknowns) > needed)
 
 
-def _doubts(found: Estimate, unknowns: Unknowns) -> tuple[Doubt, ...]:
+def _doubts(found: Estimate, vote: VoteModel) -> tuple[Doubt, ...]:
     """Return what only the measurement can show, which comes first, or else the vote's doubts."""
-    camera, measured = found.camera, found.measurement
+    camera, measured, unknowns = found.camera, found.measurement, vote.unknowns
     if not found.blurred:
         is_noise = measured and not measured.model.has_detail()
         return (Doubt.ONLY_NOISE,) if is_noise else found.doubts
-    if unknowns.d and camera.radius_range()[1] > NEAR_LIMIT * found.reach:
+    nearness = camera.radius_range()[1] / found.reach if unknowns.d else 0
+    if nearness > 0.99 or (nearness > NEAR_LIMIT and not vote.is_ringed(camera)):
         return (Doubt.AT_LIMIT,)
     if unknowns.n0 and camera.softness is None and focus_at_limit(camera):
         return (Doubt.FOCUS_AT_LIMIT,)

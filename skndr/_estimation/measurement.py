@@ -25,14 +25,14 @@ class Measurement:
         """The standard deviation, in stored values."""
         return math.exp(self.fit.theta[LOG_VARIANCE] / 2) / self.model.noise_gain
 
-    def beats(self, lens: Camera, unknowns: Unknowns) -> bool:
-        """Return whether this fit of the paper's PSF is clearly better than one of a lens's."""
+    def lead_over(self, lens: Camera, unknowns: Unknowns) -> float:
+        """Return by how much this fit of the paper's PSF beats a lens's: clearly from 1 up."""
         model, fit = self.model, self.fit
         # Any PSF gains by moving the plane to where the scene is soft, so the lens tries both.
         starts = [replace(fit.camera, softness=lens.softness, psf_size=None)]
         starts += [lens] if unknowns.geometry and lens.angle == fit.camera.angle else []
-        enough = fit.cost + model.clear_gain * model.count
-        return all(model.refine(x, Unknowns(d=unknowns.d), fit.theta).cost > enough for x in starts)
+        cost = min(model.refine(x, Unknowns(d=unknowns.d), fit.theta).cost for x in starts)
+        return (cost - fit.cost) / (model.clear_gain * model.count)
 
 
 def measure(images: np.ndarray, problem: Problem, colours: np.ndarray) -> Measurement | None:

@@ -37,8 +37,8 @@ SLANT_SHARE, EXACT_SLANT_SHARE = 0.035, 0.008
 LEAST_AREA, VISIBLE_RADIUS, PLAIN_GAIN = 0.35, 1.5, 5.5
 #: The least chance that its spot is a hard one.
 MAP_HARDNESS = 0.1
-#: From this share of the largest radius that can be found, a blur may well be larger.
-NEAR_LIMIT = 0.8
+#: From this share of the largest radius that can be found, a blur without rings may well be larger.
+NEAR_LIMIT = 0.75
 #: A blur that gains under so many times what it must is in doubt.
 SURE = 1.3
 #: Rings show if the patches' mean score, times the radius up to the second, exceeds the first.

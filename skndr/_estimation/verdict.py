@@ -23,6 +23,7 @@ class Cause(Enum):
     DEFOCUS = auto()
     ENLARGING = auto()
     MOTION = auto()
+    SHADING = auto()
 
 
 class Doubt(Enum):

@@ -14,6 +14,7 @@ from .._estimation.thresholds import LEAST_OWN_SIDE
 from .._estimation.verdict import Doubt
 from .._methods import METHODS, Method, restoration_job
 from .._methods.network import Network
+from .._methods.network.solver import has_row_solves
 from .._networks.restorer import FOR_CLASSIFIERS
 from .._optics.camera import Camera
 from . import parameters
@@ -52,7 +53,7 @@ class OwnBlur:
     #: Whether so little is left that what a restoration draws would mislead a classifier.
     is_heavy: bool
     #: Whether exact solves are factored for it.
-    direct: bool = True
+    direct: bool
 
 
 @dataclass(frozen=True)
@@ -118,7 +119,9 @@ class PerImage:
         if not (found.blurred and found.vote):
             return None
         heavy = is_heavy(found.camera) and found.vote.rings.gain(found.camera) < PLAIN_RINGS
-        return OwnBlur(found, found.plane, heavy)
+        # Other blurs share one ladder of filters, which stays cached from image to image.
+        direct = needs_noise or has_row_solves(found.camera)
+        return OwnBlur(found, found.plane, heavy, direct)
 
 
 def is_heavy(camera: Camera) -> bool:

@@ -14,8 +14,8 @@ from .._arrays.scale import Scale
 from .._estimation.blind import ESTIMATION_ERROR, estimate
 from .._estimation.cutting import cut, patch_corners
 from .._estimation.geometry import ANY_PLANE, Unknowns, tidy
-from .._estimation.models.vote.ballots import radius_scores
-from .._estimation.models.vote.evidence import Evidence
+from .._estimation.models.vote.ballots import allowing_for_focus, robust
+from .._estimation.models.vote.evidence import RADII, Evidence
 from .._estimation.models.vote.planes import (
     best_plane,
     best_uniform,
@@ -88,7 +88,9 @@ def _votes(scenes: Scenes) -> Evidence:
         patches, weights = cut(scenes.grey, corners, PATCH), scenes.weights(corners, PATCH)
         logs, variance = voter.log_likelihoods(_voter(), patches), patches.var(axis=(1, 2))
         scenes = scenes.halved()
-        scores = radius_scores(logs, factor, min(scenes.grey.shape[1:]) >= PATCH, frame)
+        distance = voter.class_position(RADII / factor) - np.arange(voter.CLASSES)[:, None]
+        scores = robust(logs, min(scenes.grey.shape[1:]) >= PATCH, 0.03)
+        scores = allowing_for_focus(scores @ np.maximum(0, 1 - np.abs(distance)), frame)
         scores *= (weights * variance / (variance + blank))[:, None]
         centres = factor * (corners[:, 1:] + voter.detail_centres(patches, 0.5))
         parts.append(Evidence(centres, np.full(len(corners), factor * PATCH), scores, weights))

@@ -70,6 +70,7 @@ def test_slight_overshoot_is_still_the_unit_scale():
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("boundary", ["unknown", "edge", "reflect"])
 @pytest.mark.parametrize("side", [30, 60])
+@pytest.mark.filterwarnings("ignore:The images contradict")
 def test_constants_and_ramps_stay_so_to_the_border(method, boundary, side):
     ramp = np.tile(np.linspace(0.2, 0.8, side), (side, 1))
     sharp = np.stack([0 * ramp + 0.5, ramp, ramp.T])
@@ -260,6 +261,7 @@ def test_sparse_highlights_above_white_are_kept(method, ground, peak):
 
 @pytest.mark.parametrize("method", ["network", "tv", "wiener"])
 @pytest.mark.parametrize("d", [0.01, 0.03])
+@pytest.mark.filterwarnings("ignore:The images contradict")
 def test_too_large_a_blur_leaves_flat_shadows_at_their_level(method, d):
     photo = scenes.eight_bit(scenes.photograph("china")[120:248, 40:228])
     photo[:, :108] = 30

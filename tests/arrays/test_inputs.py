@@ -80,6 +80,7 @@ def test_a_blurred_edge_of_a_plain_margin_is_no_bar():
     assert (DefocusRemover(**LENS).fit_transform(shot) - sharp).std() < 0.6 * (shot - sharp).std()
 
 
+@pytest.mark.filterwarnings("ignore:The images contradict")
 def test_a_mosaic_is_named():
     mosaic = SHOTS[..., 1].copy()
     mosaic[:, ::2, ::2], mosaic[:, 1::2, 1::2] = (

@@ -39,6 +39,7 @@ def blas_threads():
     ],
     ids=repr,
 )
+@pytest.mark.filterwarnings("ignore:The images contradict")
 def test_workers_give_the_same_numbers(thumbnails, estimator, backend):
     X = np.concatenate([thumbnails, thumbnails[:100]])
     expected = estimator.fit_transform(X)
@@ -83,6 +84,7 @@ def test_progress_bar_only_when_verbose(thumbnails, capsys):
     assert "/600" in capsys.readouterr().err
 
 
+@pytest.mark.filterwarnings("ignore:The images contradict")
 def test_a_memmap_is_read_chunk_by_chunk(tmp_path):
     X = np.lib.format.open_memmap(tmp_path / "X.npy", "w+", np.float32, (60_000, 24, 24))
     X[:, ::2] = 0.5

@@ -197,6 +197,7 @@ def test_tiles_leave_no_seam_and_workers_change_nothing():
             assert_allclose(remover.transform(X), tiled, atol=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:The images contradict")
 def test_standardised_data_has_no_seams_either():
     X = (
         np.tile(scenes.photograph("gravel")[:40], (1, 4, 1))[None]
@@ -232,6 +233,7 @@ def test_any_size_works_and_other_channels_are_each_taken_as_grey(shape):
         ({"prior": learn_prior(PAGE[None, :50, :50], srgb=True)}, "tv"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The images contradict")
 def test_auto_takes_the_network_for_photographs(params, method):
     remover = DefocusRemover(0.05, 5, srgb=True).set_params(**params)
     assert remover.fit(PAGE[None, :50, :50]).method_ == method

@@ -184,6 +184,7 @@ def test_heavy_noise_is_never_made_worse_and_alpha_smooths(method, name):
     assert np.diff(smooth, axis=0).std() < np.diff(usual, axis=0).std()
 
 
+@pytest.mark.filterwarnings("ignore:The images contradict")
 def test_the_method_goes_by_image_size_alone(thumbnails):
     assert {DefocusRemover(0.1, 3).fit(thumbnails[:n]).method_ for n in (1, 600)} == {"wiener"}
     assert DefocusRemover(0.1, 3).fit(np.tile(thumbnails[:1], (1, 2, 2, 1))).method_ == "tv"

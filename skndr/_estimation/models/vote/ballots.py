@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import interpolate
 
 from ...._networks import voter
 from ...._networks.runtime import shipped
@@ -18,7 +19,9 @@ from .scenes import Scenes
 VOTERS, BATCH_VOTERS, OVERLAP = 200, 640, 0.5
 #: The shares of patches that are taken to lie off the plane, or to mislead. Softer ones are common,
 #: since a scene may be soft in itself. A sharp one all but refutes a blur.
-SOFTER, ASTRAY = 0.2, 0.03
+SOFTER, ASTRAY = 0.2, 0.1
+#: The share of patches whose spot or tone curve misleads.
+MISREAD = 0.03
 #: From this class up a patch holds too few blur spots to tell their size.
 COARSE = voter.CLASSES - 4
 #: A patch tells of the spot only from the first class up. On a reduced copy it takes the second,
@@ -26,7 +29,7 @@ COARSE = voter.CLASSES - 4
 VISIBLE, LARGE = voter.class_position(np.array([1.5, 6.0])).astype(int)
 LARGEST_FACTOR = 32
 #: A frame gets smaller patches too, unless its side holds so many of the larger.
-PATCHES_ACROSS = 2.5
+PATCHES_ACROSS = 3
 
 
 @dataclass(frozen=True)
@@ -54,29 +57,32 @@ class Ballots:
             # On a blank patch, noise can pass for sharp texture.
             trusted = weights * variance / (variance + blank)
             has_next = min(copy.grey.shape[1:]) >= 2 * side - 1
-            scores = trusted[:, None] * radius_scores(
-                logs[:, voter.RADIUS], factor, has_next, frame
-            )
+            scores = robust(logs[:, voter.RADIUS], has_next, ASTRAY) @ _interpolation(factor)
+            scores = trusted[:, None] * allowing_for_focus(scores, frame)
             centres = factor * (corners[:, 1:] + voter.detail_centres(patches, voter.TAPER))
             parts.append(Evidence(centres, np.full(len(corners), factor * side), scores, weights))
             images.append(corners[:, 0])
             blurred = _relative(logs[:, voter.RADIUS])[:, VISIBLE if factor == 1 else LARGE :]
             trusted *= blurred.sum(axis=1) / voter.CLASSES
             weight += trusted.sum()
-            spots += trusted @ np.log(_relative(logs[:, voter.SPOT]) + ASTRAY)
-            light += trusted @ np.log(_relative(logs[:, voter.LIGHT]) + ASTRAY)
+            spots += trusted @ np.log(_relative(logs[:, voter.SPOT]) + MISREAD)
+            light += trusted @ np.log(_relative(logs[:, voter.LIGHT]) + MISREAD)
         radii = Evidence.joined(parts)
         return cls(radii, np.concatenate(images), spots, light[1] - light[0], weight)
 
 
-def radius_scores(logs: np.ndarray, factor: int, has_next: bool, frame: list[int]) -> np.ndarray:
-    """Return the log-likelihoods of the plane's RADII, from those of each patch's own class."""
+def robust(logs: np.ndarray, has_next: bool, astray: float) -> np.ndarray:
+    """Return the log-likelihoods of the plane's class, from those of each patch's own."""
+    logs = logs.copy()
     if has_next:  # the next copy tells these radii apart
         logs[:, COARSE:] = logs[:, COARSE:].max(axis=1, keepdims=True)
     own = _relative(logs)
     softer = np.cumsum(own[:, ::-1], axis=1)[:, ::-1] / np.arange(voter.CLASSES, 0, -1)
-    scores = np.log((1 - SOFTER - ASTRAY) * own + SOFTER * softer + ASTRAY) @ _interpolation(factor)
-    # Lenses blur a little even in focus, by more pixels the more pixels there are.
+    return np.log((1 - SOFTER - astray) * own + SOFTER * softer + astray)
+
+
+def allowing_for_focus(scores: np.ndarray, frame: list[int]) -> np.ndarray:
+    """Lenses blur a little even in focus, by more pixels the more pixels there are."""
     diagonal = min(math.hypot(*frame), 3 * min(frame))  # a strip is part of a smaller picture
     in_focus = np.less_equal(RADII, max(1.0, diagonal / 2000))
     scores[:, in_focus] = scores[:, in_focus].max(axis=1, keepdims=True)
@@ -104,6 +110,11 @@ def _relative(logs: np.ndarray) -> np.ndarray:
 
 @functools.cache
 def _interpolation(factor: int) -> np.ndarray:
-    """Return the matrix from the classes on a reduced copy to the radii in the full image."""
-    distance = voter.class_position(RADII / factor) - np.arange(voter.CLASSES)[:, None]
-    return np.maximum(0, 1 - np.abs(distance))
+    """Return the matrix from the classes on a reduced copy to the RADII in the full image.
+
+    It is a spline, since a broken line would have its peaks only at the classes themselves.
+    """
+    spline = interpolate.CubicSpline(
+        np.arange(voter.CLASSES), np.eye(voter.CLASSES), axis=1, bc_type="clamped"
+    )
+    return spline(voter.class_position(RADII / factor))

@@ -83,8 +83,8 @@ class VoteModel:
     def margin(self, richer: Candidate, simpler: Candidate) -> float:
         camera = richer.camera
         if simpler.kind is not Kind.SHARP and richer.kind is Kind.MAPPED:
-            # A map is too rough for rings, so the plane's do not count against it.
-            return (1 + limit.MAP_SHARE) * self.votes.gain(simpler.camera) + simpler.cost
+            # A map is too rough for rings, so it must beat the plane that the vote alone finds.
+            return (1 + limit.MAP_SHARE) * self.votes.gain(self._rough) + simpler.cost
         if simpler.kind is not Kind.SHARP:
             return limit.TILT_SHARE * abs(simpler.cost)
         if richer.kind is Kind.MAPPED and camera.depth_map is not None:
@@ -108,7 +108,7 @@ class VoteModel:
         if -best.cost < limit.SURE * self.margin(best, replace(best, kind=Kind.SHARP)):
             return (Doubt.WEAK,)
         unproven = self.unknowns.softness and camera.softness and _may_be_the_subject(camera)
-        return (Doubt.RINGLESS,) if unproven and not self._is_ringed(camera) else ()
+        return (Doubt.RINGLESS,) if unproven and not self.is_ringed(camera) else ()
 
     def acted_on_light(self, camera: Camera) -> bool:
         """Return whether the images are to be restored in linear light."""
@@ -134,8 +134,7 @@ class VoteModel:
     @functools.cached_property
     def plane(self) -> Camera:
         """The best plane, whether or not it wins."""
-        rough = best_plane(self.votes, self.problem.camera, self.unknowns)
-        plane = refined_plane(self._evidence, rough, self.unknowns)
+        plane = refined_plane(self._evidence, self._rough, self.unknowns)
         if self.unknowns.angle:
             gain, upright = self._evidence.gain, upright_plane(self._evidence, plane, self.unknowns)
             level = max(map(gain, self._uniform), default=0)
@@ -156,8 +155,13 @@ class VoteModel:
         return joint(self.votes, self.rings)
 
     @functools.cached_property
+    def _rough(self) -> Camera:
+        return best_plane(self.votes, self.problem.camera, self.unknowns)
+
+    @functools.cached_property
     def _uniform(self) -> list[Camera]:
-        return best_uniform(self.votes, self._evidence, self.problem.camera)
+        best = best_uniform(self.votes, self._evidence, self.problem.camera)
+        return [scaled_to_rings(self.rings, blur) for blur in best]
 
     def _images_disagree(self, chosen: Camera) -> bool:
         """A faint blur that they all share is no disagreement, even where it is left."""
@@ -167,7 +171,7 @@ class VoteModel:
             self.ballots, self.scenes, max(chosen, self.plane, key=self.votes.gain)
         )
 
-    def _is_ringed(self, camera: Camera) -> bool:
+    def is_ringed(self, camera: Camera) -> bool:
         """A small disc has few rings, which chance mimics more easily."""
         score = self.rings.gain(camera) / self.rings.weights.sum()
         clear = score * min(camera.radius_range()[1], limit.MANY_RINGS) > limit.CLEAR_RINGS
@@ -178,7 +182,7 @@ class VoteModel:
         least, largest = camera.radius_range()
         if least > limit.LARGEST_SHARE * min(camera.shape) or largest < limit.LEAST_BLIND_RADIUS:
             return False
-        return largest > limit.LEAST_RINGLESS_RADIUS or self._is_ringed(camera)
+        return largest > limit.LEAST_RINGLESS_RADIUS or self.is_ringed(camera)
 
     def _price(self, each: float) -> float:
         return each * self.ballots.weight
@@ -187,8 +191,7 @@ class VoteModel:
         camera, blurs = self.problem.camera, [self.plane]
         if self.unknowns.d and self.unknowns.n0:
             blurs += self._uniform
-        # Soft shading wins votes too, but looks like a Gaussian blur, as no background does.
-        if self.unknowns.depths and self._hardness > limit.MAP_HARDNESS:
+        if self.unknowns.depths:
             blurs.append(replace(radius_map(self.votes, camera.shape), softness=camera.softness))
         return blurs
 
@@ -198,15 +201,20 @@ class VoteModel:
             kind = Kind.MAPPED
         if not self.unknowns.softness:
             return [Candidate(kind, blur, -gain, Cause.DEFOCUS)]
-        chances = self.chances * [1, 1, 0, 0] if self._is_ringed(blur) else self.chances
+        chances = self.chances * [1, 1, 0, 0] if self.is_ringed(blur) else self.chances
         softness = round(float(np.average(list(SOFTNESSES.values()), weights=chances)), 2)
         lens = Candidate(kind, replace(blur, softness=softness), -gain, Cause.DEFOCUS)
-        if kind is Kind.MAPPED:
-            return [lens]
+        if kind is Kind.MAPPED:  # soft shading wins votes too, but looks like a Gaussian blur
+            return [
+                lens if self._hardness > limit.MAP_HARDNESS else replace(lens, cause=Cause.SHADING)
+            ]
         # The vote can only rule the paper's PSF out. Until it does, that PSF wins the tie.
         is_checked = self.unknowns.geometry and not self.problem.compressed
         price = limit.LENS_PRICE if is_checked else limit.UNCHECKED_LENS_PRICE
         against = max(self._lens - self.spots[Spot.DIFFRACTION] - self._price(price), 0)
+        # A given blur that does not show has no spot.
+        if gain < limit.LEAST_GAIN and not self.unknowns.geometry:
+            against = 0
         return [Candidate(kind, blur, against - gain, Cause.DEFOCUS), lens]
 
     def _faint_disc(self) -> list[Candidate]:
