@@ -18,7 +18,7 @@ from .geometry import Unknowns, focus_at_limit, tidy
 from .measurement import Measurement, light_of, measure, object_frames, refined_lens
 from .models.vote import VoteModel
 from .problem import Problem
-from .thresholds import LEAST_PIXELS, LEAST_SIDE, LENS_KEPT_SHARE, NEAR_LIMIT, PAPERS_KEPT_SHARE
+from .thresholds import LEAST_PIXELS, LEAST_SIDE, NEAR_LIMIT, SHRUNK_SHARE
 from .verdict import Candidate, Doubt, Kind, Verdict
 
 #: A blur that is off by a percent or two misses noise-free data by this share of its range.
@@ -86,10 +86,15 @@ def _with_likelihood(
 ) -> tuple[Verdict[Candidate], Estimate]:
     """Take the paper's PSF if the vote leaves room for it and a likelihood proves it."""
     best = verdict.best
-    if (papers := _to_prove(verdict, vote)) and (lens := _lens_beside(papers, verdict)):
+    rivals = _rivals(verdict, vote)
+    papers = next((x for x in rivals if x.camera.softness is None), None)
+    lens = next((x for x in rivals if x.camera.softness is not None), None)
+    if papers and lens:
         found = _as_voted(images, vote, papers, needs_noise)
         if _beats(found, lens, vote):
-            return verdict.won_by(papers, verdict.doubts if best.is_defocus else ()), found
+            # The likelihood has settled any doubt of whether the blur is there.
+            doubts = tuple(doubt for doubt in verdict.doubts if doubt is not Doubt.WEAK)
+            return verdict.won_by(papers, doubts), found
         if papers is best:
             verdict = verdict.won_by(lens, vote.doubts(lens))
     return verdict, _as_voted(images, vote, verdict.best, needs_noise)
@@ -114,7 +119,7 @@ def _as_voted(images: np.ndarray, vote: VoteModel, best: Candidate, needs_noise:
     settled = replace(problem, camera=camera, srgb=vote.acted_on_light(camera))
     if not is_papers:
         finer = refined_lens(images, settled) if unknowns.geometry else camera
-        camera = finer if vote.bears_out(finer, camera, LENS_KEPT_SHARE) else camera
+        camera = finer if vote.bears_out(finer, camera) else camera
         settled = replace(settled, camera=camera, unknowns=Unknowns())
     error = ESTIMATION_ERROR if unknowns.geometry else 0
     found = _measured(images, settled, needs_noise or is_papers, error)
@@ -135,16 +140,17 @@ def _measured(images: np.ndarray, problem: Problem, needs_noise: bool, error: fl
     return Estimate(camera, True, noise, mismatch, prior, measured)
 
 
-def _to_prove(verdict: Verdict[Candidate], vote: VoteModel) -> Candidate | None:
-    """Return the blur by the paper's PSF that has won, or that the vote may have overlooked."""
-    best, is_given = verdict.best, not vote.unknowns.geometry
-    if is_given and best.camera.softness is not None and not vote.problem.compressed:
-        return next((x for x in verdict.losers if x.camera.softness is None), None)
-    if best.kind is Kind.SHARP and vote.suspects_papers_psf:
-        tilts = (x for x in verdict.losers if x.kind is Kind.TILTED and x.cost < best.cost)
-        return next((x for x in tilts if x.camera.softness is None), None)
-    is_papers = best.is_defocus and best.camera.softness is None
-    return best if is_papers and not _is_presumed(best, vote) else None
+def _rivals(verdict: Verdict[Candidate], vote: VoteModel) -> list[Candidate]:
+    """Return one blur under both PSFs, if a likelihood is to choose between them."""
+    best = verdict.best
+    if not best.is_defocus:
+        return vote.overlooked() if best.kind is Kind.SHARP else []
+    if best.camera.softness is None:
+        is_settled = _is_presumed(best, vote)
+    else:  # the vote has ruled the paper's PSF out
+        is_settled = vote.unknowns.geometry or vote.problem.compressed
+    alike = [x for x in (best, *verdict.losers) if x.kind is best.kind and x.is_defocus]
+    return [] if is_settled else alike
 
 
 def _is_presumed(blur: Candidate, vote: VoteModel) -> bool:
@@ -152,13 +158,8 @@ def _is_presumed(blur: Candidate, vote: VoteModel) -> bool:
     return blur.kind is Kind.TILTED and not vote.unknowns.d
 
 
-def _lens_beside(papers: Candidate, verdict: Verdict[Candidate]) -> Candidate | None:
-    alike = (x for x in (verdict.best, *verdict.losers) if x.kind is papers.kind)
-    return next((x for x in alike if x.is_defocus and x.camera.softness is not None), None)
-
-
 def _beats(papers: Estimate, lens: Candidate, vote: VoteModel) -> bool:
-    if vote.unknowns.d and not vote.bears_out(papers.camera, lens.camera, PAPERS_KEPT_SHARE):
+    if papers.camera.radius_range()[1] < SHRUNK_SHARE * lens.camera.radius_range()[1]:
         return False
     needed = -1 if _is_presumed(lens, vote) else 1
     measured = papers.measurement

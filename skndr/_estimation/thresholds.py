@@ -29,6 +29,8 @@ IN_FOCUS_RADIUS, FAINT_RINGS = 1.7, 0.22
 LARGEST_SHARE = 1 / 3
 #: The shares of the gain that a tilt must add to a uniform blur, and a map to a plane.
 TILT_SHARE, MAP_SHARE = 0.07, 0.25
+#: What a tilt must add at least, for its two further parameters.
+LEAST_TILT_GAIN = 1.0
 #: A tilt is upright, which has exact and fast operators, unless a slant adds this share of what the
 #: tilt itself gains. A likelihood is surer, and needs less.
 SLANT_SHARE, EXACT_SLANT_SHARE = 0.035, 0.008
@@ -51,12 +53,13 @@ LENS_PRICE, UNCHECKED_LENS_PRICE = 0.95, 0.5
 #: Those of the paper's PSF acting on light, and of a lens's acting on the stored values.
 LIGHT_PRICE, STORED_PRICE = 0.25, 0.03
 #: Those of the causes that are no defocus. A lens is easily taken for enlarging, but seldom so far.
-ENLARGING_PRICE, MOTION_PRICE = -0.5, 1.0
+ENLARGING_PRICE, MOTION_PRICE = -0.5, 1.3
 #: By how much the paper's PSF must beat a lens's in a likelihood, for each patch's spectrum and for
 #: each window of rows.
 SPECTRUM_GAIN, WINDOW_GAIN = 0.12, 20.0
-#: The shares of the vote's gain that a blur must keep when a likelihood refines it.
-PAPERS_KEPT_SHARE, LENS_KEPT_SHARE = 0.4, 0.85
+#: A likelihood has gone astray if it shrinks the vote's blur to this share, under the paper's PSF,
+#: or loses this share of the vote's gain, under a lens's.
+SHRUNK_SHARE, LOST_SHARE = 0.7, 0.15
 #: A given blur is contradicted if each patch loses this much by it, and all of them the second.
 CONTRADICTION, LEAST_CONTRADICTION = 1.3, 4.0
 #: An image dissents from a common blur if its own gains this much more a patch, and this share of

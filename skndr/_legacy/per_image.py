@@ -89,7 +89,7 @@ def _votes(scenes: Scenes) -> Evidence:
         logs, variance = voter.log_likelihoods(_voter(), patches), patches.var(axis=(1, 2))
         scenes = scenes.halved()
         distance = voter.class_position(RADII / factor) - np.arange(voter.CLASSES)[:, None]
-        scores = robust(logs, min(scenes.grey.shape[1:]) >= PATCH, 0.03)
+        scores = robust(logs, min(scenes.grey.shape[1:]) >= PATCH)
         scores = allowing_for_focus(scores @ np.maximum(0, 1 - np.abs(distance)), frame)
         scores *= (weights * variance / (variance + blank))[:, None]
         centres = factor * (corners[:, 1:] + voter.detail_centres(patches, 0.5))
@@ -125,7 +125,7 @@ def _is_defocus(
 def _map_in_place(
     plane: Camera | None, votes: Evidence, rings: Evidence, scenes: Scenes
 ) -> Camera | None:
-    camera = radius_map(votes, scenes.grey.shape[1:])
+    camera = radius_map(votes, scenes.grey.shape[1:], 0.45)
     assert camera.depth_map is not None
     gain, area = votes.gain(camera), np.mean(camera.depth_map > 1.5)
     if gain < (2.2 if area >= 0.35 else 5.5):

@@ -129,7 +129,7 @@ def test_the_advice_on_what_is_no_defocus_gets_it_restored():
 
 @pytest.mark.parametrize("radii", [4.5, slanted(192, 9, 0), slanted(192, 9, 40)], ids="uts")
 def test_one_photograph_gets_one_answer(radii, tmp_path, capsys):
-    X = scenes.lens_shots(scenes.crops(4, 192)[3:], radii)
+    X = scenes.lens_shots(sharp := scenes.crops(4, 192)[3:], radii)
     fitted, each = DefocusRemover(srgb=True).fit(X), DefocusRemover(srgb=True, per_image=True)
     Image.fromarray(X[0]).save(tmp_path / "shot.png")
     assert main(["estimate", str(tmp_path / "shot.png"), "--json"]) == 0
@@ -138,7 +138,7 @@ def test_one_photograph_gets_one_answer(radii, tmp_path, capsys):
     for found in (each.fit(X).estimate(X), fitted.estimate(X), printed):
         assert [found[k] for k in ("d", "n0", "angle")] == [fitted.d_, fitted.n0_, fitted.angle_]
     # An oblique blur's filters lie on another ladder of radii, which all images share.
-    assert (each.transform(X) - fitted.transform(X)).std() < (1.5 if fitted.angle_ % 90 else 0.01)
+    assert gain(each, X, sharp) == pytest.approx(gain(fitted, X, sharp), abs=0.3)
 
 
 def test_per_image_keeps_to_an_angle_that_is_given():

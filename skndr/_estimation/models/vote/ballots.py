@@ -16,19 +16,17 @@ from .evidence import RADII, Evidence
 from .scenes import Scenes
 
 #: The most patches of one size on one copy, for one image and for a batch, and how they overlap.
-VOTERS, BATCH_VOTERS, OVERLAP = 200, 640, 0.5
+VOTERS, BATCH_VOTERS, OVERLAP = 200, 640, 0.65
 #: The shares of patches that are taken to lie off the plane, or to mislead. Softer ones are common,
 #: since a scene may be soft in itself. A sharp one all but refutes a blur.
-SOFTER, ASTRAY = 0.2, 0.1
-#: The share of patches whose spot or tone curve misleads.
-MISREAD = 0.03
+SOFTER, ASTRAY = 0.2, 0.03
 #: From this class up a patch holds too few blur spots to tell their size.
 COARSE = voter.CLASSES - 4
 #: A patch tells of the spot only from the first class up. On a reduced copy it takes the second,
 #: since finer copies show smaller spots better.
 VISIBLE, LARGE = voter.class_position(np.array([1.5, 6.0])).astype(int)
 LARGEST_FACTOR = 32
-#: A frame gets smaller patches too, unless its side holds so many of the larger.
+#: A frame gets smaller patches too, unless its side holds more than so many of the larger.
 PATCHES_ACROSS = 3
 
 
@@ -57,7 +55,7 @@ class Ballots:
             # On a blank patch, noise can pass for sharp texture.
             trusted = weights * variance / (variance + blank)
             has_next = min(copy.grey.shape[1:]) >= 2 * side - 1
-            scores = robust(logs[:, voter.RADIUS], has_next, ASTRAY) @ _interpolation(factor)
+            scores = robust(logs[:, voter.RADIUS], has_next) @ _interpolation(factor)
             scores = trusted[:, None] * allowing_for_focus(scores, frame)
             centres = factor * (corners[:, 1:] + voter.detail_centres(patches, voter.TAPER))
             parts.append(Evidence(centres, np.full(len(corners), factor * side), scores, weights))
@@ -65,20 +63,20 @@ class Ballots:
             blurred = _relative(logs[:, voter.RADIUS])[:, VISIBLE if factor == 1 else LARGE :]
             trusted *= blurred.sum(axis=1) / voter.CLASSES
             weight += trusted.sum()
-            spots += trusted @ np.log(_relative(logs[:, voter.SPOT]) + MISREAD)
-            light += trusted @ np.log(_relative(logs[:, voter.LIGHT]) + MISREAD)
+            spots += trusted @ np.log(_relative(logs[:, voter.SPOT]) + ASTRAY)
+            light += trusted @ np.log(_relative(logs[:, voter.LIGHT]) + ASTRAY)
         radii = Evidence.joined(parts)
         return cls(radii, np.concatenate(images), spots, light[1] - light[0], weight)
 
 
-def robust(logs: np.ndarray, has_next: bool, astray: float) -> np.ndarray:
+def robust(logs: np.ndarray, has_next: bool) -> np.ndarray:
     """Return the log-likelihoods of the plane's class, from those of each patch's own."""
     logs = logs.copy()
     if has_next:  # the next copy tells these radii apart
         logs[:, COARSE:] = logs[:, COARSE:].max(axis=1, keepdims=True)
     own = _relative(logs)
     softer = np.cumsum(own[:, ::-1], axis=1)[:, ::-1] / np.arange(voter.CLASSES, 0, -1)
-    return np.log((1 - SOFTER - astray) * own + SOFTER * softer + astray)
+    return np.log((1 - SOFTER - ASTRAY) * own + SOFTER * softer + ASTRAY)
 
 
 def allowing_for_focus(scores: np.ndarray, frame: list[int]) -> np.ndarray:
@@ -94,7 +92,7 @@ def _views(scenes: Scenes) -> Iterator[tuple[Scenes, int, int]]:
     shorter, factor = min(scenes.grey.shape[1:]), 1
     sides = [side for side in voter.SIDES if side <= shorter]
     for side, larger in itertools.pairwise(sides):
-        if shorter < PATCHES_ACROSS * larger:
+        if shorter <= PATCHES_ACROSS * larger:
             yield scenes, factor, side
     side = sides[-1]
     while min(scenes.grey.shape[1:]) >= side and factor <= LARGEST_FACTOR:

@@ -56,6 +56,7 @@ class VoteModel:
             limit.SURE_PATCHES * self.spots[list(SOFTNESSES)] / (self.ballots.weight + 1)
         )
         self._hardness = float(self.chances[[Spot.HARD, Spot.MILD]].sum())
+        self._is_hard = self._hardness > 0.5
         #: What the vote would gain if each patch had a radius of its own.
         self.most = self.votes.greatest_gain()
         #: The largest radius that it can tell from others.
@@ -86,7 +87,7 @@ class VoteModel:
             # A map is too rough for rings, so it must beat the plane that the vote alone finds.
             return (1 + limit.MAP_SHARE) * self.votes.gain(self._rough) + simpler.cost
         if simpler.kind is not Kind.SHARP:
-            return limit.TILT_SHARE * abs(simpler.cost)
+            return max(limit.TILT_SHARE * abs(simpler.cost), limit.LEAST_TILT_GAIN)
         if richer.kind is Kind.MAPPED and camera.depth_map is not None:
             area = np.mean(camera.depth_map > limit.VISIBLE_RADIUS)
             return limit.LEAST_GAIN if area >= limit.LEAST_AREA else limit.PLAIN_GAIN
@@ -118,14 +119,24 @@ class VoteModel:
             return self.ballots.light > self._price(limit.LIGHT_PRICE) + 1
         return -self.ballots.light < self._price(limit.STORED_PRICE) + 1
 
-    @property
-    def suspects_papers_psf(self) -> bool:
-        return self.spots.argmax() == Spot.DIFFRACTION and not self.problem.compressed
+    def overlooked(self) -> list[Candidate]:
+        """Return a tilt under each PSF, if the paper's may be there though the vote finds no blur.
 
-    def bears_out(self, refined: Camera, voted: Camera, share: float) -> bool:
-        """Under a PSF that does not quite fit, a likelihood may wander far from the vote."""
+        That PSF has a bright core, so on a plain or a very fine scene it looks sharp.
+        """
+        lead = self.spots[Spot.DIFFRACTION] - self._lens
+        # A likelihood takes the oddities of a few scenes for a blur, so those need the vote's lead.
+        slack = self._price(limit.LENS_PRICE) if self.scenes.count >= limit.FEW_IMAGES else 0
+        if self.problem.compressed or self.most < limit.LEAST_GAIN or lead < -slack:
+            return []
+        gain = self.votes.gain(self._rough)
+        is_tilt = gain > 0 and self.plane.radius_range()[1] > limit.LEAST_BLIND_RADIUS
+        return self._under_each_psf(self.plane, gain) if is_tilt else []
+
+    def bears_out(self, refined: Camera, voted: Camera) -> bool:
+        """Under a lens that is not known exactly, a likelihood may wander far from the vote."""
         gain = self.votes.gain(voted)
-        return self.votes.gain(refined) >= gain - max((1 - share) * abs(gain), 2 * limit.LEAST_GAIN)
+        return self.votes.gain(refined) >= gain - limit.LOST_SHARE * abs(gain)
 
     def log_likelihood(self, camera: Camera) -> float:
         """Return the mean over the patches, against no blur."""
@@ -140,7 +151,7 @@ class VoteModel:
             level = max(map(gain, self._uniform), default=0)
             if gain(plane) - gain(upright) < limit.SLANT_SHARE * abs(gain(plane) - max(level, 0)):
                 plane = upright
-        return scaled_to_rings(self.rings, plane) if self.unknowns.d else plane
+        return scaled_to_rings(self.rings, plane) if self.unknowns.d and self._is_hard else plane
 
     @functools.cached_property
     def rings(self) -> Evidence:
@@ -161,7 +172,7 @@ class VoteModel:
     @functools.cached_property
     def _uniform(self) -> list[Camera]:
         best = best_uniform(self.votes, self._evidence, self.problem.camera)
-        return [scaled_to_rings(self.rings, blur) for blur in best]
+        return [scaled_to_rings(self.rings, x) if self.is_ringed(x) else x for x in best]
 
     def _images_disagree(self, chosen: Camera) -> bool:
         """A faint blur that they all share is no disagreement, even where it is left."""
@@ -175,12 +186,13 @@ class VoteModel:
         """A small disc has few rings, which chance mimics more easily."""
         score = self.rings.gain(camera) / self.rings.weights.sum()
         clear = score * min(camera.radius_range()[1], limit.MANY_RINGS) > limit.CLEAR_RINGS
-        return bool(clear and self._hardness > 0.5)
+        return bool(clear and self._is_hard)
 
     def _can_be_told(self, camera: Camera) -> bool:
         """Return whether a blur would differ from any lens's softness, and from a blank scene."""
-        least, largest = camera.radius_range()
-        if least > limit.LARGEST_SHARE * min(camera.shape) or largest < limit.LEAST_BLIND_RADIUS:
+        largest = camera.radius_range()[1]
+        is_blank = largest > limit.LARGEST_SHARE * min(camera.shape) and _may_be_the_subject(camera)
+        if is_blank or largest < limit.LEAST_BLIND_RADIUS:
             return False
         return largest > limit.LEAST_RINGLESS_RADIUS or self.is_ringed(camera)
 

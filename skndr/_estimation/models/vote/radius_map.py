@@ -18,17 +18,17 @@ REACH, COARSE_WEIGHT = 0.6, 0.5
 #: The votes around a place count as so many independent ones.
 VOTES = 3.0
 #: Too small a radius does less harm than too large a one, so the map stays under the median.
-QUANTILE = 0.45
+QUANTILE = 0.4
 #: The largest radius, as a share of the frame's longer side, but at least so many pixels.
 LARGEST_SHARE, LARGEST_RADIUS, STEPS = 0.02, 20.0, 30
 
 
-def radius_map(votes: Evidence, shape: tuple[int, int]) -> Camera:
+def radius_map(votes: Evidence, shape: tuple[int, int], quantile: float = QUANTILE) -> Camera:
     """Return a camera whose zones are the radii."""
-    return Camera(shape, d=1 / RADIUS_PER_RADIAN, n0=0.0, depth_map=_radii(votes, shape))
+    return Camera(shape, d=1 / RADIUS_PER_RADIAN, n0=0.0, depth_map=_radii(votes, shape, quantile))
 
 
-def _radii(votes: Evidence, shape: tuple[int, ...]) -> np.ndarray:
+def _radii(votes: Evidence, shape: tuple[int, ...], quantile: float) -> np.ndarray:
     spacing = max(max(shape) / PLACES, LEAST_SPACING)
     counts = [max(2, round(side / spacing)) for side in shape]
     down, across = (np.linspace(0, n - 1, count) for n, count in zip(shape, counts, strict=True))
@@ -43,7 +43,7 @@ def _radii(votes: Evidence, shape: tuple[int, ...]) -> np.ndarray:
         near = np.exp(-squares / (2 * (REACH * side) ** 2)) + 1e-12
         total += COARSE_WEIGHT**level * (near / near.sum(axis=2, keepdims=True)) @ scores[own]
     shares = np.cumsum(np.exp(VOTES * (total - total.max(axis=2, keepdims=True))), axis=2)
-    chosen = radii[np.sum(shares < QUANTILE * shares[..., -1:], axis=2)]
+    chosen = radii[np.sum(shares < quantile * shares[..., -1:], axis=2)]
     smooth = ndimage.gaussian_filter(chosen, 0.7).astype(np.float32)
     return _spread(down, shape[0]) @ smooth @ _spread(across, shape[1]).T
 
