@@ -52,7 +52,7 @@ class Estimate:
     @property
     def plane(self) -> Camera:
         """The camera, or the plane that comes nearest to a map of radii that was found."""
-        if self.vote and self.verdict and self.verdict.best.kind is Kind.MAPPED:
+        if self.vote and self.camera.depth_map is not self.vote.problem.camera.depth_map:
             return tidy(self.vote.plane, self.vote.unknowns)
         return self.camera
 
@@ -116,7 +116,8 @@ def _as_voted(images: np.ndarray, vote: VoteModel, best: Candidate, needs_noise:
     if is_papers and best.kind is Kind.UNIFORM and unknowns.angle:
         # Cut PSFs make a tilt look uniform, and the likelihood may yet find it.
         camera = replace(camera, angle=90.0 * round(vote.plane.angle / 90))
-    settled = replace(problem, camera=camera, srgb=vote.acted_on_light(camera))
+    srgb, scans = vote.acted_on_light(camera), vote.favours_papers_psf
+    settled = replace(problem, camera=camera, srgb=srgb, scans=scans)
     if not is_papers:
         finer = refined_lens(images, settled) if unknowns.geometry else camera
         camera = finer if vote.bears_out(finer, camera) else camera

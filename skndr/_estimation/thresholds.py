@@ -22,7 +22,7 @@ LEAST_GAIN, LEAST_SHARE = 2.3, 0.2
 #: gain this share.
 FAINT_RADIUS, SUBJECT_SHARE = 3.5, 0.35
 #: Every lens is as soft as the first, and many in focus as the second, which therefore needs rings.
-LEAST_BLIND_RADIUS, LEAST_RINGLESS_RADIUS = 1.3, 2.6
+LEAST_BLIND_RADIUS, LEAST_RINGLESS_RADIUS = 1.3, 2.75
 #: Up to this radius the vote sees no blur, and rings count alone if their mean score is this high.
 IN_FOCUS_RADIUS, FAINT_RINGS = 1.7, 0.22
 #: Images that are blurred everywhere by this share of their side are as good as blank.
@@ -37,8 +37,9 @@ SLANT_SHARE, EXACT_SLANT_SHARE = 0.035, 0.008
 #: Most photographs have a soft corner. So a map must blur this share of the frame by this radius,
 #: unless it gains this much.
 LEAST_AREA, VISIBLE_RADIUS, PLAIN_GAIN = 0.35, 1.5, 5.5
-#: The least chance that its spot is a hard one.
-MAP_HARDNESS = 0.1
+#: Soft shading wins votes too, but it leaves no rings and looks like a Gaussian blur. So a map's
+#: rings must gain this share of its vote, and its spot must have this chance of being hard.
+MAP_RINGS, MAP_HARDNESS = 0.02, 0.1
 #: From this share of the largest radius that can be found, a blur without rings may well be larger.
 NEAR_LIMIT = 0.75
 #: A blur that gains under so many times what it must is in doubt.
@@ -48,15 +49,15 @@ CLEAR_RINGS, MANY_RINGS = 0.36, 9.0
 #: The patches that the verdict on a lens's softness is worth, however many agree.
 SURE_PATCHES = 10.0
 #: A price is what each blurred patch must hold for an answer. These are the prices of ruling the
-#: paper's PSF out: where a likelihood can check it well, and for a given blur or a JPEG file.
-LENS_PRICE, UNCHECKED_LENS_PRICE = 0.95, 0.5
+#: paper's PSF out: where the blur is sought, where it is given, and in a JPEG file.
+LENS_PRICE, GIVEN_LENS_PRICE, JPEG_LENS_PRICE = 0.95, 0.5, 0.2
 #: Those of the paper's PSF acting on light, and of a lens's acting on the stored values.
 LIGHT_PRICE, STORED_PRICE = 0.25, 0.03
 #: Those of the causes that are no defocus. A lens is easily taken for enlarging, but seldom so far.
 ENLARGING_PRICE, MOTION_PRICE = -0.5, 1.3
 #: By how much the paper's PSF must beat a lens's in a likelihood, for each patch's spectrum and for
 #: each window of rows.
-SPECTRUM_GAIN, WINDOW_GAIN = 0.12, 20.0
+SPECTRUM_GAIN, WINDOW_GAIN = 0.25, 20.0
 #: A likelihood has gone astray if it shrinks the vote's blur to this share, under the paper's PSF,
 #: or loses this share of the vote's gain, under a lens's.
 SHRUNK_SHARE, LOST_SHARE = 0.7, 0.15
@@ -64,7 +65,7 @@ SHRUNK_SHARE, LOST_SHARE = 0.7, 0.15
 CONTRADICTION, LEAST_CONTRADICTION = 1.3, 4.0
 #: An image dissents from a common blur if its own gains this much more a patch, and this share of
 #: what it gains. A few scenes of any batch are soft in themselves, so it takes this share of them.
-DISSENT_GAIN, DISSENT_SHARE, DISSENTERS = 0.8, 0.55, 0.25
+DISSENT_GAIN, DISSENT_SHARE, DISSENTERS = 0.55, 0.55, 0.25
 
 # Against sharp images. The unit is a squared Mahalanobis distance.
 

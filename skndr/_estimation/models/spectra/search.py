@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from ...._optics.psf import RADIUS_PER_RADIAN
 from ...decide import by_cost
 from ...geometry import FOCUS_LIMIT, Unknowns, focus_distance, squared
 from ...problem import Problem
@@ -13,8 +12,6 @@ from .spectra import PatchSpectra
 
 #: Patches enough for the noise, once the blur is known.
 QUICK_PATCHES = 100
-#: The most that the radius may change per pixel, for a large patch to show one radius.
-STEEPEST = 0.08
 
 
 def search(spectra: PatchSpectra, problem: Problem) -> tuple[PatchLikelihood, Fit]:
@@ -25,14 +22,12 @@ def search(spectra: PatchSpectra, problem: Problem) -> tuple[PatchLikelihood, Fi
     model = PatchLikelihood(spectra, EXACT, problem)
     if not unknowns.geometry or camera.largest_defocus() > model.reach:
         return model, model.refine(camera, Unknowns())
-    if unknowns.n0 and focus_distance(camera) > FOCUS_LIMIT:
-        unknowns = Unknowns(d=unknowns.d)
-    fit = model.refine(camera, unknowns)
-    # Steep tilts and other PSFs mislead the vote, and the likelihood has many narrow valleys.
-    slope = RADIUS_PER_RADIAN * abs(camera.d) / camera.dof
-    if slope > STEEPEST or camera.psf_size or camera.aberrations:
+    is_level = unknowns.n0 and focus_distance(camera) > FOCUS_LIMIT
+    fit = model.refine(camera, Unknowns(d=unknowns.d) if is_level else unknowns)
+    # A steep tilt or a plain scene misleads the vote, and the likelihood has many narrow valleys.
+    if problem.scans:
         fit = min(fit, model.scan(camera, unknowns), key=by_cost)
-    if unknowns.angle:
+    if unknowns.angle and not fit.camera.uniform_radius:
         square = model.refine(squared(fit.camera), replace(unknowns, angle=False), fit.theta)
         if square.cost - fit.cost < EXACT_SLANT_SHARE * model.gain(fit):
             return model, square

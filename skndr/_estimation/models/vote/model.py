@@ -30,7 +30,7 @@ from .planes import (
     upright_plane,
 )
 from .radius_map import radius_map
-from .rings import measure_rings, ring_sides
+from .rings import SMALL_FRAME, measure_rings, ring_sides
 from .scenes import Scenes
 
 #: The pixels that are read to find a blur, and to check one that is given.
@@ -57,6 +57,7 @@ class VoteModel:
         )
         self._hardness = float(self.chances[[Spot.HARD, Spot.MILD]].sum())
         self._is_hard = self._hardness > 0.5
+        self._is_large = min(problem.camera.shape) >= SMALL_FRAME
         #: What the vote would gain if each patch had a radius of its own.
         self.most = self.votes.greatest_gain()
         #: The largest radius that it can tell from others.
@@ -119,6 +120,10 @@ class VoteModel:
             return self.ballots.light > self._price(limit.LIGHT_PRICE) + 1
         return -self.ballots.light < self._price(limit.STORED_PRICE) + 1
 
+    @property
+    def favours_papers_psf(self) -> bool:
+        return not self.unknowns.softness or self.spots[Spot.DIFFRACTION] > self._lens
+
     def overlooked(self) -> list[Candidate]:
         """Return a tilt under each PSF, if the paper's may be there though the vote finds no blur.
 
@@ -151,15 +156,19 @@ class VoteModel:
             level = max(map(gain, self._uniform), default=0)
             if gain(plane) - gain(upright) < limit.SLANT_SHARE * abs(gain(plane) - max(level, 0)):
                 plane = upright
-        return scaled_to_rings(self.rings, plane) if self.unknowns.d and self._is_hard else plane
+        return (
+            scaled_to_rings(self.rings, plane)
+            if self.unknowns.d and (self._is_hard or self._is_large)
+            else plane
+        )
 
     @functools.cached_property
     def rings(self) -> Evidence:
-        """Under a soft spot they have only false peaks, so they count as far as it is hard."""
+        """Under a soft spot, small patches show false rings. Those count as far as it is hard."""
         in_light = self.acted_on_light(replace(self.problem.camera, softness=0.0))
         sides = ring_sides(self.problem.camera.shape)
         rings = Evidence.joined([measure_rings(self.scenes, in_light, side) for side in sides])
-        return replace(rings, scores=self._hardness * rings.scores)
+        return rings if self._is_large else replace(rings, scores=self._hardness * rings.scores)
 
     @functools.cached_property
     def _evidence(self) -> Evidence:
@@ -211,21 +220,23 @@ class VoteModel:
         kind = Kind.UNIFORM if blur.uniform_radius else Kind.TILTED
         if blur.depth_map is not self.problem.camera.depth_map:
             kind = Kind.MAPPED
+            rings = self.rings.gain(scaled_to_rings(self.rings, blur))
+            if rings < limit.MAP_RINGS * gain or self._hardness < limit.MAP_HARDNESS:
+                return [Candidate(kind, blur, -gain, Cause.SHADING)]
         if not self.unknowns.softness:
             return [Candidate(kind, blur, -gain, Cause.DEFOCUS)]
         chances = self.chances * [1, 1, 0, 0] if self.is_ringed(blur) else self.chances
         softness = round(float(np.average(list(SOFTNESSES.values()), weights=chances)), 2)
         lens = Candidate(kind, replace(blur, softness=softness), -gain, Cause.DEFOCUS)
-        if kind is Kind.MAPPED:  # soft shading wins votes too, but looks like a Gaussian blur
-            return [
-                lens if self._hardness > limit.MAP_HARDNESS else replace(lens, cause=Cause.SHADING)
-            ]
+        if kind is Kind.MAPPED:
+            return [lens]
         # The vote can only rule the paper's PSF out. Until it does, that PSF wins the tie.
-        is_checked = self.unknowns.geometry and not self.problem.compressed
-        price = limit.LENS_PRICE if is_checked else limit.UNCHECKED_LENS_PRICE
+        price = limit.LENS_PRICE if self.unknowns.geometry else limit.GIVEN_LENS_PRICE
+        price = limit.JPEG_LENS_PRICE if self.problem.compressed else price
         against = max(self._lens - self.spots[Spot.DIFFRACTION] - self._price(price), 0)
         # A given blur that does not show has no spot.
-        if gain < limit.LEAST_GAIN and not self.unknowns.geometry:
+        shows = gain > max(limit.LEAST_GAIN, limit.SUBJECT_SHARE * self.most)
+        if not (shows or self.unknowns.geometry):
             against = 0
         return [Candidate(kind, blur, against - gain, Cause.DEFOCUS), lens]
 
