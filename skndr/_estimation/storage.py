@@ -22,8 +22,8 @@ MOST_BLOCKS, FEWEST_COEFFICIENTS = 1500, 60
 LEAST_ALIGNMENT = 0.35
 #: The least `_seam_strength` of JPEG files. Sharp and blurred images have under a fifth of it.
 SEAM = 0.16
-#: The pixels in which seams are looked for, and the shortest side that holds enough of them.
-SEAM_PIXELS, SEAM_SIDE = 2**19, 32
+#: The fewest and the most pixels in which seams are looked for, and the shortest side.
+FEWEST_PIXELS, SEAM_PIXELS, SEAM_SIDE = 8192, 2**19, 32
 
 
 def evident_sensor(frames: Images, patches: Patches) -> Sensor:
@@ -50,7 +50,7 @@ def has_blocks(images: np.ndarray) -> bool:
 
     Unlike `jpeg_quality`, this also sees JPEG in a crop.
     """
-    if min(images.shape[2:]) < SEAM_SIDE:
+    if min(images.shape[2:]) < SEAM_SIDE or images[:, 0].size < FEWEST_PIXELS:
         return False
     images = images[:: 1 + images[:, 0].size // SEAM_PIXELS, :, :1024, :1024]
     grey = np.tensordot(mixture(images.shape[1]), images, (0, 1))

@@ -65,7 +65,7 @@ SHRUNK_SHARE, LOST_SHARE = 0.7, 0.15
 CONTRADICTION, LEAST_CONTRADICTION = 1.3, 4.0
 #: An image dissents from a common blur if its own gains this much more a patch, and this share of
 #: what it gains. A few scenes of any batch are soft in themselves, so it takes this share of them.
-DISSENT_GAIN, DISSENT_SHARE, DISSENTERS = 0.55, 0.55, 0.25
+DISSENT_GAIN, DISSENT_SHARE, DISSENTERS = 0.55, 0.35, 0.25
 
 # Against sharp images. The unit is a squared Mahalanobis distance.
 
