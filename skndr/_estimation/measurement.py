@@ -28,10 +28,8 @@ class Measurement:
     def lead_over(self, lens: Camera, unknowns: Unknowns) -> float:
         """Return by how much this fit of the paper's PSF beats a lens's: clearly from 1 up."""
         model, fit = self.model, self.fit
-        # Any PSF gains by moving the plane to where the scene is soft, so the lens tries both.
-        starts = [replace(fit.camera, softness=lens.softness, psf_size=None)]
-        starts += [lens] if unknowns.geometry and lens.angle == fit.camera.angle else []
-        cost = min(model.refine(x, Unknowns(d=unknowns.d), fit.theta).cost for x in starts)
+        start = replace(fit.camera, softness=lens.softness, psf_size=None)
+        cost = model.refine(start, Unknowns(d=unknowns.d), fit.theta).cost
         return (cost - fit.cost) / (model.clear_gain * model.count)
 
 

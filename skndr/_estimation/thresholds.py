@@ -22,7 +22,7 @@ LEAST_GAIN, LEAST_SHARE = 2.3, 0.2
 #: gain this share.
 FAINT_RADIUS, SUBJECT_SHARE = 3.5, 0.35
 #: Every lens is as soft as the first, and many in focus as the second, which therefore needs rings.
-LEAST_BLIND_RADIUS, LEAST_RINGLESS_RADIUS = 1.3, 2.75
+LEAST_BLIND_RADIUS, LEAST_RINGLESS_RADIUS = 1.3, 2.66
 #: Up to this radius the vote sees no blur, and rings count alone if their mean score is this high.
 IN_FOCUS_RADIUS, FAINT_RINGS = 1.7, 0.22
 #: Images that are blurred everywhere by this share of their side are as good as blank.
@@ -57,7 +57,7 @@ LIGHT_PRICE, STORED_PRICE = 0.25, 0.03
 ENLARGING_PRICE, MOTION_PRICE = -0.5, 1.3
 #: By how much the paper's PSF must beat a lens's in a likelihood, for each patch's spectrum and for
 #: each window of rows.
-SPECTRUM_GAIN, WINDOW_GAIN = 0.25, 20.0
+SPECTRUM_GAIN, WINDOW_GAIN = 0.12, 20.0
 #: A likelihood has gone astray if it shrinks the vote's blur to this share, under the paper's PSF,
 #: or loses this share of the vote's gain, under a lens's.
 SHRUNK_SHARE, LOST_SHARE = 0.7, 0.15

@@ -124,9 +124,13 @@ class Likelihood(ABC):
             for k in np.unique(strength):
                 start = thetas[np.where(strength == k, costs, np.inf).argmin()]
                 best = min(best, self._descend(camera, start, constraints, 4), key=by_cost)
-        best = self._descend(camera, best.theta, constraints)
+        return self.restarted(self._descend(camera, best.theta, constraints), unknowns)
+
+    def restarted(self, best: Fit, unknowns: Unknowns) -> Fit:
+        """Fit again from larger and smaller blurs, which may lie in deeper valleys."""
         if not (unknowns.d and self.restarts):
             return best
+        camera, constraints = best.camera, self._constraints(best.camera, unknowns)
         for factor in self.restarts:
             start = best.theta + math.log(factor) * (np.arange(len(best.theta)) == BLUR)
             best = min(best, self._descend(camera, start, constraints, 8), key=by_cost)

@@ -80,14 +80,19 @@ def _scan(planes: np.ndarray, problem: Problem, noise_gain: float) -> tuple[Fit,
     model = RowCovariance(planes, problem, noise_gain, ROUGH)
     noisy = RowCovariance(planes + grain, any_noise, noise_gain, ROUGH)
 
-    def fitted(camera: Camera) -> Fit:
-        rough = noisy.scan(camera, unknowns)
+    def finished(rough: Fit) -> Fit:
         return model.refine(rough.camera, unknowns, rough.theta)
 
-    whole = fitted(camera)
+    if camera.uniform_radius or camera.psf_size:  # the vote has no plane, or a misleading one
+        whole = finished(noisy.scan(camera, unknowns))
+    else:
+        settled = noisy.refine(camera, Unknowns()).theta
+        whole = finished(noisy.restarted(noisy.refine(camera, unknowns, settled), unknowns))
     if not unknowns.d or camera.psf_size is not None:
         return whole, None
-    cut = _best_psf_size(model, fitted(replace(camera, psf_size=PAPERS_PSF_SIZE)), unknowns)
+    cut = _best_psf_size(
+        model, finished(noisy.scan(replace(camera, psf_size=PAPERS_PSF_SIZE), unknowns)), unknowns
+    )
     return whole, cut if cut.cost < whole.cost - ROUGH_CUT_PRICE * model.count else None
 
 

@@ -107,7 +107,13 @@ class VoteModel:
             return (Doubt.DISAGREEMENT,)
         if best.kind is Kind.SHARP:
             return ()
-        if -best.cost < limit.SURE * self.margin(best, replace(best, kind=Kind.SHARP)):
+        narrow = -best.cost < limit.SURE * self.margin(best, replace(best, kind=Kind.SHARP))
+        # Many frames of one scene seem to prove more than they do: a weave has rings of its own.
+        is_still = (
+            self.scenes.count < len(self.scenes.grey) / 2
+            and self.scenes.count < limit.FEWEST_IMAGES
+        )
+        if narrow or (is_still and camera.radius_range()[1] < limit.FAINT_RADIUS):
             return (Doubt.WEAK,)
         unproven = self.unknowns.softness and camera.softness and _may_be_the_subject(camera)
         return (Doubt.RINGLESS,) if unproven and not self.is_ringed(camera) else ()

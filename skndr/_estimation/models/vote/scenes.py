@@ -51,14 +51,21 @@ class Scenes:
 
 
 def _look_alikes(grey: np.ndarray) -> np.ndarray:
-    """Compare the amplitudes of the coarse waves, which a small shift leaves as they are."""
+    """Compare reduced copies, and the middles too, since a fine weave vanishes from those."""
     if len(grey) == 1:
         return np.ones(1)
-    small = reduced(grey, 2 ** max(0, int(math.log2(min(grey.shape[1:]) / COARSE_SIDE))))
+    coarse = reduced(grey, 2 ** max(0, int(math.log2(min(grey.shape[1:]) / COARSE_SIDE))))
+    top, left = (max(0, side // 2 - COARSE_SIDE) for side in grey.shape[1:])
+    middle = grey[:, top : top + 2 * COARSE_SIDE, left : left + 2 * COARSE_SIDE]
+    return np.maximum(np.sum(_are_alike(coarse) | _are_alike(middle), axis=1), 1)
+
+
+def _are_alike(small: np.ndarray) -> np.ndarray:
+    """Return (n, n), by the long waves' amplitudes, which a small shift leaves as they are."""
     window = np.outer(*map(taper, small.shape[1:]))
     level = np.tensordot(small, window / window.sum(), 2)[:, None, None]
     down, across = np.arange(-CYCLES, CYCLES + 1)[:, None], np.arange(CYCLES + 1)
     waves = np.abs(fft.rfft2((small - level) * window)[:, down, across]) * np.hypot(down, across)
     waves = waves.reshape(len(waves), -1) - waves.mean(axis=(1, 2))[:, None]
     waves /= np.linalg.norm(waves, axis=1, keepdims=True) + 1e-20
-    return np.maximum(np.sum(waves @ waves.T > SAME_SCENE, axis=1), 1)
+    return waves @ waves.T > SAME_SCENE
