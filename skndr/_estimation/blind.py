@@ -18,7 +18,14 @@ from .geometry import Unknowns, focus_at_limit, tidy
 from .measurement import Measurement, light_of, measure, object_frames, refined_lens
 from .models.vote import VoteModel
 from .problem import Problem
-from .thresholds import LEAST_PIXELS, LEAST_SIDE, NEAR_LIMIT, SHRUNK_SHARE
+from .thresholds import (
+    LEAST_PIXELS,
+    LEAST_RINGLESS_RADIUS,
+    LEAST_SIDE,
+    NEAR_LIMIT,
+    OVERLOOKED_LEAD,
+    SHRUNK_SHARE,
+)
 from .verdict import Candidate, Doubt, Kind, Verdict
 
 #: A blur that is off by a percent or two misses noise-free data by this share of its range.
@@ -91,7 +98,7 @@ def _with_likelihood(
     lens = next((x for x in rivals if x.camera.softness is not None), None)
     if papers and lens:
         found = _as_voted(images, vote, papers, needs_noise)
-        if _beats(found, lens, vote):
+        if _beats(found, lens, vote, is_overlooked=not best.is_defocus):
             # The likelihood has settled any doubt of whether the blur is there.
             doubts = tuple(doubt for doubt in verdict.doubts if doubt is not Doubt.WEAK)
             return verdict.won_by(papers, doubts), found
@@ -159,12 +166,13 @@ def _is_presumed(blur: Candidate, vote: VoteModel) -> bool:
     return blur.kind is Kind.TILTED and not vote.unknowns.d
 
 
-def _beats(papers: Estimate, lens: Candidate, vote: VoteModel) -> bool:
-    if papers.camera.radius_range()[1] < SHRUNK_SHARE * lens.camera.radius_range()[1]:
+def _beats(papers: Estimate, lens: Candidate, vote: VoteModel, is_overlooked: bool) -> bool:
+    """A blur that the vote has overlooked must be plain to the likelihood, and not faint."""
+    least = LEAST_RINGLESS_RADIUS if is_overlooked else SHRUNK_SHARE * lens.camera.radius_range()[1]
+    if not papers.measurement or papers.camera.radius_range()[1] < least:
         return False
-    needed = -1 if _is_presumed(lens, vote) else 1
-    measured = papers.measurement
-    return bool(measured and measured.lead_over(lens.camera, vote.unknowns) > needed)
+    needed = OVERLOOKED_LEAD if is_overlooked else -1 if _is_presumed(lens, vote) else 1
+    return papers.measurement.lead_over(lens.camera, vote.unknowns) > needed
 
 
 def _doubts(found: Estimate, vote: VoteModel) -> tuple[Doubt, ...]:

@@ -58,6 +58,8 @@ ENLARGING_PRICE, MOTION_PRICE = -0.5, 1.3
 #: By how much the paper's PSF must beat a lens's in a likelihood, for each patch's spectrum and for
 #: each window of rows.
 SPECTRUM_GAIN, WINDOW_GAIN = 0.12, 20.0
+#: It takes so many times as much where the vote has found no blur.
+OVERLOOKED_LEAD = 4.0
 #: A likelihood has gone astray if it shrinks the vote's blur to this share, under the paper's PSF,
 #: or loses this share of the vote's gain, under a lens's.
 SHRUNK_SHARE, LOST_SHARE = 0.7, 0.15

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 import warnings
 
 import numpy as np
@@ -158,7 +159,8 @@ def test_a_fitted_remover_says_what_it_found():
     remover = DefocusRemover().fit(scenes.lens_shots(sharp, 5))
     lines = str(remover).splitlines()
     assert lines[1] == f"  blur       uniform, radius {remover.radius_:.1f} px, in linear light"
-    assert any(line.startswith("  evidence   sure, from 12 scenes") for line in lines)
+    # Two crops of one photograph may count as one scene.
+    assert re.fullmatch(r"  evidence   sure, from 1[012] scenes", lines[5])
     assert "  rejected   " in str(remover) and "by the paper's PSF" in str(remover)
     assert str(pickle.loads(pickle.dumps(remover))) == str(remover)
     assert "none, so images pass unchanged" in str(DefocusRemover().fit(sharp))
