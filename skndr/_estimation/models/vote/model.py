@@ -109,11 +109,7 @@ class VoteModel:
             return ()
         narrow = -best.cost < limit.SURE * self.margin(best, replace(best, kind=Kind.SHARP))
         # Many frames of one scene seem to prove more than they do: a weave has rings of its own.
-        is_still = (
-            self.scenes.count < len(self.scenes.grey) / 2
-            and self.scenes.count < limit.FEWEST_IMAGES
-        )
-        if narrow or (is_still and camera.radius_range()[1] < limit.FAINT_RADIUS):
+        if narrow or (self.scenes.is_still and camera.radius_range()[1] < limit.FAINT_RADIUS):
             return (Doubt.WEAK,)
         unproven = self.unknowns.softness and camera.softness and _may_be_the_subject(camera)
         return (Doubt.RINGLESS,) if unproven and not self.is_ringed(camera) else ()
@@ -209,7 +205,8 @@ class VoteModel:
         is_blank = largest > limit.LARGEST_SHARE * min(camera.shape) and _may_be_the_subject(camera)
         if is_blank or largest < limit.LEAST_BLIND_RADIUS:
             return False
-        return largest > limit.LEAST_RINGLESS_RADIUS or self.is_ringed(camera)
+        ringless = limit.FAINT_RADIUS if self.scenes.is_still else limit.LEAST_RINGLESS_RADIUS
+        return largest > ringless or self.is_ringed(camera)
 
     def _price(self, each: float) -> float:
         return each * self.ballots.weight
@@ -253,7 +250,8 @@ class VoteModel:
         if not self.unknowns.n0 or scores.max() < limit.FAINT_RINGS * self.rings.weights.sum():
             return []
         blur = self.problem.camera.with_uniform_blur(RADII[scores.argmax()])
-        return self._under_each_psf(blur, RING_WEIGHT * scores.max())
+        refuted = self.votes.gain(blur) < -limit.CONTRADICTION * self.votes.weights.sum()
+        return [] if refuted else self._under_each_psf(blur, RING_WEIGHT * scores.max())
 
     def _other_causes(self) -> list[Candidate]:
         """These are not removed, so their radius need not be precise."""

@@ -8,7 +8,7 @@ from scipy import fft
 
 from ...._arrays.pyramid import reduced
 from ...taper import taper
-from ...thresholds import SAME_SCENE
+from ...thresholds import FEWEST_IMAGES, SAME_SCENE
 
 #: Scenes are compared on copies of at least this side, by the waves of up to so many cycles.
 COARSE_SIDE, CYCLES = 16, 6
@@ -35,6 +35,11 @@ class Scenes:
     @property
     def count(self) -> float:
         return float(self.shares.sum())
+
+    @property
+    def is_still(self) -> bool:
+        """Whether several frames show only a scene or two, as a still camera's do."""
+        return self.count < min(0.75 * len(self.grey), FEWEST_IMAGES)
 
     def halved(self) -> "Scenes":
         return replace(self, grey=reduced(self.grey, 2))
