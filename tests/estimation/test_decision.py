@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 from scipy import ndimage
+from sklearn.feature_extraction.image import extract_patches_2d
 from sklearn.model_selection import GridSearchCV
 
 import scenes
@@ -177,3 +178,11 @@ def test_a_grid_search_does_not_warn_of_its_wrong_points():
         wrong = GridSearchCV(DefocusRemover(), {"radius": [9]}, cv=folds).fit(shots)
     assert search.best_params_ == {"radius": 3}
     assert_array_equal(wrong.transform(shots[:1]), alone.transform(shots[:1]))
+
+
+@pytest.mark.parametrize("pinned", [{}, {"softness": None}])
+def test_the_papers_psf_is_found_where_its_bright_core_looks_sharp(pinned):
+    photo = scenes.eight_bit(scenes.photograph("china"))[150:]
+    sharp = extract_patches_2d(photo, (32, 32), max_patches=200, random_state=0)
+    remover = DefocusRemover(**pinned).fit(scenes.shoot(sharp / 255, 0.1, 16, 19, noise=0.002))
+    assert (remover.d_, remover.softness_) == (pytest.approx(0.1, rel=0.03), None)

@@ -138,7 +138,11 @@ class VoteModel:
             return []
         gain = self.votes.gain(self._rough)
         is_tilt = gain > 0 and self.plane.radius_range()[1] > limit.LEAST_BLIND_RADIUS
-        return self._under_each_psf(self.plane, gain) if is_tilt else []
+        if not is_tilt or self.plane.softness is not None:
+            return []
+        # Even where the user has ruled a lens out, it is the rival that a likelihood must beat.
+        lens = replace(self.plane, softness=SOFTNESSES[Spot.SOFT])
+        return [Candidate(Kind.TILTED, blur, -gain, Cause.DEFOCUS) for blur in (self.plane, lens)]
 
     def bears_out(self, refined: Camera, voted: Camera) -> bool:
         """Under a lens that is not known exactly, a likelihood may wander far from the vote."""
