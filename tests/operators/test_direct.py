@@ -165,7 +165,7 @@ def test_an_overexposed_image_does_not_change_its_neighbours():
 
 @pytest.mark.parametrize("method", ["fista", "tv"])
 def test_one_image_on_two_threads_gives_the_same_numbers(method):
-    X = scenes.eight_bit(scenes.photograph("coffee")[None, :120, :300])
+    X = scenes.shoot(scenes.photograph("coffee")[None, :120, :300], 0.03, 20, 21, noise=0.005)
     remover = DefocusRemover(0.03, 20, method=method, n_iter=3).fit(X)
     assert_array_equal(remover.transform(X), remover.set_params(n_jobs=2).transform(X))
 
