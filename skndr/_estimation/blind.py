@@ -16,7 +16,7 @@ from .._optics.psf import RADIUS_PER_RADIAN
 from .decide import decide
 from .geometry import Unknowns, focus_at_limit, tidy
 from .measurement import Measurement, light_of, measure, object_frames, refined_lens
-from .models.vote import VoteModel
+from .models.vote import Survey, VoteModel
 from .problem import Problem
 from .thresholds import (
     LEAST_PIXELS,
@@ -45,13 +45,13 @@ class Estimate:
     measurement: Measurement | None
     doubts: tuple[Doubt, ...] = ()
     #: None if nothing was open, or the images could not show it.
-    vote: VoteModel | None = None
+    survey: Survey | None = None
     verdict: Verdict[Candidate] | None = None
 
     @property
     def reach(self) -> float:
         """The largest radius that could have been found."""
-        reach = self.vote.reach if self.vote else math.inf
+        reach = self.survey.reach if self.survey else math.inf
         if self.measurement and self.camera.softness is None:
             return max(reach, RADIUS_PER_RADIAN * self.measurement.model.reach)
         return reach
@@ -59,8 +59,8 @@ class Estimate:
     @property
     def plane(self) -> Camera:
         """The camera, or the plane that comes nearest to a map of radii that was found."""
-        if self.vote and self.camera.depth_map is not self.vote.problem.camera.depth_map:
-            return tidy(self.vote.plane, self.vote.unknowns)
+        if self.survey and self.camera.depth_map is not self.survey.problem.camera.depth_map:
+            return tidy(self.survey.plane, self.survey.unknowns)
         return self.camera
 
 
@@ -82,10 +82,11 @@ def estimate(
         found = _as_given(images, problem, needs_noise)
         return replace(found, doubts=(obstacle,)) if obstacle and unknowns.geometry else found
 
-    vote = VoteModel(object_frames(images, problem.camera), problem)
+    survey = Survey(object_frames(images, problem.camera), problem)
+    vote = VoteModel(survey)
     verdict, found = _with_likelihood(images, vote, decide(vote), needs_noise)
-    found = replace(found, doubts=verdict.doubts, vote=vote, verdict=verdict)
-    return replace(found, doubts=_doubts(found, vote) if checks or unknowns.geometry else ())
+    found = replace(found, doubts=verdict.doubts, survey=survey, verdict=verdict)
+    return replace(found, doubts=_doubts(found, survey) if checks or unknowns.geometry else ())
 
 
 def _with_likelihood(
@@ -116,18 +117,21 @@ def _as_given(images: np.ndarray, problem: Problem, needs_noise: bool) -> Estima
 
 
 def _as_voted(images: np.ndarray, vote: VoteModel, best: Candidate, needs_noise: bool) -> Estimate:
-    problem, unknowns, camera = vote.problem, vote.unknowns, best.camera
+    problem, unknowns, camera = vote.survey.problem, vote.unknowns, best.camera
     if not best.is_defocus:
         return _as_given(images, problem, needs_noise)
     is_papers = camera.softness is None
     if is_papers and best.kind is Kind.UNIFORM and unknowns.angle:
         # Cut PSFs make a tilt look uniform, and the likelihood may yet find it.
-        camera = replace(camera, angle=90.0 * round(vote.plane.angle / 90))
-    srgb, scans = vote.acted_on_light(camera), vote.favours_papers_psf
+        camera = replace(camera, angle=90.0 * round(vote.survey.plane.angle / 90))
+    srgb, scans = (
+        vote.survey.acted_on_light(not is_papers),
+        not unknowns.softness or vote.spots.against_papers_psf() < 0,
+    )
     settled = replace(problem, camera=camera, srgb=srgb, scans=scans)
     if not is_papers:
         finer = refined_lens(images, settled) if unknowns.geometry else camera
-        camera = finer if vote.bears_out(finer, camera) else camera
+        camera = finer if vote.survey.bears_out(finer, camera) else camera
         settled = replace(settled, camera=camera, unknowns=Unknowns())
     error = ESTIMATION_ERROR if unknowns.geometry else 0
     found = _measured(images, settled, needs_noise or is_papers, error)
@@ -156,7 +160,7 @@ def _rivals(verdict: Verdict[Candidate], vote: VoteModel) -> list[Candidate]:
     if best.camera.softness is None:
         is_settled = _is_presumed(best, vote)
     else:  # the vote has ruled the paper's PSF out
-        is_settled = vote.unknowns.geometry or vote.problem.compressed
+        is_settled = vote.unknowns.geometry or vote.survey.problem.compressed
     alike = [x for x in (best, *verdict.losers) if x.kind is best.kind and x.is_defocus]
     return [] if is_settled else alike
 
@@ -175,14 +179,14 @@ def _beats(papers: Estimate, lens: Candidate, vote: VoteModel, is_overlooked: bo
     return papers.measurement.lead_over(lens.camera, vote.unknowns) > needed
 
 
-def _doubts(found: Estimate, vote: VoteModel) -> tuple[Doubt, ...]:
+def _doubts(found: Estimate, survey: Survey) -> tuple[Doubt, ...]:
     """Return what only the measurement can show, which comes first, or else the vote's doubts."""
-    camera, measured, unknowns = found.camera, found.measurement, vote.unknowns
+    camera, measured, unknowns = found.camera, found.measurement, survey.unknowns
     if not found.blurred:
         is_noise = measured and not measured.model.has_detail()
         return (Doubt.ONLY_NOISE,) if is_noise else found.doubts
     nearness = camera.radius_range()[1] / found.reach if unknowns.d else 0
-    if nearness > 0.99 or (nearness > NEAR_LIMIT and not vote.is_ringed(camera)):
+    if nearness > 0.99 or (nearness > NEAR_LIMIT and not survey.is_ringed(camera)):
         return (Doubt.AT_LIMIT,)
     if unknowns.n0 and camera.softness is None and focus_at_limit(camera):
         return (Doubt.FOCUS_AT_LIMIT,)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft
 
 from .._arrays.images import Images
-from .taper import taper
+from .fourier import centred, periodograms, window_of
 
 #: JPEG keeps this mixture of red, green and blue at the full resolution.
 LUMA = np.array([0.299, 0.587, 0.114], np.float32)
@@ -102,12 +102,9 @@ class Patches:
 
     def measure(self, patches: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the power in each ring, the level and the `_shapes` of (..., side, side)."""
-        window = np.outer(taper(self.side), taper(self.side)).astype(np.float32)
-        levels = np.tensordot(patches, window / window.sum(), 2)
-        centred = patches - levels[..., None, None]
-        spectra = fft.rfft2(centred * window)
-        power = (spectra.real**2 + spectra.imag**2).reshape(*levels.shape, -1)
-        return power @ self.rings, levels, self._shapes(centred, power, window)
+        patches, levels = centred(patches)
+        power = periodograms(patches).reshape(*levels.shape, -1)
+        return power @ self.rings, levels, self._shapes(patches, power)
 
     def features(self, powers: np.ndarray, levels: np.ndarray, shapes: np.ndarray) -> np.ndarray:
         """Return (..., features): the log power in each ring, the brightness and the shapes."""
@@ -117,15 +114,16 @@ class Patches:
     def features_of(self, patches: np.ndarray) -> np.ndarray:
         return self.features(*self.measure(patches))
 
-    def _shapes(self, centred: np.ndarray, power: np.ndarray, window: np.ndarray) -> np.ndarray:
+    def _shapes(self, patches: np.ndarray, power: np.ndarray) -> np.ndarray:
         """Return what tells one product from another, and a blur of light from one of values.
 
         They are the skew of the values, how the coarse waves divide between the two axes, and
         between the axes and the diagonals, and how strongly they favour any one direction.
         """
-        squares, weights = centred * centred, window / window.sum()
+        window = window_of(patches)
+        squares, weights = patches * patches, window / window.sum()
         variance = np.tensordot(squares, weights, 2) + self.floor**2
-        skew = np.arcsinh(np.tensordot(squares * centred, weights, 2) / variance**1.5)
+        skew = np.arcsinh(np.tensordot(squares * patches, weights, 2) / variance**1.5)
         waves = (fft.fftfreq(self.side)[:, None] + 1j * fft.rfftfreq(self.side)).ravel()
         turn, cycles = np.angle(waves), np.abs(waves) * self.side
         band = np.where((cycles > 1.5) & (cycles < 4.5), cycles**2, 0) * np.where(waves.imag, 2, 1)

@@ -12,7 +12,7 @@ from .geometry import Unknowns
 from .measurement import light_of, measure, object_frames, patch_spectra
 from .models import rows, spectra
 from .models.likelihood import Likelihood
-from .models.vote import VoteModel
+from .models.vote import Survey
 from .problem import Problem
 from .thresholds import LEAST_SIDE
 
@@ -56,7 +56,7 @@ class Scorer:
         camera, learned = self.camera, prior if self.learned else None
         problem = Problem(camera, Unknowns(), self.boundary, self.srgb, learned, (0.0, 1.0))
         if self.parameters is None:
-            return VoteModel(object_frames(images, camera), problem).log_likelihood(camera)
+            return Survey(object_frames(images, camera), problem).log_likelihood(camera)
         model: Likelihood
         if self.model == ROWS:
             model = rows.scoring_model(mix(prior.colours, light_of(images, self.srgb)), problem)

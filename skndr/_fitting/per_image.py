@@ -116,9 +116,9 @@ class PerImage:
         params = {name: allowed[0] for name, allowed in ONE_BLUR.items()} | self.params
         problem = parameters.problem_of(params, planes, scale, maps=True)
         found = estimate(planes, problem, needs_noise=needs_noise)
-        if not (found.blurred and found.vote):
+        if not (found.blurred and found.survey):
             return None
-        heavy = is_heavy(found.camera) and found.vote.rings.gain(found.camera) < PLAIN_RINGS
+        heavy = is_heavy(found.camera) and found.survey.rings.gain(found.camera) < PLAIN_RINGS
         # Other blurs share one ladder of filters, which stays cached from image to image.
         direct = needs_noise or has_row_solves(found.camera)
         return OwnBlur(found, found.plane, heavy, direct)

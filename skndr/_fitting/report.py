@@ -73,8 +73,8 @@ def findings(found: Estimate, unknowns: Unknowns) -> dict[str, str]:
     lines = {"evidence": "the blur was given"}
     if unknowns.geometry:
         lines["evidence"] = "unsure" if found.doubts else "sure"
-    if unknowns.geometry and found.vote and found.verdict:
-        count = round(found.vote.scenes.count)
+    if unknowns.geometry and found.survey and found.verdict:
+        count = round(found.survey.scenes.count)
         lines["evidence"] += f", from {count} scene{'s' * (count != 1)}"
         lines["winner"] = _in_words(found.verdict.best)
     if found.doubts:

@@ -10,9 +10,9 @@ from scipy import fft, ndimage
 from ...._optics import jpeg
 from ...._optics.psf import even_waves, soft_disc
 from ...._optics.sensor import SHARPENING_WIDTH, Sensor, gaussian_taps
+from ...fourier import taper
 from ...patches import Patches
 from ...storage import quantisation_steps
-from ...taper import taper
 
 #: The distances from zero, in radians per pixel, at which a blur's transfer is sampled.
 FREQUENCIES = math.pi * math.sqrt(2) * np.linspace(0, 1, 96) ** 1.5

@@ -16,9 +16,9 @@ from ...._methods.prior import SPREAD, TYPICAL
 from ...._numerics.jit import kernel
 from ...._optics.camera import Camera
 from ...._optics.psf import RADIUS_PER_RADIAN
+from ...fourier import taper
 from ...geometry import BLUR, FOCUS, placed
 from ...problem import Problem
-from ...taper import taper
 from ...thresholds import WINDOW_GAIN
 from ..likelihood import COMMON, LOG_VARIANCE, Constraints, Fit, Likelihood
 from .windows import BandBlur, Windows, scatter_matrices

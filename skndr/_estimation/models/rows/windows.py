@@ -11,7 +11,7 @@ from ...._methods.prior import spectrum_terms
 from ...._numerics.linalg import cosine_matrix
 from ...._operators import Span, row_entries, row_responses, seen_range
 from ...._optics.camera import Camera
-from ...taper import taper
+from ...fourier import taper
 
 #: More windows in a band than this would add nothing but time.
 MAX_WINDOWS = 1000

@@ -10,8 +10,8 @@ from scipy import fft, sparse
 from ...._optics.camera import Camera
 from ...._optics.psf import MAX_PSF_SIZE, RADIUS_PER_RADIAN, Aberrations, enclosing_size, psfs
 from ...._optics.tone_curve import decode, decoding_slope
-from ...cutting import patch_corners
-from ...taper import taper
+from ...cutting import cut, patch_corners
+from ...fourier import centred, periodograms, taper
 
 MAX_PATCHES, OVERLAP = 300, 0.6
 #: Directions are kept apart, so that lines of text or one long edge spoil only their own.
@@ -49,17 +49,13 @@ class PatchSpectra:
         n, channels, *shape = images.shape
         side = self.side = patch_side(tuple(shape))
         corners = patch_corners((n, *shape), side, MAX_PATCHES, OVERLAP)
-        window, arcs = np.outer(taper(side), taper(side)).astype(images.dtype), _arcs(side)
-        colours = colours.astype(images.dtype)
         self.frequencies = 2 * np.pi / side * np.arange(FIRST_RING, side // 2 + 1)
-        powers, brightness = [], []
-        for i, top, left in corners:
-            patch = images[i, :, top : top + side, left : left + side]
-            patch = decode(patch) if srgb else patch
-            level = np.sum(patch * window, axis=(1, 2), keepdims=True) / window.sum()
-            spectra = np.abs(fft.fft2(np.tensordot(colours, patch - level, 1) * window)) ** 2
-            powers.append((arcs @ spectra.reshape(channels, -1).T).reshape(SECTORS, -1, channels))
-            brightness.append(level.mean())
+        colours, powers, brightness = colours.astype(images.dtype), [], []
+        for [patch] in (cut(images, corner[None], side) for corner in corners):
+            patch, levels = centred(decode(patch) if srgb else patch)
+            spectra = periodograms(np.tensordot(colours, patch, 1)).reshape(channels, -1)
+            powers.append((_arcs(side) @ spectra.T).reshape(SECTORS, -1, channels))
+            brightness.append(levels.mean())
         gains = decoding_slope(np.array(brightness)) ** 2 if srgb else np.ones(len(corners))
         gains, all_powers = gains.repeat(SECTORS), np.concatenate(powers).swapaxes(1, 2)
         # Flat patches, as in clipped highlights, lack even noise and would drag its estimate down.
@@ -105,7 +101,7 @@ def transfer_table(
     def measured(power: np.ndarray) -> np.ndarray:
         correlation = fft.irfft2(power, (n, n)) * np.outer(overlap, overlap)
         folded = correlation.reshape(folds, side, folds, side).sum(axis=(0, 2))
-        return (_arcs(side) @ fft.fft2(folded).real.ravel()).reshape(SECTORS, -1)
+        return (_arcs(side) @ fft.rfft2(folded).real.ravel()).reshape(SECTORS, -1)
 
     kernels = psfs(KNEE * np.sinh(SPACING * steps), size, aberrations, softness)
     rings = [measured(scene * np.abs(fft.rfft2(kernel, (n, n))) ** 2) for kernel in kernels]
@@ -127,11 +123,15 @@ def _arcs(side: int) -> sparse.csr_array:
         ring[used] - FIRST_RING,
         np.arctan2(down, across).ravel()[used] * SECTORS / np.pi,
     )
-    blocks = []
+    # The spectrum is symmetric, so the half that `periodograms` leave out is read in the other.
+    rows, cols = np.divmod(used, side)
+    flip = np.where(cols > side // 2, -1, 1)
+    kept = (flip * rows % side) * (side // 2 + 1) + flip * cols % side
+    shape, blocks = (ring.max() + 1, side * (side // 2 + 1)), []
     for sector in range(SECTORS):
         weight = np.maximum(
             1e-6, 1 - np.abs((direction - sector + SECTORS / 2) % SECTORS - SECTORS / 2)
         )
         weight /= np.bincount(ring, weight)[ring]
-        blocks.append(sparse.csr_array((weight, (ring, used)), (ring.max() + 1, side**2)))
+        blocks.append(sparse.csr_array((weight, (ring, kept)), shape))
     return sparse.vstack(blocks, "csr")

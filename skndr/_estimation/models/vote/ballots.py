@@ -14,6 +14,7 @@ from ...._networks.runtime import shipped
 from ...cutting import cut, patch_corners
 from .evidence import RADII, Evidence
 from .scenes import Scenes
+from .spots import Spots
 
 #: The most patches of one size on one copy, for one image and for a batch, and how they overlap.
 VOTERS, BATCH_VOTERS, OVERLAP = 200, 640, 0.65
@@ -35,12 +36,7 @@ class Ballots:
     radii: Evidence
     #: (patches,): the image that each comes from.
     images: np.ndarray
-    #: The log-likelihood of each `Spot`, up to a constant.
-    spots: np.ndarray
-    #: How much likelier it is that the blur acted on light than on the stored values, as a log.
-    light: float
-    #: What the patches weigh that have told of those two: the blurred ones.
-    weight: float
+    spots: Spots
 
     @classmethod
     def of(cls, scenes: Scenes) -> "Ballots":
@@ -66,7 +62,7 @@ class Ballots:
             spots += trusted @ np.log(_relative(logs[:, voter.SPOT]) + ASTRAY)
             light += trusted @ np.log(_relative(logs[:, voter.LIGHT]) + ASTRAY)
         radii = Evidence.joined(parts)
-        return cls(radii, np.concatenate(images), spots, light[1] - light[0], weight)
+        return cls(radii, np.concatenate(images), Spots(spots, light[1] - light[0], weight))
 
 
 def robust(logs: np.ndarray, has_next: bool) -> np.ndarray:

@@ -7,10 +7,9 @@ import numpy as np
 from ...._optics.camera import Camera
 from ... import thresholds as limit
 from ...geometry import ANY_PLANE
-from .ballots import Ballots
 from .evidence import Evidence
 from .planes import best_plane
-from .scenes import Scenes
+from .survey import Survey
 
 #: The fewest and the most images that are asked whether they share one blur.
 FEWEST_ASKED, MOST_ASKED = 4, 16
@@ -18,19 +17,22 @@ FEWEST_ASKED, MOST_ASKED = 4, 16
 
 def contradicts(votes: Evidence, camera: Camera) -> bool:
     """Return whether no blur, or another plane, suits the patches far better."""
-    enough = max(limit.CONTRADICTION * votes.weights.sum(), limit.LEAST_CONTRADICTION)
+    enough = max(limit.CONTRADICTION * votes.weight, limit.LEAST_CONTRADICTION)
     return _is_beaten(votes, camera, enough, 0)
 
 
-def images_disagree(ballots: Ballots, scenes: Scenes, common: Camera) -> bool:
+def images_disagree(survey: Survey, chosen: Camera) -> bool:
+    ballots, scenes = survey.ballots, survey.scenes
     n, *frame = scenes.grey.shape
-    if n < FEWEST_ASKED or min(frame) < limit.LEAST_OWN_SIDE:
+    if n < FEWEST_ASKED or min(frame) < limit.LEAST_OWN_SIDE or survey.most < limit.LEAST_GAIN:
         return False
+    # A faint blur that they all share is no disagreement, even where it is left.
+    common = max(chosen, survey.plane, key=survey.votes.gain)
     asked, dissenters = np.random.default_rng(0).permutation(n)[:MOST_ASKED], 0
     for k in asked:
         # As if it were the only image.
         own = ballots.radii.part(ballots.images == k, math.sqrt(scenes.count) / scenes.shares[k])
-        enough = max(limit.DISSENT_GAIN * own.weights.sum(), limit.LEAST_CONTRADICTION)
+        enough = max(limit.DISSENT_GAIN * own.weight, limit.LEAST_CONTRADICTION)
         dissenters += _is_beaten(own, common, enough, limit.DISSENT_SHARE)
     return dissenters >= max(2, limit.DISSENTERS * len(asked))
 

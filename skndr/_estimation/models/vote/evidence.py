@@ -1,7 +1,7 @@
 """What patches say of their blur radius."""
 
 import functools
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -36,6 +36,14 @@ class Evidence:
         """Return some of the patches, which count so many times as much."""
         centres, sides, scores, weights = (getattr(self, x.name)[chosen] for x in fields(self))
         return Evidence(centres, sides, scale * scores, scale * weights)
+
+    def scaled(self, factors: np.ndarray | float) -> "Evidence":
+        """Return a copy in which all patches, or each, are trusted so many times as much."""
+        return replace(self, scores=np.expand_dims(factors, -1) * self.scores)
+
+    @property
+    def weight(self) -> float:
+        return float(self.weights.sum())
 
     @functools.cached_property
     def _points(self) -> np.ndarray:

@@ -38,7 +38,7 @@ CANDIDATE_SCORES = 2**14
 
 
 def joint(votes: Evidence, rings: Evidence) -> Evidence:
-    return Evidence.joined([votes, replace(rings, scores=RING_WEIGHT * rings.scores)])
+    return Evidence.joined([votes, rings.scaled(RING_WEIGHT)])
 
 
 def best_plane(evidence: Evidence, camera: Camera, unknowns: Unknowns) -> Camera:

@@ -10,6 +10,7 @@ from scipy import fft, ndimage, sparse
 from ...._networks.voter import detail_centres
 from ...._optics.psf import soft_disc
 from ...cutting import cut, patch_corners
+from ...fourier import centred, periodograms
 from .evidence import RADII, Evidence
 from .scenes import Scenes
 
@@ -26,6 +27,8 @@ LOWEST = 3 / 128
 #: The radii whose rings such patches resolve: scores fade in and out between these. A reduced
 #: copy leaves the small ones to the copy before it.
 RANGE, REDUCED_RANGE = (1.2, 1.8, 10, 14), (3.5, 5, 10, 14)
+#: Keeps the logarithm of a flat patch finite.
+FLOOR = 1e-15
 #: How far a ring dips at most, as a share of the power around it: no lens has true zeros.
 DEPTH = 0.15
 #: Later rings count less, as noise and an imperfect lens wash them out: by half at this phase.
@@ -70,12 +73,8 @@ def _profiles(patches: np.ndarray, padded: int, diagonal: bool) -> np.ndarray:
 
     The mean of the log lets no single direction rule, such as that across lines of print.
     """
-    side = patches.shape[-1]
-    taper = np.sin(np.pi * (np.arange(side, dtype=np.float32) + 0.5) / side) ** 2
-    window = np.outer(taper, taper)
-    level = np.sum(patches * window, axis=(1, 2), keepdims=True) / window.sum()
-    power = np.abs(fft.rfft2((patches - level) * window, (padded, padded))) ** 2
-    return (_circles(padded, diagonal) @ np.log(power + 1e-12).reshape(len(patches), -1).T).T
+    power = periodograms(centred(patches)[0], padded)
+    return (_circles(padded, diagonal) @ np.log(power + FLOOR).reshape(len(patches), -1).T).T
 
 
 def _correlations(profiles: np.ndarray, side: int, padded: int) -> np.ndarray:

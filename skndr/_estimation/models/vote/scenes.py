@@ -4,10 +4,9 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import fft
 
 from ...._arrays.pyramid import reduced
-from ...taper import taper
+from ...fourier import centred, periodograms
 from ...thresholds import FEWEST_IMAGES, SAME_SCENE
 
 #: Scenes are compared on copies of at least this side, by the waves of up to so many cycles.
@@ -67,10 +66,8 @@ def _look_alikes(grey: np.ndarray) -> np.ndarray:
 
 def _are_alike(small: np.ndarray) -> np.ndarray:
     """Return (n, n), by the long waves' amplitudes, which a small shift leaves as they are."""
-    window = np.outer(*map(taper, small.shape[1:]))
-    level = np.tensordot(small, window / window.sum(), 2)[:, None, None]
     down, across = np.arange(-CYCLES, CYCLES + 1)[:, None], np.arange(CYCLES + 1)
-    waves = np.abs(fft.rfft2((small - level) * window)[:, down, across]) * np.hypot(down, across)
+    waves = np.sqrt(periodograms(centred(small)[0])[:, down, across]) * np.hypot(down, across)
     waves = waves.reshape(len(waves), -1) - waves.mean(axis=(1, 2))[:, None]
     waves /= np.linalg.norm(waves, axis=1, keepdims=True) + 1e-20
     return waves @ waves.T > SAME_SCENE
