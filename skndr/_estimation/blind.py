@@ -22,14 +22,17 @@ from .thresholds import (
     LEAST_PIXELS,
     LEAST_RINGLESS_RADIUS,
     LEAST_SIDE,
+    LOST_SHARE,
     NEAR_LIMIT,
     OVERLOOKED_LEAD,
-    SHRUNK_SHARE,
+    PAPERS_LOST_SHARE,
 )
 from .verdict import Candidate, Doubt, Kind, Verdict
 
 #: A blur that is off by a percent or two misses noise-free data by this share of its range.
 ESTIMATION_ERROR = 0.002
+#: The paper's PSF has a bright core, so the vote sees this share of its radius.
+SEEN_SHARE = 0.8
 
 
 @dataclass(frozen=True)
@@ -124,14 +127,10 @@ def _as_voted(images: np.ndarray, vote: VoteModel, best: Candidate, needs_noise:
     if is_papers and best.kind is Kind.UNIFORM and unknowns.angle:
         # Cut PSFs make a tilt look uniform, and the likelihood may yet find it.
         camera = replace(camera, angle=90.0 * round(vote.survey.plane.angle / 90))
-    srgb, scans = (
-        vote.survey.acted_on_light(not is_papers),
-        not unknowns.softness or vote.spots.against_papers_psf() < 0,
-    )
-    settled = replace(problem, camera=camera, srgb=srgb, scans=scans)
+    settled = replace(problem, camera=camera, srgb=vote.survey.acted_on_light(not is_papers))
     if not is_papers:
         finer = refined_lens(images, settled) if unknowns.geometry else camera
-        camera = finer if vote.survey.bears_out(finer, camera) else camera
+        camera = finer if vote.survey.bears_out(finer, camera, LOST_SHARE) else camera
         settled = replace(settled, camera=camera, unknowns=Unknowns())
     error = ESTIMATION_ERROR if unknowns.geometry else 0
     found = _measured(images, settled, needs_noise or is_papers, error)
@@ -171,11 +170,16 @@ def _is_presumed(blur: Candidate, vote: VoteModel) -> bool:
 
 
 def _beats(papers: Estimate, lens: Candidate, vote: VoteModel, is_overlooked: bool) -> bool:
-    """A blur that the vote has overlooked must be plain to the likelihood, and not faint."""
-    least = LEAST_RINGLESS_RADIUS if is_overlooked else SHRUNK_SHARE * lens.camera.radius_range()[1]
-    if not papers.measurement or papers.camera.radius_range()[1] < least:
+    """Return whether the likelihood's lead outweighs what the vote holds against it."""
+    camera = papers.camera
+    if is_overlooked:
+        is_credible, needed = camera.radius_range()[1] >= LEAST_RINGLESS_RADIUS, OVERLOOKED_LEAD
+    else:
+        as_seen = replace(camera, d=SEEN_SHARE * camera.d)
+        is_credible = vote.survey.bears_out(as_seen, lens.camera, PAPERS_LOST_SHARE)
+        needed = -1 if _is_presumed(lens, vote) else 1 + max(vote.spots.mean_lead_of_a_lens(), 0)
+    if not (papers.measurement and is_credible):
         return False
-    needed = OVERLOOKED_LEAD if is_overlooked else -1 if _is_presumed(lens, vote) else 1
     return papers.measurement.lead_over(lens.camera, vote.unknowns) > needed
 
 

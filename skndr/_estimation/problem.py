@@ -19,5 +19,3 @@ class Problem:
     noise: tuple[float, float]
     #: Whether a lens may have taken the images, and they show JPEG's blocks.
     compressed: bool = False
-    #: Whether a likelihood scans all planes, which is slow, or only refines the camera's.
-    scans: bool = False

@@ -50,7 +50,9 @@ CLEAR_RINGS, MANY_RINGS = 0.36, 9.0
 SURE_PATCHES = 10.0
 #: A price is what each blurred patch must hold for an answer. These are the prices of ruling the
 #: paper's PSF out: where the blur is sought, where it is given, and in a JPEG file.
-LENS_PRICE, GIVEN_LENS_PRICE, JPEG_LENS_PRICE = 0.95, 0.5, 0.2
+LENS_PRICE, GIVEN_LENS_PRICE, JPEG_LENS_PRICE = 0.75, 0.5, 0.2
+#: The voter errs alike all over a scene. One scene alone adds this to the first of them.
+SCENE_PRICE = 0.48
 #: Those of the paper's PSF acting on light, and of a lens's acting on the stored values.
 LIGHT_PRICE, STORED_PRICE = 0.25, 0.03
 #: Those of the causes that are no defocus. A lens is easily taken for enlarging, but seldom so far.
@@ -60,9 +62,9 @@ ENLARGING_PRICE, MOTION_PRICE = -0.5, 1.3
 SPECTRUM_GAIN, WINDOW_GAIN = 0.12, 20.0
 #: It takes so many times as much where the vote has found no blur.
 OVERLOOKED_LEAD = 4.0
-#: A likelihood has gone astray if it shrinks the vote's blur to this share, under the paper's PSF,
-#: or loses this share of the vote's gain, under a lens's.
-SHRUNK_SHARE, LOST_SHARE = 0.7, 0.15
+#: A likelihood has gone astray if its blur loses this share of the vote's gain: under the paper's
+#: PSF, and under a lens's.
+PAPERS_LOST_SHARE, LOST_SHARE = 0.65, 0.15
 #: A given blur is contradicted if each patch loses this much by it, and all of them the second.
 CONTRADICTION, LEAST_CONTRADICTION = 1.3, 4.0
 #: An image dissents from a common blur if its own gains this much more a patch, and this share of

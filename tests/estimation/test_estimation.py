@@ -214,6 +214,17 @@ def test_a_faint_blur_of_a_plain_scene_is_found():
     assert (remover.d_, remover.n0_) == (pytest.approx(0.01, rel=0.05), pytest.approx(130, abs=10))
 
 
+@pytest.mark.parametrize(
+    ("name", "d", "n0"), [("chelsea", 0.011, 20), ("flower", 0.016, 250), ("coins", 0.019, -15)]
+)
+def test_one_photograph_whose_subject_misleads_the_vote_gets_its_tilt(name, d, n0):
+    sharp = scenes.photograph(name)[-300:, -300:]
+    shot = scenes.eight_bit(apply_defocus(sharp, d, n0, noise_std=0.003, random_state=0))
+    remover = DefocusRemover().fit(shot[None])
+    assert (remover.softness_, remover.angle_) == (None, pytest.approx(0, abs=2))
+    assert (remover.d_, remover.n0_) == (pytest.approx(d, rel=0.06), pytest.approx(n0, abs=12))
+
+
 @pytest.mark.parametrize("srgb", [False, True])
 @pytest.mark.parametrize("side", [128, 160])
 def test_a_steep_blur_of_a_small_image_is_found(side, srgb):

@@ -20,13 +20,17 @@ def search(spectra: PatchSpectra, problem: Problem) -> tuple[PatchLikelihood, Fi
         lenient = PatchLikelihood(spectra.thinned(QUICK_PATCHES), LENIENT, problem)
         return lenient, lenient.refine(camera, Unknowns())
     model = PatchLikelihood(spectra, EXACT, problem)
-    if not unknowns.geometry or camera.largest_defocus() > model.reach:
-        return model, model.refine(camera, Unknowns())
+    if not unknowns.geometry:
+        return model, model.refine(camera, unknowns)
     is_level = unknowns.n0 and focus_distance(camera) > FOCUS_LIMIT
-    fit = model.refine(camera, Unknowns(d=unknowns.d) if is_level else unknowns)
+    free = Unknowns(d=unknowns.d) if is_level else unknowns
+    is_beyond_reach = camera.largest_defocus() > model.reach
+    fit = model.refine(camera, Unknowns() if is_beyond_reach else free)
     # A steep tilt or a plain scene misleads the vote, and the likelihood has many narrow valleys.
-    if problem.scans:
-        fit = min(fit, model.scan(camera, unknowns), key=by_cost)
+    scanned = model.scan(camera, unknowns)
+    if is_beyond_reach and fit.cost < scanned.cost:
+        return model, fit
+    fit = min(fit, scanned, key=by_cost)
     if unknowns.angle and not fit.camera.uniform_radius:
         square = model.refine(squared(fit.camera), replace(unknowns, angle=False), fit.theta)
         if square.cost - fit.cost < EXACT_SLANT_SHARE * model.gain(fit):

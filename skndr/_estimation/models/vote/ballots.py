@@ -23,6 +23,8 @@ VOTERS, BATCH_VOTERS, OVERLAP = 200, 640, 0.65
 SOFTER, ASTRAY = 0.2, 0.03
 #: From this class up a patch holds too few blur spots to tell their size.
 COARSE = voter.CLASSES - 4
+#: On a reduced copy the classes below this count as one, since the copy before tells them apart.
+FINE = 10
 #: A patch tells of the spot only from the first class up. On a reduced copy it takes the second,
 #: since finer copies show smaller spots better.
 VISIBLE, LARGE = voter.class_position(np.array([1.5, 6.0])).astype(int)
@@ -51,7 +53,10 @@ class Ballots:
             # On a blank patch, noise can pass for sharp texture.
             trusted = weights * variance / (variance + blank)
             has_next = min(copy.grey.shape[1:]) >= 2 * side - 1
-            scores = robust(logs[:, voter.RADIUS], has_next) @ _interpolation(factor)
+            own = logs[:, voter.RADIUS].copy()
+            if factor > 1:
+                own[:, :FINE] = own[:, :FINE].max(axis=1, keepdims=True)
+            scores = robust(own, has_next) @ _interpolation(factor)
             scores = trusted[:, None] * allowing_for_focus(scores, frame)
             centres = factor * (corners[:, 1:] + voter.detail_centres(patches, voter.TAPER))
             parts.append(Evidence(centres, np.full(len(corners), factor * side), scores, weights))

@@ -128,14 +128,19 @@ class VoteModel:
         if kind is Kind.MAPPED:
             return [lens]
         # The vote can only rule the paper's PSF out. Until it does, that PSF wins the tie.
-        price = limit.LENS_PRICE if self.unknowns.geometry else limit.GIVEN_LENS_PRICE
-        price = limit.JPEG_LENS_PRICE if survey.problem.compressed else price
-        against = max(self.spots.against_papers_psf(price), 0)
+        against = max(self.spots.against_papers_psf(self._lens_price()), 0)
         # A given blur that does not show has no spot.
         shows = gain > max(limit.LEAST_GAIN, limit.SUBJECT_SHARE * survey.most)
         if not (shows or self.unknowns.geometry):
             against = 0
         return [Candidate(kind, blur, against - gain, Cause.DEFOCUS), lens]
+
+    def _lens_price(self) -> float:
+        if self.survey.problem.compressed:
+            return limit.JPEG_LENS_PRICE
+        if not self.unknowns.geometry:
+            return limit.GIVEN_LENS_PRICE
+        return limit.LENS_PRICE + limit.SCENE_PRICE / self.survey.scenes.count**0.5
 
     def _other_causes(self) -> list[Candidate]:
         """These are not removed, so their radius need not be precise."""

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import fft, ndimage, sparse
 
 from ...._networks.voter import detail_centres
+from ...._optics.camera import Camera
 from ...._optics.psf import soft_disc
 from ...cutting import cut, patch_corners
 from ...fourier import centred, periodograms
@@ -33,6 +34,8 @@ FLOOR = 1e-15
 DEPTH = 0.15
 #: Later rings count less, as noise and an imperfect lens wash them out: by half at this phase.
 HALF_WEIGHT = 10.0
+#: Rings count half in a patch across which the radius varies by this share.
+WASHED_OUT = 0.15
 
 
 def ring_sides(frame: tuple[int, ...]) -> tuple[int, ...]:
@@ -66,6 +69,13 @@ def measure_rings(scenes: Scenes, srgb: bool, largest: int, diagonal: bool = Fal
         parts.append(Evidence(centres, np.full(len(corners), factor * side), table, weights))
         scenes, factor = scenes.halved(), 2 * factor
     return Evidence.joined(parts)
+
+
+def faded_by_tilt(rings: Evidence, plane: Camera) -> Evidence:
+    """Rings wash out in a patch across which the radius changes much, and then mislead."""
+    middle, variance = rings.zones(plane)
+    spread = variance / ((middle - plane.focus) ** 2 + variance + 1e-12)
+    return rings.scaled(1 / (1 + (spread / WASHED_OUT**2) ** 2))
 
 
 def _profiles(patches: np.ndarray, padded: int, diagonal: bool) -> np.ndarray:

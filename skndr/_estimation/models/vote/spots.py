@@ -45,6 +45,10 @@ class Spots:
         """Return a lens's lead over the paper's PSF, less so much for each patch."""
         return float(self._lens - self.logs[Spot.DIFFRACTION] - allowance * self.weight)
 
+    def mean_lead_of_a_lens(self) -> float:
+        """Return that lead for each patch."""
+        return self.against_papers_psf() / (self.weight + 1)
+
     def against(self, cause: Spot, price: float) -> float:
         """Return the lead of defocus over another cause, and so much more for each patch."""
         defocus = max(self._lens, self.logs[Spot.DIFFRACTION])

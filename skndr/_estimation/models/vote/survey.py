@@ -13,7 +13,7 @@ from . import planes
 from .ballots import Ballots
 from .evidence import RADII, Evidence
 from .radius_map import radius_map
-from .rings import SMALL_FRAME, measure_rings, ring_sides
+from .rings import SMALL_FRAME, faded_by_tilt, measure_rings, ring_sides
 from .scenes import Scenes
 
 #: The pixels that are read to find a blur, and to check one that is given.
@@ -56,14 +56,16 @@ class Survey:
     @functools.cached_property
     def plane(self) -> Camera:
         """The best plane, which is upright unless it plainly slants."""
-        plane, gain = planes.refined_plane(self.both, self.rough, self.unknowns), self.both.gain
+        rings = faded_by_tilt(self.rings, self.rough)
+        both = planes.joint(self.votes, rings)
+        plane, gain = planes.refined_plane(both, self.rough, self.unknowns), both.gain
         if self.unknowns.angle:
-            upright = planes.upright_plane(self.both, plane, self.unknowns)
+            upright = planes.upright_plane(both, plane, self.unknowns)
             level = max([0, *map(gain, self.uniform)])
             if gain(plane) - gain(upright) < limit.SLANT_SHARE * abs(gain(plane) - level):
                 plane = upright
         has_rings = self.unknowns.d and (self.spots.is_hard or self._is_large)
-        return planes.scaled_to_rings(self.rings, plane) if has_rings else plane
+        return planes.scaled_to_rings(rings, plane) if has_rings else plane
 
     @functools.cached_property
     def uniform(self) -> list[Camera]:
@@ -93,10 +95,10 @@ class Survey:
     def acted_on_light(self, by_lens: bool) -> bool:
         return self.spots.acted_on_light(by_lens) if self.unknowns.srgb else self.problem.srgb
 
-    def bears_out(self, refined: Camera, voted: Camera) -> bool:
-        """Under a lens that is not known exactly, a likelihood may wander far from the vote."""
+    def bears_out(self, refined: Camera, voted: Camera, lost_share: float) -> bool:
+        """Return whether a blur loses no more than this share of what the vote's own gains."""
         gain = self.votes.gain(voted)
-        return self.votes.gain(refined) >= gain - limit.LOST_SHARE * abs(gain)
+        return self.votes.gain(refined) >= gain - lost_share * abs(gain)
 
     def log_likelihood(self, camera: Camera) -> float:
         """Return the mean over the patches, against no blur."""
