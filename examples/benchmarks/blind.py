@@ -60,13 +60,13 @@ def sharp(cases: ModuleType, seed: int) -> None:
 
 
 def angles(cases: ModuleType, seed: int) -> None:
-    """The scenes are turned at random, so each angle meets the same ones."""
+    """One plane is turned about the frame's centre, and meets the same scenes at each angle."""
     for side, count, largest in (32, 300, 4), (64, 100, 6), (224, 24, 10):
         rng, images, gains = np.random.default_rng(seed), scenes.crops(count, side, seed), {}
-        slope = largest / (0.85 * side)
+        rows, cols = (np.indices((side, side)) - (side - 1) / 2) / side
         for angle in (0, 90, 20, 45, 125, 250):
-            radii = cases.plane(images.shape[1:], 1, angle, 0.15)
-            radii *= slope / np.hypot(*np.gradient(radii)).max()
+            along = rows * np.cos(np.radians(angle)) + cols * np.sin(np.radians(angle))
+            radii = largest * np.abs(along + 0.35) / 0.85
             shots = np.array([cases.shoot(image, radii, rng) for image in images])
             gains[angle] = round(float(gain(fitted(shots)[0], shots, images)), 2)
         print(f"{side} pixels, dB by angle: {gains}")
@@ -98,7 +98,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, metavar="FOLDER")
     parser.add_argument("parts", nargs="*", help=f"of {', '.join(PARTS)}; default: all")
-    parser.add_argument("--seed", type=int, default=5, help="the thresholds were set on 0 to 4")
+    parser.add_argument("--seed", type=int, default=6, help="the thresholds were set on 0 to 5")
     options = parser.parse_args()
     sys.path.append(str(options.folder))
     for part in options.parts or PARTS:

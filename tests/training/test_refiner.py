@@ -29,6 +29,11 @@ def shots(**changes):
     return clone(BLUR).set_params(**changes).fit_transform(DIGITS[1200:]).clip(0, 1)
 
 
+def printed(images):
+    """Two inks make a product of which a few steps of training can learn something."""
+    return np.where(images > images.mean(axis=(1, 2), keepdims=True), 200, 50).astype(np.uint8)
+
+
 def accuracy(remover, X):
     """Judge by a classifier that the training never sees."""
     return CLASSIFIER.score(remover.fit_transform(X).reshape(len(X), -1), LABELS[1200:])
@@ -116,29 +121,36 @@ def test_a_seed_repeats_whatever_the_callers_state_and_progress_shows(capsys):
 
 @trains
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("shape", "optics"),
-    [
-        ((13, 10, 3), {"boundary": "full", "psf_size": 5, "photons": 100}),
-        ((42, 45, 1), {"srgb": True, "angle": 90, "noise_std": 0.04}),
-    ],
-)
-def test_other_sizes_colours_and_optics(shape, optics):
-    sharp = scenes.thumbnails(320, 45)[:, : shape[0], : shape[1], : shape[2]]
-    blur = TiltedDefocus(3 / shape[0], 3, **optics, random_state=0)
+def test_colours_an_odd_size_and_a_full_convolution():
+    sharp = np.pad(DIGITS, [(0, 0), (2, 3), (1, 1)])[..., None] * [1, 0.8, 0.5]
+    judge = SVC().fit(sharp[:1200].reshape(1200, -1), LABELS[:1200])
+    blur = TiltedDefocus(0.4, 2, boundary="full", psf_size=9, photons=20, random_state=0)
+    prior = learn_prior(sharp[:1200], LABELS[:1200], blur=blur, n_steps=70, random_state=0)
+    X, refined = blur.fit_transform(sharp[1200:]).clip(0, 1), DefocusRemover(0.4, 2, prior=prior)
+    after, before = (
+        judge.score(remover.fit_transform(X).reshape(len(X), -1), LABELS[1200:])
+        for remover in (refined, clone(refined).set_params(method="wiener"))
+    )
+    assert refined.refined_ and after > before + 0.01
+
+
+@trains
+@pytest.mark.slow
+def test_a_larger_grey_image_with_a_sideways_tilt_in_light():
+    sharp = printed(scenes.thumbnails(320, 45)[:, :42, :, :1])
+    blur = TiltedDefocus(3 / 42, 3, srgb=True, angle=90, noise_std=0.04, random_state=0)
     labels = np.arange(300) % 4  # the photograph that each is from
     prior = learn_prior(sharp[:300], labels, blur=blur, n_steps=35, random_state=0)
     X = scenes.eight_bit(blur.fit_transform(sharp[300:]) / 255)
-    remover = DefocusRemover(blur.d, 3, angle=blur.angle, prior=prior).fit(X)
+    remover = DefocusRemover(blur.d, 3, angle=90, prior=prior).fit(X)
     assert remover.refined_
     plain = clone(remover).set_params(method=remover.method_).fit_transform(X)
-    assert 0.5 < (remover.transform(X) - sharp[300:]).std() / (plain - sharp[300:]).std() < 1.1
-    assert np.abs(remover.transform(X) - plain).max() > 1
+    assert (remover.transform(X) - sharp[300:]).std() < 0.98 * (plain - sharp[300:]).std()
 
 
 @trains
 def test_behind_an_everyday_camera_it_tunes_the_network():
-    sharp, lens = scenes.crops(260, 32), {"softness": 0.02, "srgb": True}
+    sharp, lens = printed(scenes.crops(260, 32)), {"softness": 0.02, "srgb": True}
     blur = TiltedDefocus(radius=2.6, **lens, noise_std=0.004, jpeg_quality=90, random_state=0)
     prior = learn_prior(sharp[:160], np.arange(160) % 6, blur=blur, n_steps=25, random_state=0)
     X, remover = scenes.lens_shots(sharp[160:], 2.6), DefocusRemover(prior=prior)
@@ -147,9 +159,7 @@ def test_behind_an_everyday_camera_it_tunes_the_network():
     assert remover.radius_ == pytest.approx(2.6, rel=0.05)
     plain = DefocusRemover(radius=remover.radius_, **lens).fit(X).transform(X[:20])
     refined, truth = remover.transform(X[:20]), sharp[160:180]
-    assert (
-        np.abs(refined - plain).max() > 1 and (refined - truth).std() < 1.1 * (plain - truth).std()
-    )
+    assert (refined - truth).std() < 0.98 * (plain - truth).std()
 
 
 @trains
