@@ -6,65 +6,29 @@ PSF the likelihood also refines the blur, and must bear it out against a lens.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from .._methods.prior import TYPICAL, Prior, principal_colours
 from .._optics.camera import Camera
-from .._optics.psf import RADIUS_PER_RADIAN
 from .decide import decide
-from .geometry import Unknowns, focus_at_limit, tidy
-from .measurement import Measurement, light_of, measure, object_frames, refined_lens
+from .geometry import Unknowns, focus_at_limit, nominal_radius
+from .measurement import object_frames
 from .models.vote import Survey, VoteModel
 from .problem import Problem
+from .result import Estimate, as_given, as_voted
 from .thresholds import (
     LEAST_PIXELS,
     LEAST_RINGLESS_RADIUS,
     LEAST_SIDE,
-    LOST_SHARE,
     NEAR_LIMIT,
     OVERLOOKED_LEAD,
     PAPERS_LOST_SHARE,
 )
 from .verdict import Candidate, Doubt, Kind, Verdict
 
-#: A blur that is off by a percent or two misses noise-free data by this share of its range.
-ESTIMATION_ERROR = 0.002
 #: The paper's PSF has a bright core, so the vote sees this share of its radius.
 SEEN_SHARE = 0.8
-
-
-@dataclass(frozen=True)
-class Estimate:
-    camera: Camera
-    #: False if a blur was looked for and none found.
-    blurred: bool
-    noise: float
-    #: The misfit for a restoration to allow: the noise, and any error of estimation.
-    mismatch: float
-    #: It also says whether the blur acted on light.
-    prior: Prior
-    measurement: Measurement | None
-    doubts: tuple[Doubt, ...] = ()
-    #: None if nothing was open, or the images could not show it.
-    survey: Survey | None = None
-    verdict: Verdict[Candidate] | None = None
-
-    @property
-    def reach(self) -> float:
-        """The largest radius that could have been found."""
-        reach = self.survey.reach if self.survey else math.inf
-        if self.measurement and self.camera.softness is None:
-            return max(reach, RADIUS_PER_RADIAN * self.measurement.model.reach)
-        return reach
-
-    @property
-    def plane(self) -> Camera:
-        """The camera, or the plane that comes nearest to a map of radii that was found."""
-        if self.survey and self.camera.depth_map is not self.survey.problem.camera.depth_map:
-            return tidy(self.survey.plane, self.survey.unknowns)
-        return self.camera
 
 
 def estimate(
@@ -82,7 +46,7 @@ def estimate(
     unknowns = problem.unknowns
     is_open = unknowns.geometry or unknowns.softness or unknowns.srgb
     if obstacle or not (is_open or (checks and problem.camera.d)):
-        found = _as_given(images, problem, needs_noise)
+        found = as_given(images, problem, needs_noise)
         return replace(found, doubts=(obstacle,)) if obstacle and unknowns.geometry else found
 
     survey = Survey(object_frames(images, problem.camera), problem)
@@ -101,54 +65,14 @@ def _with_likelihood(
     papers = next((x for x in rivals if x.camera.softness is None), None)
     lens = next((x for x in rivals if x.camera.softness is not None), None)
     if papers and lens:
-        found = _as_voted(images, vote, papers, needs_noise)
+        found = as_voted(images, vote, papers, needs_noise)
         if _beats(found, lens, vote, is_overlooked=not best.is_defocus):
             # The likelihood has settled any doubt of whether the blur is there.
             doubts = tuple(doubt for doubt in verdict.doubts if doubt is not Doubt.WEAK)
             return verdict.won_by(papers, doubts), found
         if papers is best:
             verdict = verdict.won_by(lens, vote.doubts(lens))
-    return verdict, _as_voted(images, vote, verdict.best, needs_noise)
-
-
-def _as_given(images: np.ndarray, problem: Problem, needs_noise: bool) -> Estimate:
-    """Take the given d, with the focus in the middle unless that is given too, or else no blur."""
-    blurred = not problem.unknowns.d
-    camera = problem.camera if blurred else replace(problem.camera, softness=None)
-    settled = replace(problem, camera=camera, unknowns=Unknowns())
-    return replace(_measured(images, settled, needs_noise, 0), blurred=blurred)
-
-
-def _as_voted(images: np.ndarray, vote: VoteModel, best: Candidate, needs_noise: bool) -> Estimate:
-    problem, unknowns, camera = vote.survey.problem, vote.unknowns, best.camera
-    if not best.is_defocus:
-        return _as_given(images, problem, needs_noise)
-    is_papers = camera.softness is None
-    if is_papers and best.kind is Kind.UNIFORM and unknowns.angle:
-        # Cut PSFs make a tilt look uniform, and the likelihood may yet find it.
-        camera = replace(camera, angle=90.0 * round(vote.survey.plane.angle / 90))
-    settled = replace(problem, camera=camera, srgb=vote.survey.acted_on_light(not is_papers))
-    if not is_papers:
-        finer = refined_lens(images, settled) if unknowns.geometry else camera
-        camera = finer if vote.survey.bears_out(finer, camera, LOST_SHARE) else camera
-        settled = replace(settled, camera=camera, unknowns=Unknowns())
-    error = ESTIMATION_ERROR if unknowns.geometry else 0
-    found = _measured(images, settled, needs_noise or is_papers, error)
-    return replace(found, camera=tidy(found.camera, unknowns)) if unknowns.geometry else found
-
-
-def _measured(images: np.ndarray, problem: Problem, needs_noise: bool, error: float) -> Estimate:
-    """``error`` is the misfit to allow for at least, as a share of the images' range."""
-    camera, least_noise = problem.camera, problem.noise[0]
-    thinned = images[:, :, :: 1 + camera.shape[0] // 1024, :: 1 + camera.shape[1] // 1024]
-    light = light_of(thinned, problem.srgb)
-    prior = problem.prior or _typical_prior(light, camera.shape, problem.srgb)
-    noise = least_noise if needs_noise else max(least_noise, 2 * ESTIMATION_ERROR)
-    if measured := measure(images, problem, prior.colours) if needs_noise else None:
-        camera, noise = measured.fit.camera, measured.noise
-        prior = problem.prior or replace(prior, weights=measured.model.spectra(measured.fit))
-    mismatch = max(noise, error * min(float(np.ptp(light)), 1))
-    return Estimate(camera, True, noise, mismatch, prior, measured)
+    return verdict, as_voted(images, vote, verdict.best, needs_noise)
 
 
 def _rivals(verdict: Verdict[Candidate], vote: VoteModel) -> list[Candidate]:
@@ -173,7 +97,7 @@ def _beats(papers: Estimate, lens: Candidate, vote: VoteModel, is_overlooked: bo
     """Return whether the likelihood's lead outweighs what the vote holds against it."""
     camera = papers.camera
     if is_overlooked:
-        is_credible, needed = camera.radius_range()[1] >= LEAST_RINGLESS_RADIUS, OVERLOOKED_LEAD
+        is_credible, needed = nominal_radius(camera) >= LEAST_RINGLESS_RADIUS, OVERLOOKED_LEAD
     else:
         as_seen = replace(camera, d=SEEN_SHARE * camera.d)
         is_credible = vote.survey.bears_out(as_seen, lens.camera, PAPERS_LOST_SHARE)
@@ -195,13 +119,6 @@ def _doubts(found: Estimate, survey: Survey) -> tuple[Doubt, ...]:
     if unknowns.n0 and camera.softness is None and focus_at_limit(camera):
         return (Doubt.FOCUS_AT_LIMIT,)
     return found.doubts
-
-
-def _typical_prior(light: np.ndarray, shape: tuple[int, int], srgb: bool) -> Prior:
-    colours = principal_colours(light[:: 1 + light.size // 2**20])
-    mean = (colours @ light.mean(axis=(0, 2, 3), dtype=float))[:, None, None]
-    weights = np.tile(TYPICAL, (len(colours), 1))
-    return Prior(shape, colours, mean, weights, srgb=srgb)
 
 
 def _identifiable(problem: Problem) -> Problem:

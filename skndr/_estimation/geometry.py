@@ -76,6 +76,12 @@ def squared(camera: Camera) -> Camera:
     return replace(camera, angle=90.0 * round(camera.angle / 90))
 
 
+def nominal_radius(camera: Camera) -> float:
+    """Return the largest radius, or the middle one if the blur is nearly uniform."""
+    least, largest = camera.radius_range()
+    return largest if largest >= 2 * least else (least + largest) / 2
+
+
 def focus_distance(camera: Camera) -> float:
     """Return how far the focus lies from the middle, in frames."""
     return abs(camera.focus - middle_zone(camera)) / zone_extent(camera)

@@ -7,13 +7,13 @@ import numpy as np
 from .._methods import Prior
 from .._numerics.linalg import mix
 from .._optics.camera import Camera
-from .blind import Estimate
 from .geometry import Unknowns
 from .measurement import light_of, measure, object_frames, patch_spectra
 from .models import rows, spectra
 from .models.likelihood import Likelihood
 from .models.vote import Survey
 from .problem import Problem
+from .result import Estimate
 from .thresholds import LEAST_SIDE
 
 UNSCORABLE = (

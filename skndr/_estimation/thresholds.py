@@ -44,6 +44,8 @@ MAP_RINGS, MAP_HARDNESS = 0.02, 0.1
 NEAR_LIMIT = 0.75
 #: A blur that gains under so many times what it must is in doubt.
 SURE = 1.3
+#: So is one that gains less than this on the frames of a still scene.
+STILL_GAIN = 10.0
 #: Rings show if the patches' mean score, times the radius up to the second, exceeds the first.
 CLEAR_RINGS, MANY_RINGS = 0.36, 9.0
 #: The patches that the verdict on a lens's softness is worth, however many agree.

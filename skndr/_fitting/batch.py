@@ -10,8 +10,9 @@ from .._arrays.checks import Warn
 from .._arrays.hidden import filled, hidden_pixels
 from .._arrays.images import Images
 from .._arrays.scale import Scale
-from .._estimation.blind import Estimate, estimate
+from .._estimation.blind import estimate
 from .._estimation.crispness import Crispness
+from .._estimation.result import Estimate
 from .._estimation.scoring import Scorer
 from .._execution.batch import Job, one_blas_thread, run
 from .._methods import METHODS, Method, Settings, default_method, is_thumbnail

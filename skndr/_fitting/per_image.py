@@ -9,7 +9,8 @@ from .._arrays import checks
 from .._arrays.channels import has_alpha
 from .._arrays.images import Images
 from .._arrays.scale import Scale
-from .._estimation.blind import Estimate, estimate
+from .._estimation.blind import estimate
+from .._estimation.result import Estimate
 from .._estimation.thresholds import LEAST_OWN_SIDE
 from .._estimation.verdict import Doubt
 from .._methods import METHODS, Method, restoration_job

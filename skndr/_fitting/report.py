@@ -1,7 +1,7 @@
 """A blind estimate in words: a warning for each doubt, and a summary."""
 
-from .._estimation.blind import Estimate
 from .._estimation.geometry import Unknowns
+from .._estimation.result import Estimate
 from .._estimation.thresholds import LEAST_PIXELS, LEAST_SIDE
 from .._estimation.verdict import Candidate, Cause, Doubt, Kind
 from .._optics.description import blur_in_words

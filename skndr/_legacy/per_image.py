@@ -11,7 +11,7 @@ import numpy as np
 
 from .._arrays import checks
 from .._arrays.scale import Scale
-from .._estimation.blind import ESTIMATION_ERROR, estimate
+from .._estimation.blind import estimate
 from .._estimation.cutting import cut, patch_corners
 from .._estimation.geometry import ANY_PLANE, Unknowns, tidy
 from .._estimation.models.vote.ballots import allowing_for_focus, robust
@@ -28,6 +28,7 @@ from .._estimation.models.vote.radius_map import radius_map
 from .._estimation.models.vote.rings import measure_rings
 from .._estimation.models.vote.scenes import Scenes
 from .._estimation.problem import Problem
+from .._estimation.result import ESTIMATION_ERROR
 from .._fitting import parameters
 from .._fitting.per_image import OwnBlur, PerImage, is_heavy
 from .._networks import voter

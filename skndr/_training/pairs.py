@@ -9,7 +9,7 @@ from sklearn.base import clone
 from .._arrays import checks
 from .._arrays.images import Images
 from .._blur import TiltedDefocus
-from .._estimation.blind import ESTIMATION_ERROR
+from .._estimation.result import ESTIMATION_ERROR
 from .._methods import Prior
 from .._methods.network import can_be_tuned
 from .._networks import refiner

@@ -186,3 +186,19 @@ def test_the_papers_psf_is_found_where_its_bright_core_looks_sharp(pinned):
     sharp = extract_patches_2d(photo, (32, 32), max_patches=200, random_state=0)
     remover = DefocusRemover(**pinned).fit(scenes.shoot(sharp / 255, 0.1, 16, 19, noise=0.002))
     assert (remover.d_, remover.softness_) == (pytest.approx(0.1, rel=0.03), None)
+
+
+@pytest.mark.parametrize(("radius", "seed"), [(2.4, 0), (2.4, 1), (2.5, 2)])
+@pytest.mark.filterwarnings("ignore:The images are")
+def test_a_softness_too_faint_to_tell_does_not_pass_as_a_slight_tilt(radius, seed):
+    sharp = scenes.crops(60, 48, seed) / 255
+    soft = ndimage.gaussian_filter(sharp, (0, radius / 2, radius / 2, 0))
+    remover = DefocusRemover().fit(scenes.stored(soft, 0.004, None))
+    assert remover.d_ == 0 or remover.radius_ == pytest.approx(radius, rel=0.2)
+
+
+@pytest.mark.parametrize("angle", [0, 90])
+def test_small_frames_of_a_still_scene_cannot_prove_a_tilt(angle):
+    shots = scenes.lens_shots(np.repeat(scenes.crops(3, 40)[2:], 8, axis=0), slanted(40, 7, angle))
+    with pytest.warns(UserWarning, match="Unsure of the blur"):
+        assert DefocusRemover().fit(shots).d_ > 0

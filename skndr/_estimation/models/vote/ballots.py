@@ -28,6 +28,8 @@ FINE = 10
 #: A patch tells of the spot only from the first class up. On a reduced copy it takes the second,
 #: since finer copies show smaller spots better.
 VISIBLE, LARGE = voter.class_position(np.array([1.5, 6.0])).astype(int)
+#: Grain can pass for sharp texture. So a patch counts half at this share of the images' variance.
+BLANK = 0.04
 LARGEST_FACTOR = 32
 #: A frame gets smaller patches too, unless its side holds more than so many of the larger.
 PATCHES_ACROSS = 3
@@ -44,13 +46,12 @@ class Ballots:
     def of(cls, scenes: Scenes) -> "Ballots":
         n, *frame = scenes.grey.shape
         parts, images, spots, light = [], [], np.zeros(len(voter.Spot)), np.zeros(2)
-        weight, blank = 0.0, 0.01 * scenes.grey.var() + 1e-12
+        weight, blank = 0.0, BLANK * scenes.grey.var() + 1e-12
         most = VOTERS if n == 1 else BATCH_VOTERS
         for copy, factor, side in _views(scenes):
             corners = patch_corners(copy.grey.shape, side, most, OVERLAP)
             patches, weights = cut(copy.grey, corners, side), copy.weights(corners, side)
             logs, variance = voter.log_likelihoods(shipped("voter"), patches), patches.var((1, 2))
-            # On a blank patch, noise can pass for sharp texture.
             trusted = weights * variance / (variance + blank)
             has_next = min(copy.grey.shape[1:]) >= 2 * side - 1
             own = logs[:, voter.RADIUS].copy()

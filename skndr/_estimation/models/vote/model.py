@@ -11,6 +11,7 @@ import numpy as np
 from ...._networks.voter import Spot
 from ...._optics.camera import Camera
 from ... import thresholds as limit
+from ...geometry import nominal_radius
 from ...verdict import Candidate, Cause, Doubt, Kind
 from .dissent import contradicts, images_disagree
 from .evidence import RADII
@@ -73,8 +74,10 @@ class VoteModel:
         if best.kind is Kind.SHARP:
             return ()
         narrow = -best.cost < limit.SURE * self.margin(best, replace(best, kind=Kind.SHARP))
-        # Many frames of one scene seem to prove more than they do: a weave has rings of its own.
-        if narrow or (survey.scenes.is_still and camera.radius_range()[1] < limit.FAINT_RADIUS):
+        # Many frames of one scene seem to prove more than they do: a weave has rings of its own,
+        # and one corner of a room has its own depth.
+        is_plain = camera.radius_range()[1] > limit.FAINT_RADIUS and -best.cost > limit.STILL_GAIN
+        if narrow or (survey.scenes.is_still and not is_plain):
             return (Doubt.WEAK,)
         unproven = self.unknowns.softness and camera.softness and _may_be_the_subject(camera)
         return (Doubt.RINGLESS,) if unproven and not survey.is_ringed(camera) else ()
@@ -111,7 +114,7 @@ class VoteModel:
             return False
         is_still = self.survey.scenes.is_still
         ringless = limit.FAINT_RADIUS if is_still else limit.LEAST_RINGLESS_RADIUS
-        return largest > ringless or self.survey.is_ringed(camera)
+        return nominal_radius(camera) > ringless or self.survey.is_ringed(camera)
 
     def _under_each_psf(self, blur: Camera, gain: float) -> list[Candidate]:
         survey = self.survey
