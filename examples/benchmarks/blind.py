@@ -98,7 +98,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, metavar="FOLDER")
     parser.add_argument("parts", nargs="*", help=f"of {', '.join(PARTS)}; default: all")
-    parser.add_argument("--seed", type=int, default=9, help="the thresholds were set on 0 to 8")
+    parser.add_argument("--seed", type=int, default=12, help="the rules were set on 0 to 11")
     options = parser.parse_args()
     sys.path.append(str(options.folder))
     for part in options.parts or PARTS:

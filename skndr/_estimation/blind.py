@@ -67,8 +67,9 @@ def _with_likelihood(
     if papers and lens:
         found = as_voted(images, vote, papers, needs_noise)
         if _beats(found, lens, vote, is_overlooked=not best.is_defocus):
-            # The likelihood has settled any doubt of whether the blur is there.
-            doubts = tuple(doubt for doubt in verdict.doubts if doubt is not Doubt.WEAK)
+            # The likelihood settles whether the blur is there, though not from a still scene.
+            settled = () if vote.survey.scenes.is_still else (Doubt.WEAK,)
+            doubts = tuple(doubt for doubt in verdict.doubts if doubt not in settled)
             return verdict.won_by(papers, doubts), found
         if papers is best:
             verdict = verdict.won_by(lens, vote.doubts(lens))
