@@ -71,7 +71,8 @@ class Survey:
     def uniform(self) -> list[Camera]:
         """The best uniform blur, if any is plausible."""
         best = planes.best_uniform(self.votes, self.both, self.problem.camera)
-        return [planes.scaled_to_rings(self.rings, x) if self.is_ringed(x) else x for x in best]
+        pairs = ((planes.scaled_to_rings(self.rings, x), x) for x in best)
+        return [exact if self.is_ringed(exact) else voted for exact, voted in pairs]
 
     def mapped(self) -> Camera:
         camera = self.problem.camera
