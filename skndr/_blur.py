@@ -13,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 from ._arrays import checks
 from ._arrays.images import Images
 from ._arrays.layout import Layout
+from ._arrays.oddities import warn_if_mosaic
 from ._arrays.single import changed_in_kind
 from ._base import DefocusTransformer
 from ._execution import tiles
@@ -283,6 +284,7 @@ class TiltedDefocus(DefocusTransformer):
 
     def _fit(self, X: Any, warn: checks.Warn) -> "TiltedDefocus":
         images = self._begin_fit(X, warn)
+        warn_if_mosaic(images, warn)
         boundary = checks.option(
             "boundary", self.boundary, [b for b in BOUNDARIES if b != "unknown"]
         )

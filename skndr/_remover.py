@@ -80,8 +80,8 @@ class DefocusRemover(DefocusTransformer):
         The same blur everywhere, of this radius in pixels, in place of a tilt.
     softness : float, None or "auto", default="auto"
         None is the paper's diffraction PSF. A number gives an everyday camera's, from 0 (a hard
-        disc) to 1 (a Gaussian). "auto" takes whichever fits, but keeps to the paper's if
-        ``srgb=False``, or with ``psf_size``, ``aberrations`` or one of the paper's methods.
+        disc) to 1 (a Gaussian). "auto" takes whichever fits, but keeps to the paper's
+        with ``psf_size``, ``aberrations`` or one of the paper's methods.
     weights : {"classifier", "faithful"}, default="classifier"
         Those of "network". "classifier" also draws plausible texture, as pretrained classifiers
         need it. "faithful" leaves soft what it cannot recover: choose it for print and for people.
@@ -299,8 +299,8 @@ class DefocusRemover(DefocusTransformer):
             return self
         warn_if_mosaic(images, warn)
         model, found = fit_batch(params, images, warn, maps)
-        if model.removes_blur and model.settings.method.shipped_weights(model.settings):
-            warn_if_dark(images, warn)
+        if model.uses_network:
+            warn_if_dark([images], warn)
         self.noise_std_ = found.noise if checks.is_auto(self.noise_std) else float(self.noise_std)
         self._prepare(model, images.float_type)
         self.d_, self.n0_, self.angle_ = found.plane.d, found.plane.focus, found.plane.angle
@@ -331,6 +331,8 @@ class DefocusRemover(DefocusTransformer):
     def _look_at(self, images: Images, warn: Warn) -> None:
         if (model := self._one_blur()).is_contradicted_by(images):
             warn(UNEXPECTEDLY_SHARP if model.removes_blur else UNEXPECTEDLY_BLURRED)
+        if model.uses_network:
+            warn_if_dark([images], warn)
 
     def _run(self, images: Images, out: Images) -> None:
         self._one_blur().restore(self._job, images, out, self.n_jobs, self.verbose)
@@ -366,7 +368,7 @@ class DefocusRemover(DefocusTransformer):
         images = given.images(given.scales(self._scale, not checks.is_auto(self.data_range), warn))
         for image in images[:: 1 + len(images) // 8]:
             warn_if_mosaic(image, warn)
-        warn_if_dark(max(images[:8], key=lambda x: x.values.max() / x.scale.white), warn)
+        warn_if_dark(images, warn)
         warn_if_too_small(images, warn)
         return given, [(image,) for image in images]
 

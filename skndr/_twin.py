@@ -11,7 +11,7 @@ from ._arrays.checks import Warn
 from ._arrays.images import Images
 from ._arrays.layout import Layout, as_batch
 from ._arrays.oddities import warn_if_mosaic
-from ._arrays.scale import Scale
+from ._arrays.scale import HEADROOM, Scale
 from ._blur import TiltedDefocus
 from ._estimation.decide import decide
 from ._estimation.drift import Signature
@@ -33,7 +33,8 @@ ADVICE = {
     ),
     Doubt.UNLIKE: (
         "No camera makes the sharp images look like the frames. The frames may show another "
-        "product, another magnification or mostly one class. Give frames like the sharp images."
+        "product, another magnification, mostly one class or a letterbox's bars. Give frames like "
+        "the sharp images, and crop any bars from both."
     ),
     Doubt.SHARPER: (
         "The frames are sharper or grainier than the sharp images, and no blur can give that. "
@@ -211,7 +212,8 @@ def _read_frames(frames: Any, sharp: Images, reading: dict[str, Any], warn: Warn
             "convert the frames as the classifier's training images were."
         )
     scale = Scale.of(batch, reading["data_range"], warn, expected=sharp.scale.white)
-    if scale.signed or not 0.2 < scale.white / sharp.scale.white < 5:
+    most = 5 if sharp.scale.widens else HEADROOM  # dark images may hide two of their camera's bits
+    if scale.signed or not 0.2 < scale.white / sharp.scale.white < most:
         raise ValueError(
             f"The sharp images are on a scale with white at {sharp.scale.white:g}, but the frames "
             f"run from {batch.min():g} to {batch.max():g} as {batch.dtype}. Bring both to one "

@@ -11,7 +11,7 @@ from .collection import cells_of, in_container_of, is_sequence
 from .images import Images
 from .layout import Layout, as_batch, float_type
 from .pictures import as_array
-from .scale import Scale, probed, scales_by_type
+from .scale import Scale, check_finite, probed, scales_by_type
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,7 @@ class Assortment:
         if cells and all(cell.ndim == 1 for cell in cells):  # flat rows
             cells = None
         batches = [as_batch(cell[None], f"X[{k}]") for k, cell in enumerate(cells or [])]
+        check_finite(batches)
         batches = batches or [as_batch(X)]
         layouts = []
         for batch in batches:

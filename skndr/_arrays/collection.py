@@ -1,7 +1,7 @@
 """Images that are held one by one: in a list, an object array or a data frame's column."""
 
 import os
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import PurePath
 from typing import Any
 
@@ -10,12 +10,18 @@ from PIL import Image
 
 from .pictures import as_array, is_tensor
 
+#: How the names of Polars's types for arrays begin.
+NESTED = ("array(", "list(")
+
 
 def is_sequence(X: Any) -> bool:
     """Return whether X holds its items one by one, as a list, a deque or a data set does."""
     indexed = isinstance(X, Collection) or (hasattr(X, "__len__") and hasattr(X, "__getitem__"))
-    whole = hasattr(X, "shape") or hasattr(X, "__array__") or isinstance(X, str | bytes | Mapping)
-    return indexed and not whole
+    return indexed and not _is_whole(X)
+
+
+def _is_whole(X: Any) -> bool:
+    return hasattr(X, "shape") or hasattr(X, "__array__") or isinstance(X, str | bytes | Mapping)
 
 
 def cells_of(X: Any, name: str = "X") -> list[np.ndarray] | None:
@@ -31,7 +37,15 @@ def cells_of(X: Any, name: str = "X") -> list[np.ndarray] | None:
     if isinstance(X, str | os.PathLike):
         raise _path_error(name, X)
     if is_sequence(X):
-        cells = _items(X)
+        if not (cells := _items(X)):
+            raise ValueError(f"{name} is empty. Pass at least one image.")
+    elif isinstance(X, Iterable) and not _is_whole(X):
+        raise TypeError(
+            f"{name} is a {type(X).__name__}, whose items cannot be picked by index. Pass the "
+            "images in a list or an array, or one batch at a time."
+        )
+    elif hasattr(X, "columns") and any(kind.startswith(NESTED) for kind in _type_names(X)):
+        raise TypeError(f"{name} has a column of arrays. Pass it alone, as {name}[column].")
     elif _holds_objects(X) and (table := np.asarray(X)).ndim in (1, 2):
         cells = list(table.ravel())
         if len(cells) > len(table) and any(map(_is_array, cells)):
@@ -42,6 +56,11 @@ def cells_of(X: Any, name: str = "X") -> list[np.ndarray] | None:
         return None
     if len(cells) and _is_path(cells[0]):
         raise _path_error(name, cells[0])
+    if len(cells) and isinstance(cells[0], Mapping | bytes) and is_sequence(X):
+        raise TypeError(
+            f"{name}[0] is of type {type(cells[0]).__name__}, and no image. Pass the images alone, "
+            "and decoded, as by PIL.Image.open."
+        )
     if not any(map(_is_array, cells)):
         return None
     return [_image(cell, name, k) for k, cell in enumerate(cells)]
@@ -106,8 +125,12 @@ def held_like(X: Any, batch: np.ndarray) -> Any:
 def _holds_objects(X: Any) -> bool:
     if isinstance(X, np.ndarray):
         return X.dtype.kind in "OU"
+    return any(kind in ("object", "str", "string") for kind in _type_names(X))
+
+
+def _type_names(X: Any) -> list[str]:
     types = X.dtypes if hasattr(X, "columns") else [getattr(X, "dtype", None)]
-    return any(str(kind).lower() in ("object", "str", "string") for kind in types)
+    return [str(kind).lower() for kind in types]
 
 
 def _is_array(cell: Any) -> bool:

@@ -12,6 +12,8 @@ from .masks import bounding_box
 BAR_LEVEL = 0.012
 #: It ends in a step of at least this height, which is so many times the scene's next one.
 LEAST_STEP, STEEPNESS = 0.02, 3.0
+#: JPEG's blocks carry the scene's ripples this far into a bar.
+RIPPLES = 16
 #: How far into a hidden area the scene is mirrored, before it fades to its mean.
 MIRROR_DEPTH = 48
 
@@ -66,13 +68,21 @@ def _bars(distance: np.ndarray) -> np.ndarray:
         (distance, mask, rows, cols),
         (distance.T, mask.T, cols, rows),
     ):
-        if _is_step(lines[along, across]):
-            marks[: along.start] = True
-        if _is_step(lines[along, across][::-1]):
-            marks[along.stop :] = True
+        if along.start and (first := _step_in(lines[along, across])) is not None:
+            marks[: along.start + first] = True
+        if along.stop < len(lines) and (last := _step_in(lines[along, across][::-1])) is not None:
+            marks[along.stop - last :] = True
     return mask
 
 
-def _is_step(lines: np.ndarray) -> bool:
-    following = np.median(np.abs(lines[min(1, len(lines) - 1)] - lines[0]))
-    return bool(np.median(lines[0]) > max(LEAST_STEP, STEEPNESS * following))
+def _step_in(lines: np.ndarray) -> int | None:
+    """Return the scene's first line, if a step leads to it. Those before it hold JPEG's ripples."""
+    reach = RIPPLES if lines.shape[1] > 4 * RIPPLES else 0  # a small spot's rim is as steep
+    lines = lines[: reach + 2]
+    levels = np.median(lines, axis=1)
+    following = np.median(np.abs(np.diff(lines, axis=0, append=lines[-1:])), axis=1)
+    # A thing on a plain ground soon fills a part of a line, and is far stronger than ripples.
+    before = np.maximum.accumulate(np.r_[0, np.quantile(lines[:-1], 0.85, axis=1)])
+    is_step = levels > np.maximum(LEAST_STEP, STEEPNESS * np.maximum(following, before))
+    steps = np.flatnonzero(is_step[: reach + 1])
+    return int(steps[0]) if len(steps) else None

@@ -1,4 +1,6 @@
-"""Images that a restoration would take for something they are not."""
+"""Images that a blur or a restoration would take for something they are not."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -11,20 +13,27 @@ GLANCE = 128
 #: In a mosaic, neighbours differ so many times as much as pixels that lie two apart.
 MOSAIC_RATIO = 1.5
 MOSAIC = (
-    "X looks like a sensor's raw Bayer mosaic. It is restored as a grey picture, which mixes its "
+    "X looks like a sensor's raw Bayer mosaic. It is taken for a grey picture, which mixes its "
     "colours. Demosaic it first."
 )
 
 
-def warn_if_dark(images: Images, warn: Warn) -> None:
-    """The networks know pictures from black to white. The linear methods need no such warning."""
-    high = float(np.nanmax(images.sample(8).values))
-    if 0 < high < DARK * images.scale.white and not images.scale.signed:
-        warn(
-            f"X reaches only {high:.3g}, on a scale with data_range={images.scale.white:g}, so it "
-            "counts as nearly black and restoring may harm it. Rescale X, set data_range, or fit "
-            "on data of this scale."
-        )
+def warn_if_dark(batches: Sequence[Images], warn: Warn) -> None:
+    """The networks know pictures from black to white. The linear methods need no such warning.
+
+    One dark image among others may be on another scale, unless its type settles the scale.
+    """
+    highs = np.concatenate([np.fmax.reduce(x.values, axis=(1, 2, 3)) for x in batches])
+    owners = [x for x in batches for _ in range(len(x))]
+    whites = np.array([x.scale.white for x in owners])
+    is_dim = highs < DARK * whites
+    for k in np.flatnonzero(is_dim & (highs > 0)):
+        if not owners[k].scale.signed and (is_dim.all() or owners[k].values.dtype != np.uint8):
+            return warn(
+                f"X[{k}] reaches only {highs[k]:.3g}, on a scale with data_range={whites[k]:g}, so "
+                "it counts as nearly black and restoring may harm it. Rescale it, set data_range, "
+                "or fit on data of this scale."
+            )
 
 
 def warn_if_mosaic(images: Images, warn: Warn) -> None:
@@ -38,4 +47,4 @@ def warn_if_mosaic(images: Images, warn: Warn) -> None:
 
 def _alternates(planes: np.ndarray) -> bool:
     near, far = (np.abs(planes[..., step:] - planes[..., :-step]).mean() for step in (1, 2))
-    return bool(near > MOSAIC_RATIO * far)
+    return bool(near > MOSAIC_RATIO * far > 0)  # a bare chequerboard is a test pattern

@@ -7,7 +7,7 @@ a uint16, so there it is the first that none lies above.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -146,6 +146,7 @@ def check_one_scale(images: Sequence[np.ndarray], name: str) -> None:
     types = [image.dtype for image in images]
     if len(set(types)) < 2 or any(x.kind not in "uif" for x in types) or images[0].ndim < 2:
         return
+    check_finite(images)
     scales = scales_by_type(images)
     for k, dtype in enumerate(types):
         if scales[dtype].white != scales[types[0]].white:
@@ -154,6 +155,13 @@ def check_one_scale(images: Sequence[np.ndarray], name: str) -> None:
                 f"{name}[{k}] is {dtype} with white at {scales[dtype].white:g}. Bring them to one "
                 "scale, or use DefocusRemover(per_image=True)."
             )
+
+
+def check_finite(images: Iterable[np.ndarray]) -> None:
+    for k, image in enumerate(images):
+        if image.dtype.kind == "f" and not np.isfinite(image).all():
+            found = "NaN" if np.isnan(image).any() else "infinity"
+            raise ValueError(f"X contains {found}, first in X[{k}]. Fill in or drop such images.")
 
 
 def _is_uint16(batch: np.ndarray) -> bool:
@@ -170,8 +178,7 @@ def _word_white(batch: np.ndarray, least: float | None) -> float:
 def _extremes(batch: np.ndarray) -> tuple[float, float]:
     low, high = float(batch.min()), float(batch.max())
     if not (math.isfinite(low) and math.isfinite(high)):
-        found = "NaN" if math.isnan(low) else "infinity"
-        raise ValueError(f"X contains {found}. Fill in or drop those images first.")
+        check_finite(batch)
     return low, high
 
 

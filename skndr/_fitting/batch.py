@@ -37,6 +37,10 @@ class BatchFit:
     def removes_blur(self) -> bool:
         return self.settings.blurred and self.settings.camera.radius_range()[1] > 0
 
+    @property
+    def uses_network(self) -> bool:
+        return self.removes_blur and bool(self.settings.method.shipped_weights(self.settings))
+
     def is_contradicted_by(self, images: Images) -> bool:
         """Return whether a batch is plainly sharp after a fit on blurred ones, or the reverse."""
         if not (self.crispness and (new := Crispness.of(self.colours(images)))):

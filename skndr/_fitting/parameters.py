@@ -121,13 +121,12 @@ def _allows_lens(params: Params, optics: Params) -> bool:
     if not checks.is_auto(optics["softness"]):
         return optics["softness"] is not None
     method = METHODS.get(params["method"])
-    papers_psf = (
+    return not (
         (method is not None and method.needs_papers_psf)
         or optics["psf_size"] is not None
         or optics["boundary"] in ("zero", "full")
         or bool(optics["aberrations"] or refiner_in(params))
     )
-    return not papers_psf and (checks.is_auto(params["srgb"]) or optics["srgb"] is True)
 
 
 def known_camera(params: Params, frame: tuple[int, int]) -> Camera:

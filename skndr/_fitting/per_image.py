@@ -151,5 +151,5 @@ def warn_if_ringless(doubts: list[tuple[Doubt, ...]], warn: checks.Warn) -> None
         warn(
             f"{count} of {len(doubts)} images were restored for a blur that leaves no rings, so "
             "their subject itself may be that soft. If it is, skip the restoration. If the lens is "
-            "to blame, give softness=0.3."
+            "to blame, the result stands."
         )

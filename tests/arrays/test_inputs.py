@@ -5,12 +5,14 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 
 import scenes
 from skndr import DefocusRemover, TiltedDefocus, apply_defocus, calibrate
+from skndr._arrays.hidden import hidden_pixels
 
 LENS = {"radius": 3, "softness": 0.02, "srgb": True}
 SHOTS = scenes.lens_shots(scenes.crops(2, 48), 3, quality=None)
@@ -46,6 +48,36 @@ def test_nearly_black_floats_get_a_warning():
         DefocusRemover(**LENS).fit(SHOTS / 255 / 16)
 
 
+@pytest.mark.parametrize("dtype", ["u2", "i4", "f4"])
+def test_an_image_on_a_smaller_scale_than_the_others_is_named(dtype):
+    [shot] = scenes.lens_shots(scenes.crops(1, 128), 5).astype(dtype)
+    for remover in DefocusRemover(per_image=True), DefocusRemover(**LENS | {"radius": 5}):
+        remover.fit([shot * 257])
+        with pytest.warns(UserWarning, match=r"X\[1\] reaches only.*nearly black"):
+            remover.transform([shot * 257, shot * 4])
+
+
+def test_a_dark_picture_among_others_is_usual_in_8_bits():
+    result = DefocusRemover(**LENS).fit(SHOTS).transform([SHOTS[0], SHOTS[1] // 16])
+    assert_allclose(result[0], RESTORED[0], atol=0.5)
+
+
+def test_frames_of_more_bits_than_the_sharp_images_are_refused():
+    sharp = scenes.plates(40, 32)
+    with pytest.raises(ValueError, match="Bring both to one scale"):
+        calibrate(sharp.astype("u2") * 4, sharp)
+
+
+def test_a_sensors_linear_data_gets_its_lens():
+    sharp = (scenes.crops(8, 128) / 255) ** 2.2
+    shots = np.rint(4095 * scenes.convolved(sharp, scenes.spot(4))).astype("u2")
+    remover = DefocusRemover(srgb=False).fit(shots)
+    assert remover.radius_ == pytest.approx(4, rel=0.05) and remover.softness_ < 0.1
+    assert (
+        scenes.psnr(remover.transform(shots) / 4095, sharp) > scenes.psnr(shots / 4095, sharp) + 2
+    )
+
+
 def test_each_dtype_in_a_list_has_its_own_scale_or_is_refused():
     [shot] = scenes.lens_shots(scenes.crops(1, 128), 5)
     mixed = [shot, shot * np.uint16(257), shot / 255]
@@ -74,6 +106,23 @@ def test_bars_of_any_colour_stay_and_leave_no_streaks(colour, bars):
     assert (result[:, scene].ravel() - RESTORED.ravel()).std() < 0.5 * (RESTORED - SHOTS).std()
 
 
+@pytest.mark.parametrize("colour", [0, 255])
+@pytest.mark.parametrize("quality", [75, 95])
+def test_bars_in_a_jpeg_stay_too(colour, quality):
+    shots = scenes.lens_shots(scenes.crops(2, 96) // 2 + 64, 3, quality=None)
+    boxed = np.pad(shots, [(0, 0), (21, 21), (0, 0), (0, 0)], constant_values=colour)
+    boxed = scenes.stored(boxed / 255, 0, quality)
+    moved = np.abs(DefocusRemover(**LENS).fit_transform(boxed) - boxed)
+    assert moved[:, np.r_[:21, -21:0]].max() < 1e-3 < 5 < moved[:, 21:-21].max()
+
+
+@pytest.mark.parametrize("half_width", [20, 35, 55])
+def test_the_ground_around_a_blurred_thing_is_no_bar(half_width):
+    rows, cols = np.indices((128, 128)) - 64
+    sharp = np.where(np.hypot(rows / 55, cols / half_width) < 1, 0.2, 1.0)[None]
+    assert hidden_pixels(TiltedDefocus(**LENS).fit_transform(sharp)[None], with_bars=True) is None
+
+
 def test_a_blurred_edge_of_a_plain_margin_is_no_bar():
     sharp = np.pad(np.full((1, 24, 64), 0.2), [(0, 0), (20, 20), (0, 0)], constant_values=0.9)
     shot = TiltedDefocus(**LENS).fit_transform(sharp)
@@ -87,8 +136,14 @@ def test_a_mosaic_is_named():
         SHOTS[:, ::2, ::2, 0] // 2,
         SHOTS[:, 1::2, 1::2, 2] // 2,
     )
-    with pytest.warns(UserWarning, match="Bayer mosaic"):
-        DefocusRemover(**LENS).fit(mosaic)
+    for transformer in DefocusRemover(**LENS), TiltedDefocus(**LENS):
+        with pytest.warns(UserWarning, match="Bayer mosaic"):
+            transformer.fit(mosaic)
+
+
+class Loader:
+    def __iter__(self):
+        return iter([SHOTS])
 
 
 class Indexed:
@@ -120,6 +175,13 @@ def test_a_bfloat16_tensor_that_needs_gradients():
         ({"a": SHOTS[0]}, r"list\(X.values\(\)\)"),
         *((X, "is a path. Open") for X in (["a.png"], [Path("a")], "frames", pd.Series(["a.jpg"]))),
         ([(SHOTS[0], 1)], r"X\[0\] is not one image"),
+        ([], "X is empty"),
+        (Loader(), "Loader.*one batch at a time"),
+        ([{"image": SHOTS[0]}], "type dict.*images alone"),
+        ([b"\x89PNG"], "type bytes.*decoded"),
+        (pl.DataFrame({"image": SHOTS}), r"X\[column\]"),
+        ([SHOTS[0] / 255, SHOTS[1] * np.nan], r"NaN, first in X\[1\]"),
+        (SHOTS + np.array([0, np.inf])[:, None, None, None], r"infinity, first in X\[1\]"),
     ],
 )
 def test_other_containers_are_told_what_to_pass(X, message):

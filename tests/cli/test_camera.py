@@ -181,7 +181,7 @@ def test_flags_that_the_camera_file_settles_are_refused():
 
 
 def test_a_prior_and_other_optics_come_back_whole():
-    X = np.moveaxis(scenes.thumbnails(80, 12), 3, 1) * np.uint16(16)
+    X = np.moveaxis(scenes.thumbnails(80, 12), 3, 1).astype(np.uint16) * 16
     reading = {"channel_axis": 1, "data_range": 4095}
     twin = TiltedDefocus(0.2, 3, aberrations={5: 0.3}, **reading).fit(X)
     save_camera("other.json", twin, prior := learn_prior(X, **reading))
