@@ -101,7 +101,7 @@ def _parser() -> argparse.ArgumentParser:
         "--method",
         choices=["auto", *METHODS],
         default="auto",
-        help="default: network for photographs, tv for linear data, wiener for thumbnails",
+        help="default: network, or tv or wiener for linear data under the paper's PSF",
     )
     restoring.add_argument(
         "--weights",
