@@ -139,6 +139,8 @@ def test_one_photograph_gets_one_answer(radii, tmp_path, capsys):
     assert fitted.d_ > 0
     for found in (each.fit(X).estimate(X), fitted.estimate(X), printed):
         assert [found[k] for k in ("d", "n0", "angle")] == [fitted.d_, fitted.n0_, fitted.angle_]
+    if not fitted.angle_ % 90:
+        assert (each.transform(X) - fitted.transform(X)).std() < 0.01
     # An oblique blur's filters lie on another ladder of radii, which all images share.
     assert gain(each, X, sharp) == pytest.approx(gain(fitted, X, sharp), abs=0.3)
 
