@@ -23,17 +23,21 @@ def warn_if_dark(batches: Sequence[Images], warn: Warn) -> None:
 
     One dark image among others may be on another scale, unless its type settles the scale.
     """
+    first, are_bytes = batches[0], all(x.values.dtype == np.uint8 for x in batches)
+    if are_bytes and first.values[0].max() >= DARK * first.scale.white:
+        return  # one bright image settles it, and the rest may lie on disk
     highs = np.concatenate([np.fmax.reduce(x.values, axis=(1, 2, 3)) for x in batches])
     owners = [x for x in batches for _ in range(len(x))]
     whites = np.array([x.scale.white for x in owners])
     is_dim = highs < DARK * whites
     for k in np.flatnonzero(is_dim & (highs > 0)):
         if not owners[k].scale.signed and (is_dim.all() or owners[k].values.dtype != np.uint8):
-            return warn(
+            warn(
                 f"X[{k}] reaches only {highs[k]:.3g}, on a scale with data_range={whites[k]:g}, so "
                 "it counts as nearly black and restoring may harm it. Rescale it, set data_range, "
                 "or fit on data of this scale."
             )
+            return
 
 
 def warn_if_mosaic(images: Images, warn: Warn) -> None:
