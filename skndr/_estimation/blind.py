@@ -65,7 +65,7 @@ def _with_likelihood(
     papers = next((x for x in rivals if x.camera.softness is None), None)
     lens = next((x for x in rivals if x.camera.softness is not None), None)
     if papers and lens:
-        found = as_voted(images, vote, papers, needs_noise)
+        found = as_voted(images, vote.survey, papers, needs_noise)
         if _beats(found, lens, vote, is_overlooked=not best.is_defocus):
             # The likelihood settles whether the blur is there, though not from a still scene.
             settled = () if vote.survey.scenes.is_still else (Doubt.WEAK,)
@@ -73,7 +73,7 @@ def _with_likelihood(
             return verdict.won_by(papers, doubts), found
         if papers is best:
             verdict = verdict.won_by(lens, vote.doubts(lens))
-    return verdict, as_voted(images, vote, verdict.best, needs_noise)
+    return verdict, as_voted(images, vote.survey, verdict.best, needs_noise)
 
 
 def _rivals(verdict: Verdict[Candidate], vote: VoteModel) -> list[Candidate]:

@@ -18,5 +18,4 @@ def patch_corners(shape: tuple[int, ...], side: int, most: int, overlap: float) 
 
 
 def cut(images: np.ndarray, corners: np.ndarray, side: int) -> np.ndarray:
-    """``images`` are (n, ..., rows, cols)."""
-    return np.array([images[i, ..., r : r + side, c : c + side] for i, r, c in corners])
+    return np.array([images[i, top : top + side, left : left + side] for i, top, left in corners])

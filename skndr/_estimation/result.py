@@ -8,9 +8,9 @@ import numpy as np
 from .._methods.prior import TYPICAL, Prior, principal_colours
 from .._optics.camera import Camera
 from .._optics.psf import RADIUS_PER_RADIAN
-from .geometry import Unknowns, tidy
+from .geometry import Unknowns, squared, tidy
 from .measurement import Measurement, light_of, measure, refined_lens
-from .models.vote import Survey, VoteModel
+from .models.vote import Survey
 from .problem import Problem
 from .thresholds import LOST_SHARE
 from .verdict import Candidate, Doubt, Kind, Verdict
@@ -59,19 +59,19 @@ def as_given(images: np.ndarray, problem: Problem, needs_noise: bool) -> Estimat
     return replace(_measured(images, settled, needs_noise, 0), blurred=blurred)
 
 
-def as_voted(images: np.ndarray, vote: VoteModel, best: Candidate, needs_noise: bool) -> Estimate:
+def as_voted(images: np.ndarray, survey: Survey, best: Candidate, needs_noise: bool) -> Estimate:
     """Take one of the vote's candidates, refined by a likelihood where that is more precise."""
-    problem, unknowns, camera = vote.survey.problem, vote.unknowns, best.camera
+    problem, unknowns, camera = survey.problem, survey.unknowns, best.camera
     if not best.is_defocus:
         return as_given(images, problem, needs_noise)
     is_papers = camera.softness is None
     if is_papers and best.kind is Kind.UNIFORM and unknowns.angle:
         # Cut PSFs make a tilt look uniform, and the likelihood may yet find it.
-        camera = replace(camera, angle=90.0 * round(vote.survey.plane.angle / 90))
-    settled = replace(problem, camera=camera, srgb=vote.survey.acted_on_light(not is_papers))
+        camera = replace(camera, angle=squared(survey.plane).angle)
+    settled = replace(problem, camera=camera, srgb=survey.acted_on_light(not is_papers))
     if not is_papers:
         finer = refined_lens(images, settled) if unknowns.geometry else camera
-        camera = finer if vote.survey.bears_out(finer, camera, LOST_SHARE) else camera
+        camera = finer if survey.bears_out(finer, camera, LOST_SHARE) else camera
         settled = replace(settled, camera=camera, unknowns=Unknowns())
     error = ESTIMATION_ERROR if unknowns.geometry else 0
     found = _measured(images, settled, needs_noise or is_papers, error)

@@ -10,7 +10,7 @@ from scipy import fft, sparse
 from ...._optics.camera import Camera
 from ...._optics.psf import MAX_PSF_SIZE, RADIUS_PER_RADIAN, Aberrations, enclosing_size, psfs
 from ...._optics.tone_curve import decode, decoding_slope
-from ...cutting import cut, patch_corners
+from ...cutting import patch_corners
 from ...fourier import centred, periodograms, taper
 
 MAX_PATCHES, OVERLAP = 300, 0.6
@@ -51,7 +51,8 @@ class PatchSpectra:
         corners = patch_corners((n, *shape), side, MAX_PATCHES, OVERLAP)
         self.frequencies = 2 * np.pi / side * np.arange(FIRST_RING, side // 2 + 1)
         colours, powers, brightness = colours.astype(images.dtype), [], []
-        for [patch] in (cut(images, corner[None], side) for corner in corners):
+        for i, top, left in corners:
+            patch = images[i, :, top : top + side, left : left + side]
             patch, levels = centred(decode(patch) if srgb else patch)
             spectra = periodograms(np.tensordot(colours, patch, 1)).reshape(channels, -1)
             powers.append((_arcs(side) @ spectra.T).reshape(SECTORS, -1, channels))

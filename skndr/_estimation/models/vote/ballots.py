@@ -54,10 +54,7 @@ class Ballots:
             logs, variance = voter.log_likelihoods(shipped("voter"), patches), patches.var((1, 2))
             trusted = weights * variance / (variance + blank)
             has_next = min(copy.grey.shape[1:]) >= 2 * side - 1
-            own = logs[:, voter.RADIUS].copy()
-            if factor > 1:
-                own[:, :FINE] = own[:, :FINE].max(axis=1, keepdims=True)
-            scores = robust(own, has_next) @ _interpolation(factor)
+            scores = robust(logs[:, voter.RADIUS], has_next, factor > 1) @ _interpolation(factor)
             scores = trusted[:, None] * allowing_for_focus(scores, frame)
             centres = factor * (corners[:, 1:] + voter.detail_centres(patches, voter.TAPER))
             parts.append(Evidence(centres, np.full(len(corners), factor * side), scores, weights))
@@ -71,9 +68,11 @@ class Ballots:
         return cls(radii, np.concatenate(images), Spots(spots, light[1] - light[0], weight))
 
 
-def robust(logs: np.ndarray, has_next: bool) -> np.ndarray:
+def robust(logs: np.ndarray, has_next: bool, is_reduced: bool = False) -> np.ndarray:
     """Return the log-likelihoods of the plane's class, from those of each patch's own."""
     logs = logs.copy()
+    if is_reduced:
+        logs[:, :FINE] = logs[:, :FINE].max(axis=1, keepdims=True)
     if has_next:  # the next copy tells these radii apart
         logs[:, COARSE:] = logs[:, COARSE:].max(axis=1, keepdims=True)
     own = _relative(logs)
