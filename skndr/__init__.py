@@ -2,21 +2,32 @@
 
 from . import datasets
 from ._adapter import DefocusAdapter
+from ._arrays.messages import (
+    AdaptationWarning,
+    CalibrationWarning,
+    CompatibilityWarning,
+    InputWarning,
+    SkndrWarning,
+)
 from ._blur import TiltedDefocus
-from ._camera_file import load_camera, save_camera
 from ._functions import apply_defocus, estimate_from_edge, remove_defocus
 from ._learning import learn_prior
 from ._linear_operator import DefocusOperator
 from ._optics.psf import defocus_psf
 from ._remover import DefocusRemover
-from ._twin import calibrate
+from ._twin import calibrate, load_camera, save_camera
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 __all__ = [
+    "AdaptationWarning",
+    "CalibrationWarning",
+    "CompatibilityWarning",
     "DefocusAdapter",
     "DefocusOperator",
     "DefocusRemover",
+    "InputWarning",
+    "SkndrWarning",
     "TiltedDefocus",
     "apply_defocus",
     "calibrate",

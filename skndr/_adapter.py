@@ -13,20 +13,26 @@ from sklearn.utils import Tags, check_consistent_length, check_random_state, get
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from . import _pickles
+from ._adaptation.calibration import Calibration
+from ._adaptation.drift import DriftReference
+from ._adaptation.plot import plot_twin
+from ._adaptation.reading import check_count, check_like
+from ._adaptation.training_set import TrainingSet
+from ._adaptation.trials import AS_SHOT, RESTORE, RETRAIN, Trials
 from ._arrays import checks
 from ._arrays.collection import held_like
+from ._arrays.formats import Reading
 from ._arrays.layout import as_batch
+from ._arrays.messages import InputWarning, warn_user
 from ._arrays.single import in_type
-from ._arrays.training_set import TrainingSet
-from ._blur import TiltedDefocus
-from ._estimation.drift import Witness
-from ._learning import check_teacher
-from ._plot import plot_twin
-from ._trials import AS_SHOT, RESTORE, RETRAIN, Trials, Tuning
-from ._twin import Calibration, check_count, check_like
+from ._base import core_of, defaults_of
+from ._blur import public_twin
+from ._camera.twin import Twin
+from ._execution.fitted import Call
+from ._remover import public_remover
+from ._saving import pickles
+from ._training.priors import TUNING_STEPS, Training, check_teacher
 
-TUNING_STEPS = 600
 SHARP_BATCH = (
     "X is plainly sharper than the frames that this adapter was fitted on, and restoring it will "
     "do harm. Give frames from that camera. To score on sharp images, as a grid search does, "
@@ -42,8 +48,8 @@ class DefocusAdapter(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
     """Move a classifier that was made for sharp images to a camera that is out of focus.
 
     ``fit`` takes the sharp training images, and unlabelled frames from the new camera. It
-    :func:`calibrates <calibrate>` a twin of that camera, tries its ways on held-out training images
-    that the twin has shot, and keeps the best:
+    :func:`calibrates <calibrate>` a twin of that camera, tries its strategies on held-out training
+    images that the twin has shot, and keeps the best:
 
     - "as_shot" leaves all as it is, and wins any tie.
     - "retrain" fits a clone of the classifier on the sharp images and the twin's shots of them.
@@ -82,17 +88,17 @@ class DefocusAdapter(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
     n_jobs : int, default=None
         The number of joblib workers that shoot and restore images.
     verbose : int, default=0
-        If positive, show the progress, the twin and each way's forecast.
+        If positive, show the progress, the twin and each strategy's forecast.
 
     Attributes
     ----------
     strategy_ : str
-        The way that is in use.
+        The strategy that is in use.
     forecast_ : dict of {str: float}
         The accuracy to expect, as a fraction: on "sharp" images, on frames "as_shot", and for each
-        way that was tried. The ways are judged behind a harsher twin than they learned from. A
-        frozen classifier has seen the held-out images, which flatters all its figures. Empty
-        without ``frames``.
+        strategy that was tried. The strategies are judged behind a harsher twin than they learned
+        from. A frozen classifier has seen the held-out images, which flatters all its figures.
+        Empty without ``frames``.
     camera_ : TiltedDefocus or None
         The twin. None without ``frames``.
     estimator_ : classifier
@@ -161,7 +167,7 @@ class DefocusAdapter(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
         self.verbose = verbose
 
     def fit(self, X: Any, y: Any, frames: Any = None, **fit_params: Any) -> "DefocusAdapter":
-        """Calibrate the camera, try the ways, and fit the best.
+        """Calibrate the camera, try the strategies, and fit the best.
 
         Parameters
         ----------
@@ -179,9 +185,9 @@ class DefocusAdapter(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
         -------
         self
         """
-        for name in [name for name in vars(self) if name.endswith("_") or name == "_witness"]:
+        for name in [name for name in vars(self) if name.endswith("_") or name == "_reference"]:
             delattr(self, name)
-        ways, tuning = self._ways(), self._tuning()
+        strategies, tuning = self._strategies(), self._tuning()
         if frames is None:
             self.estimator_ = clone(self.estimator).fit(X, y, **fit_params)
             self.strategy_, self.forecast_, self.camera_, self.restorer_ = AS_SHOT, {}, None, None
@@ -192,16 +198,22 @@ class DefocusAdapter(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
         data = TrainingSet(X, as_batch(X), np.asarray(y), fit_params)
         seed = int(check_random_state(self.random_state).randint(2**31 - 1))
         frames = as_batch(frames, "frames")
-        calibration = Calibration.of(frames, data.batch, self._reading(), checks.warn_user)
-        trials = Trials(self.estimator, data, calibration, seed, self.n_jobs, self.verbose)
+        reading = Reading.among(vars(self))
+        calibration = Calibration.of(frames, data.batch, reading, warn_user)
+        reading = reading.pinned_to(calibration.format)
+        trials = Trials(self.estimator, data, calibration, reading, seed, self.n_jobs, self.verbose)
         n_shots = None if checks.is_auto(self.n_shots) else int(self.n_shots)
-        outcome = trials.run(ways, self.strategy != "auto", n_shots, tuning)
-        self.strategy_, self.forecast_, self.camera_ = outcome.way, outcome.forecast, trials.twin
-        self._witness = Witness.of(calibration.signature, data.batch, frames)
-        self.restorer_, self.estimator_ = outcome.restorer, outcome.classifier
+        result = trials.run(strategies, self.strategy != "auto", n_shots, tuning)
+        self.strategy_, self.forecast_ = result.strategy, result.forecast
+        self.camera_ = public_twin(trials.twin, reading, seed)
+        self._reference = DriftReference.of(calibration.signature, data.batch, frames)
+        self.restorer_ = (
+            public_remover(result.restorer, n_jobs=self.n_jobs) if result.restorer else None
+        )
+        self.estimator_ = result.classifier
         return self
 
-    def _ways(self) -> list[str]:
+    def _strategies(self) -> list[str]:
         checks.option("strategy", self.strategy, ("auto", AS_SHOT, RETRAIN, RESTORE))
         if not (hasattr(self.estimator, "fit") and hasattr(self.estimator, "predict")):
             raise TypeError(
@@ -219,17 +231,14 @@ class DefocusAdapter(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
             return [RESTORE] if frozen else [RETRAIN, RESTORE]
         return [] if self.strategy == AS_SHOT else [self.strategy]
 
-    def _tuning(self) -> Tuning:
+    def _tuning(self) -> Training:
         check_teacher(self.teacher)
         checks.verbosity(self.verbose)
         checks.workers(self.n_jobs)
         if not checks.is_auto(self.n_shots):
             checks.integer("n_shots", self.n_shots, 1)
         seconds = checks.number("max_time", self.max_time, above=0, also=(None,))
-        return Tuning(self.teacher, checks.integer("n_steps", self.n_steps, 0), seconds or np.inf)
-
-    def _reading(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("image_shape", "channel_axis", "data_range")}
+        return Training(self.teacher, checks.integer("n_steps", self.n_steps, 0), seconds or np.inf)
 
     def predict(self, X: Any) -> np.ndarray:
         """Classify frames.
@@ -268,13 +277,17 @@ class DefocusAdapter(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
         check_is_fitted(self)
         if self.camera_ is None:
             return X
-        batch = check_like(X, "X", self.camera_, checks.warn_user)
+        batch = check_like(X, "X", core_of(self.camera_).result)
         if self.restorer_ is None:
             return X
-        fit = self.restorer_._one_blur()
-        if fit.removes_blur and fit.is_contradicted_by(self.camera_._images(batch)):
-            checks.warn_user(SHARP_BATCH)
-        return held_like(X, in_type(self.restorer_._transform(batch, checks.ignore), batch.dtype))
+        restorer = core_of(self.restorer_).one_blur()
+        if restorer.fit.removes_blur and restorer.fit.is_contradicted_by(
+            restorer.format.images(batch)
+        ):
+            warn_user(InputWarning(SHARP_BATCH))
+        return held_like(
+            X, in_type(restorer.transform(batch, Call(n_jobs=self.n_jobs)), batch.dtype)
+        )
 
     def drifted(self, frames: Any) -> bool:
         """Return whether new frames no longer look like those of the calibration.
@@ -292,10 +305,10 @@ class DefocusAdapter(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
         bool
             If True, fit again with these frames.
         """
-        twin = self._twin("drifted")
-        images = twin._images(check_like(frames, "frames", twin, checks.warn_user))
+        format = self._twin("drifted").result
+        images = format.images(check_like(frames, "frames", format))
         check_count(len(images), "frames")
-        return self._witness.signature.differs_from(images)
+        return self._reference.signature.differs_from(images)
 
     def plot(self) -> Any:
         """Show a sharp image, the twin's shot of it, a real frame, and the blur's radii.
@@ -306,13 +319,13 @@ class DefocusAdapter(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
         -------
         matplotlib.figure.Figure
         """
-        return plot_twin(self._twin("plot"), self._witness.sharp, self._witness.frame)
+        return plot_twin(self._twin("plot"), self._reference.sharp, self._reference.frame)
 
-    def _twin(self, method: str) -> TiltedDefocus:
+    def _twin(self, method: str) -> Twin:
         check_is_fitted(self)
         if self.camera_ is None:
             raise ValueError(f"{method} needs a calibrated camera. Fit with frames=... first.")
-        return self.camera_
+        return core_of(self.camera_)
 
     @property
     def classes_(self) -> np.ndarray:
@@ -338,12 +351,14 @@ class DefocusAdapter(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
         return tags
 
     def __getstate__(self) -> dict[str, Any]:
-        attributes = {name: value for name, value in vars(self).items() if name != "_witness"}
-        return _pickles.adapter_state(attributes, getattr(self, "_witness", None))
+        attributes = {name: value for name, value in vars(self).items() if name != "_reference"}
+        return pickles.adapter_state(attributes, getattr(self, "_reference", None))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        attributes, witness = _pickles.adapter_from(state)
-        self.__dict__.update(attributes | ({"_witness": witness} if witness else {}))
+        attributes, reference = pickles.adapter_from(state)
+        self.__dict__.update(
+            defaults_of(self) | attributes | ({"_reference": reference} if reference else {})
+        )
 
 
 def _is_frozen(estimator: Any) -> bool:

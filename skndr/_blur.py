@@ -1,35 +1,24 @@
 """The transformer that simulates the blur."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import clone
-from sklearn.utils import check_random_state
-from sklearn.utils.validation import check_is_fitted
 
-from ._arrays import checks
-from ._arrays.images import Images
-from ._arrays.layout import Layout
-from ._arrays.oddities import warn_if_mosaic
-from ._arrays.single import changed_in_kind
-from ._base import DefocusTransformer
-from ._execution import tiles
-from ._execution.batch import run, run_each
-from ._execution.exposure import Exposure
-from ._operators import BOUNDARIES, check_operator
-from ._optics import jpeg
-from ._optics.camera import Camera
-from ._optics.description import camera_in_words, summary
-from ._optics.parameters import DEFAULT_D, camera_from
-from ._optics.ranges import GEOMETRY, Ranges, middles, ranges_in, widest
-from ._optics.sensor import Sensor, sensor_from
+from ._arrays.formats import Reading
+from ._arrays.layout import as_batch
+from ._arrays.messages import warn_user
+from ._base import DefocusTransformer, core_of, with_core
+from ._camera.calling import called
+from ._camera.effects.blur import remover_parameters
+from ._camera.model import middles
+from ._camera.twin import Twin
+from ._optics.parameters import DEFAULT_D
 from ._remover import DefocusRemover
 
 
-class TiltedDefocus(DefocusTransformer):
+class TiltedDefocus(DefocusTransformer[Twin]):
     r"""Blur images as a camera does that looks at a flat object at a slant.
 
     Row :math:`r` lies in zone :math:`n = \lfloor r / \mathrm{dof} \rfloor + 1`, whose defocus is
@@ -137,8 +126,6 @@ class TiltedDefocus(DefocusTransformer):
     array([0.4, 0. ])
     """
 
-    _model: Exposure
-
     def __init__(
         self,
         d: float | tuple[float, float] = DEFAULT_D,
@@ -214,42 +201,30 @@ class TiltedDefocus(DefocusTransformer):
         -------
         self
         """
-        return self._fit(X, checks.warn_user)
+        params, batch = self._reset(), as_batch(X)
+        core = Twin.fit(params, batch, warn_user)
+        self._check_features(X, batch, reset=True)
+        return with_core(self, core)
 
     def __call__(self, image: Any) -> Any:
         """Shoot one image, as a transform in a PyTorch ``Dataset`` does.
 
         Every call draws anew, from NumPy's global generator, which a ``DataLoader`` seeds in each
-        worker. It needs no ``fit``.
+        worker. It needs no ``fit``. An alpha channel passes through.
 
         Parameters
         ----------
-        image : ndarray, PIL image or tensor
-            A tensor is (channels, rows, cols). An array follows ``channel_axis``. The scale is that
-            of this image, unless ``data_range`` is given.
+        image : ndarray, PIL image, tensor or tuple
+            A tensor is (channels, rows, cols). An array follows ``channel_axis``. A fitted twin
+            also takes a stack of its images. In a tuple, the first item is shot, masks are kept in
+            step with it, and anything else passes through.
 
         Returns
         -------
-        ndarray, PIL image or tensor
+        ndarray, PIL image, tensor or tuple
             Of the same class, dtype and layout.
         """
-
-        def shoot(batch: np.ndarray, channel_axis: int) -> np.ndarray:
-            axis = channel_axis or self.channel_axis
-            self._check_frame(Layout.of(batch, batch.shape[1:], axis))
-            own = clone(self).set_params(image_shape=batch.shape[1:], channel_axis=axis)
-            own.set_params(flatten=False, random_state=None, verbose=0)
-            return own.set_output(transform="default").fit_transform(batch)
-
-        return changed_in_kind(image, shoot)
-
-    def _check_frame(self, layout: Layout) -> None:
-        tilted = self.__sklearn_is_fitted__() and self.radius is None and self._model.camera.d
-        if tilted and layout.frame != self._layout.frame:
-            raise ValueError(
-                f"This tilt was fitted on images of {self._layout.frame}, and this one is "
-                f"{layout.frame}. Put it before any cropping or resizing, or fit it again."
-            )
+        return called(vars(self), getattr(self, "_core", None), image)
 
     def make_remover(self, **params: Any) -> DefocusRemover:
         """Return a remover that is told this blur, at the middle of any ranges.
@@ -264,87 +239,13 @@ class TiltedDefocus(DefocusTransformer):
         DefocusRemover
             Not yet fitted. Fit it on blurred images, in which it measures the noise.
         """
-        given: dict[str, Any] = vars(self) | middles(ranges_in(vars(self)))
+        given = middles(vars(self))
         if self.boundary == "full":
-            check_is_fitted(self)
-            given["psf_size"] = self.psf_size_
-        geometry = ("d", "n0", "angle", "dof") if self.radius is None else ("radius",)
-        optics = ("softness", "psf_size", "depth_map", "aberrations", "srgb")
-        layout = ("image_shape", "channel_axis", "data_range")
-        shared = {name: given[name] for name in (*geometry, *optics, *layout)}
-        shared["boundary"] = self.boundary if self.boundary in ("zero", "full") else "unknown"
-        return DefocusRemover(**shared | params)
-
-    def __str__(self) -> str:
-        if not self.__sklearn_is_fitted__():
-            return repr(self)
-        middle = self._model.middle
-        lines = camera_in_words(middle.camera, middle.sensor, self._model.ranges)
-        return summary(type(self).__name__, self._layout.frame, lines)
-
-    def _fit(self, X: Any, warn: checks.Warn) -> "TiltedDefocus":
-        images = self._begin_fit(X, warn)
-        warn_if_mosaic(images, warn)
-        boundary = checks.option(
-            "boundary", self.boundary, [b for b in BOUNDARIES if b != "unknown"]
-        )
-        ranges = ranges_in(vars(self))
-        camera, sensor = self._camera(images.frame, ranges), self._sensor(images, ranges)
-        if sensor.photons and images.scale.signed:
-            warn(
-                f"photons={sensor.photons:g} counts light, so the negative values in X become 0. "
-                "Blur before standardising, or use noise_std."
-            )
-        generator, random = (
-            check_random_state(self.random_state),
-            sensor.photons or sensor.noise_std,
-        )
-        seed = int(generator.randint(2**31 - 1)) if random or ranges else 0
-        self._prepare(Exposure(camera, boundary, sensor, seed, ranges), images.float_type)
-        return self
-
-    def _sensor(self, images: Images, ranges: Ranges) -> Sensor:
-        """Both ends of each range are checked. The draws replace whichever is kept."""
-        for end in (0, 1):
-            params = vars(self) | {name: ends[end] for name, ends in ranges.items()}
-            sensor = sensor_from(params, images.scale.signed)
-        return sensor
-
-    def _camera(self, frame: tuple[int, int], ranges: Ranges) -> Camera:
-        if not ranges:
-            return camera_from(frame, vars(self)).settled()
-        if self.radius is not None and set(ranges) & set(GEOMETRY) - {"radius"}:
-            raise ValueError(
-                f"radius={self.radius} blurs the whole image alike, so there is no tilt to draw. "
-                "Give ranges either for radius, or for d, n0 and angle."
-            )
-        far_ends = {name: max(ends, key=abs) for name, ends in ranges.items()}
-        camera = camera_from(frame, vars(self) | far_ends)
-        if self.boundary == "full":  # all results must have one size
-            return replace(camera, psf_size=widest(camera, ranges).settled().size)
-        return camera
-
-    def _prepare(self, model: Exposure, dtype: np.dtype) -> None:
-        camera = widest(model.camera, model.ranges).settled()
-        rows, cols = tiles.frame(camera, model.boundary)
-        jpeg.check_size(model.sensor.jpeg_quality, (len(rows), len(cols)))
-        if not model.ranges:
-            self._job = model.job(dtype)
-        elif not tiles.is_large(camera):
-            check_operator(camera, model.boundary)
-        self._set_geometry(camera, (len(rows), len(cols)))
-        self.__dict__.update({f"{name}_": ends for name, ends in model.ranges.items()})
-        self._end_fit(model, dtype)
-
-    def _run(self, images: Images, out: Images) -> None:
-        if self._model.ranges:
-            tasks = [(images[k : k + 1], x) for k, x in enumerate(self._model.for_each(images))]
-            for k, [shot] in enumerate(run_each(_shoot, tasks, self.n_jobs, self.verbose)):
-                out.values[k] = shot
-        else:
-            run(self._job, images, out, self.n_jobs, self.verbose)
-            self._model.develop(out)
+            given["psf_size"] = core_of(self).camera.blur.psf_size
+        return DefocusRemover(**remover_parameters(given) | Reading.among(given)._asdict() | params)
 
 
-def _shoot(images: Images, exposure: Exposure, n_jobs: int) -> np.ndarray:
-    return exposure.shoot(images, n_jobs)
+def public_twin(core: Twin, reading: Reading, random_state: Any) -> TiltedDefocus:
+    """Return the fitted estimator around a core."""
+    values = core.camera.values() | reading.pinned_to(core.format)._asdict()
+    return with_core(TiltedDefocus(**values, random_state=random_state), core)

@@ -9,7 +9,7 @@ from ._arrays.layout import as_batch
 from ._base import DefocusTransformer
 from ._blur import TiltedDefocus
 from ._estimation.guide_star import match_edge
-from ._optics.parameters import camera_from
+from ._optics.parameters import optics_from
 from ._remover import DefocusRemover
 
 
@@ -140,8 +140,8 @@ def estimate_from_edge(
     grey = np.atleast_3d(as_batch(strip, "strip")).mean(axis=2, dtype=float)
     if not np.isfinite(grey).all():
         raise ValueError("strip contains NaN or infinity. Fill in those pixels first.")
-    optics = {"d": 0, "n0": 0, "dof": dof, "psf_size": psf_size, "angle": angle}
-    camera = camera_from(grey.shape, optics | {"depth_map": None, "aberrations": None})
-    if camera.axis() is None:
+    given = {"d": 0, "n0": 0, "dof": dof, "psf_size": psf_size, "angle": angle}
+    optics = optics_from(grey.shape, given | {"depth_map": None, "aberrations": None})
+    if optics.axis() is None:
         raise ValueError(f"angle must be 0, 90, 180 or 270, got {angle!r}. Rotate the strip first.")
-    return match_edge(grey.T, camera.transposed()) if camera.axis() else match_edge(grey, camera)
+    return match_edge(grey.T, optics.transposed()) if optics.axis() else match_edge(grey, optics)

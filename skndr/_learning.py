@@ -1,30 +1,22 @@
 """Learning from the user's sharp images."""
 
-import math
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import clone
 from sklearn.utils import check_random_state
 
 from ._arrays import checks
-from ._arrays.images import Images
+from ._arrays.formats import Format, Reading
 from ._arrays.labels import class_numbers
-from ._arrays.layout import Layout, as_batch
-from ._arrays.scale import Scale
+from ._arrays.layout import as_batch
+from ._arrays.messages import AdaptationWarning, ignore, warn_user
 from ._blur import TiltedDefocus
-from ._methods import Prior, measure_prior
-from ._optics import tone_curve
-from ._optics.ranges import middles
-from ._training.process import missing_package, train_apart
-
-#: What a refiner can be trained on: the fewest images, the shortest side and the most pixels.
-MIN_IMAGES, MIN_SIDE, MAX_PIXELS = 100, 8, 384 * 384
-#: The most by which a range may change the radius, as a share of the largest.
-WIDEST_DRAW = 0.49
+from ._camera.model import Camera
+from ._camera.twin import Twin
+from ._methods import Prior
+from ._training.priors import Training, check_teacher, statistics, trained_prior, training_obstacle
 
 
 def learn_prior(
@@ -108,59 +100,28 @@ def learn_prior(
         data_range = blur.data_range if checks.is_auto(data_range) else data_range
         srgb = checks.flag("blur.srgb", blur.srgb)
     batch = as_batch(X_sharp, "X_sharp")
-    layout = Layout.of(batch, image_shape, channel_axis)
-    checks.channels(layout.channels)
-    images = Images(layout.view(batch), Scale.of(batch, data_range, checks.warn_user))
+    format = Format.of(batch, Reading(image_shape, channel_axis, data_range), warn_user)
+    checks.channels(format.layout.channels)
+    images = format.images(batch)
     if blur is None:
-        return _statistics(images, srgb)
+        return statistics(images, srgb)
 
     if obstacle := training_obstacle(images):
         raise ValueError(f"{obstacle} Give such images, or leave blur out.")
     labels = None if y is None else class_numbers(y, len(images))
     n_steps, verbose = checks.integer("n_steps", n_steps, 1), checks.verbosity(verbose)
     seed = int(check_random_state(random_state).randint(2**31 - 1))
-    prior = trained_prior(images, labels, blur, teacher, n_steps, math.inf, seed, verbose > 0)
+    camera = Twin.seeded(Camera.of(vars(blur), images.frame), format, 0, ignore).camera
+    training = Training(teacher, n_steps, seed=seed, verbose=verbose > 0)
+    prior = trained_prior(images, labels, camera, training)
     if prior.refiner is None:
-        checks.warn_user(
-            "The refiner did not help on the held-out images, so the prior has none. Give more "
-            "images, or raise n_steps."
+        warn_user(
+            AdaptationWarning(
+                "The refiner did not help on the held-out images, so the prior has none. Give more "
+                "images, or raise n_steps."
+            )
         )
     return prior
-
-
-def trained_prior(
-    images: Images,
-    labels: np.ndarray | None,
-    blur: TiltedDefocus,
-    teacher: Callable[..., Any] | None,
-    n_steps: int,
-    seconds: float,
-    seed: int,
-    verbose: bool,
-) -> Prior:
-    """Return the images' statistics, with a refiner if one helps."""
-    if missing := missing_extra():
-        raise ImportError(missing)
-    # Its parameters alone, since the process that trains has no use for a subclass.
-    plain = TiltedDefocus(**{name: getattr(blur, name) for name in TiltedDefocus().get_params()})
-    _check_ranges(plain, images)
-    prior = _statistics(images, blur.srgb)
-    training = {"n_steps": n_steps, "seconds": seconds, "seed": seed, "verbose": verbose}
-    refiner, report = train_apart(
-        images, labels, blur=plain, teacher=teacher, prior=prior, **training
-    )
-    if verbose:
-        print(report)
-    return replace(prior, refiner=refiner)
-
-
-def _statistics(images: Images, srgb: bool) -> Prior:
-    planes = images.sample(20_000, 2**26).read(np.dtype(np.float32))
-    if not np.ptp(planes, axis=(2, 3)).any():
-        raise ValueError(
-            "X_sharp is blank, so it has no statistics. Give sharp images with detail."
-        )
-    return measure_prior(tone_curve.decode(planes) if srgb else planes, srgb)
 
 
 def _check_blur(blur: Any, srgb: bool) -> None:
@@ -173,57 +134,3 @@ def _check_blur(blur: Any, srgb: bool) -> None:
         raise ValueError(
             "srgb=True, but blur has srgb=False. Set it on blur, which describes both."
         )
-
-
-def _check_ranges(blur: TiltedDefocus, images: Images) -> None:
-    """Refuse ranges whose ends lie so far from their middle that no one remover suits them."""
-    probe = clone(blur).set_params(image_shape=None, channel_axis=1, data_range=1.0)
-    exposure = probe._fit(images[:1].read(), checks.ignore)._model
-    places = np.meshgrid(
-        *(np.linspace(0, side - 1, 5).astype(int) for side in images.frame), indexing="ij"
-    )
-    middle = exposure.middle.camera.radius(*places)
-    for name, ends in exposure.ranges.items():
-        cameras = (exposure.at(middles(exposure.ranges) | {name: end}).camera for end in ends)
-        if any(
-            np.abs(x.radius(*places) - middle).max() > WIDEST_DRAW * middle.max() for x in cameras
-        ):
-            raise ValueError(
-                f"blur draws {name} at random from so wide a range that no one remover suits it, "
-                "and a refiner is trained for one blur. Narrow the range, or use "
-                "DefocusRemover(per_image=True), which needs no prior."
-            )
-
-
-def check_teacher(teacher: Any) -> None:
-    if teacher is not None and not callable(teacher):
-        raise TypeError(
-            "teacher must be a PyTorch network, or another callable from tensors to tensors, or "
-            f"None, got {type(teacher).__name__}."
-        )
-
-
-def missing_extra() -> str | None:
-    """Return what must be installed for training, if anything."""
-    if (name := missing_package()) is None:
-        return None
-    return (
-        f"Training needs {name}. Install the train extra: in a checkout of skndr, run "
-        'pip install ".[train]".'
-    )
-
-
-def training_obstacle(images: Images) -> str | None:
-    """Return why no refiner can be trained on these images, if so."""
-    n, _, height, width = images.shape
-    if n < MIN_IMAGES or min(height, width) < MIN_SIDE or height * width > MAX_PIXELS:
-        return (
-            f"There are {n} images of {height} x {width}. Training on a blur takes at least "
-            f"{MIN_IMAGES}, of at least {MIN_SIDE} pixels a side and at most {MAX_PIXELS:,} in all."
-        )
-    if images.scale.signed:
-        return (
-            "The images have negative values, like standardised data. A camera can be simulated "
-            "only on images as they were before standardising."
-        )
-    return None

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 from scipy.sparse.linalg import LinearOperator
 
-from . import _pickles
 from ._arrays import checks
 from ._operators import BOUNDARIES, PlaneMap
-from ._optics.parameters import camera_from
+from ._optics.parameters import optics_from
+from ._saving import pickles
 
 
 class DefocusOperator(LinearOperator):
@@ -69,24 +69,24 @@ class DefocusOperator(LinearOperator):
         height, width = (
             checks.integer("Each side in image_shape", side, 1) for side in image_shape
         )
-        optics = {"d": d, "n0": n0, "dof": dof, "psf_size": psf_size, "angle": angle}
-        camera = camera_from(
-            (height, width), optics | {"depth_map": depth_map, "aberrations": aberrations}
+        given = {"d": d, "n0": n0, "dof": dof, "psf_size": psf_size, "angle": angle}
+        optics = optics_from(
+            (height, width), given | {"depth_map": depth_map, "aberrations": aberrations}
         )
         boundary = checks.option("boundary", boundary, BOUNDARIES)
-        self._prepare(_pickles.blur_values(camera.settled(), boundary, np.dtype(dtype)))
+        self._prepare(pickles.blur_values(optics.settled(), boundary, np.dtype(dtype)))
 
     def __getstate__(self) -> dict[str, Any]:
         public = {name: value for name, value in vars(self).items() if not name.startswith("_")}
-        return _pickles.operator_state(public, self._values)
+        return pickles.operator_state(public, self._values)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        attributes, values = _pickles.operator_from(state)
+        attributes, values = pickles.operator_from(state)
         self.__dict__.update(attributes)
         self._prepare(values)
 
     def _prepare(self, values: dict[str, Any]) -> None:
-        self._values, self._blur = values, _pickles.blur_from(values)
+        self._values, self._blur = values, pickles.blur_from(values)
         self.input_shape, self.output_shape = self._blur.scene_shape, self._blur.image_shape
         shape = math.prod(self.output_shape), math.prod(self.input_shape)
         super().__init__(self._blur.dtype, shape)

@@ -8,36 +8,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.metaestimators import available_if
-from sklearn.utils.validation import check_is_fitted
 
 from ._arrays import checks
-from ._arrays.assortment import Assortment
-from ._arrays.checks import Warn
-from ._arrays.images import Images
-from ._arrays.layout import Given
-from ._arrays.oddities import warn_if_dark, warn_if_mosaic
-from ._arrays.scale import Scale
-from ._base import DefocusTransformer
-from ._estimation.scoring import UNSCORABLE
-from ._execution import tiles
-from ._execution.batch import one_blas_thread, run_each
-from ._fitting import parameters
-from ._fitting.batch import BatchFit, fit_batch, sampled_planes
-from ._fitting.per_image import PerImage, warn_if_ringless, warn_if_too_small
-from ._methods import Prior, Restoration, restoration_job
-from ._optics.description import blur_in_words, psf_in_words, summary
-from ._saving import save
-
-UNEXPECTEDLY_BLURRED = (
-    "This DefocusRemover was fitted on sharp images, so it removes no blur, but X is plainly "
-    "blurred. Fit it on blurred images. To move a classifier to their camera, use "
-    "DefocusAdapter(classifier).fit(X_sharp, y, frames=X)."
-)
-UNEXPECTEDLY_SHARP = (
-    "X is plainly sharper than the images that this DefocusRemover was fitted on, and removing "
-    "their blur will make it ring. Do not pass sharp training images through it. To move a "
-    "classifier to that camera, use DefocusAdapter(classifier).fit(X_sharp, y, frames=frames)."
-)
+from ._arrays.layout import as_batch
+from ._arrays.messages import warn_user
+from ._base import DefocusTransformer, core_of, with_core
+from ._export import as_onnx
+from ._fitting.per_image import PerImageRemover
+from ._fitting.remover import BatchRemover, Remover
+from ._methods import Prior
+from ._saving.files import save
 
 
 def _has_one_blur(remover: "DefocusRemover") -> bool:
@@ -46,7 +26,7 @@ def _has_one_blur(remover: "DefocusRemover") -> bool:
     return True
 
 
-class DefocusRemover(DefocusTransformer):
+class DefocusRemover(DefocusTransformer[Remover]):
     """Remove the blur of a tilted plane, finding its parameters if they are not given.
 
     ``fit`` estimates whatever is "auto" from a bounded sample of the blurred images, and prepares
@@ -190,8 +170,6 @@ class DefocusRemover(DefocusTransformer):
     True
     """
 
-    _model: BatchFit | PerImage
-
     def __init__(
         self,
         d: float | str = "auto",
@@ -264,118 +242,16 @@ class DefocusRemover(DefocusTransformer):
         -------
         self
         """
-        return self._fit(X, checks.warn_user)
-
-    def __str__(self) -> str:
-        if not self.__sklearn_is_fitted__() or isinstance(self._model, PerImage):
-            return repr(self)
-        camera, lines = self._model.settings.camera, {"blur": "none, so images pass unchanged"}
-        if self._model.settings.blurred:
-            lines = {
-                "blur": blur_in_words(camera, self.srgb_),
-                "PSF": psf_in_words(camera),
-                "noise": f"{self.noise_std_:.2g} of white",
-                "method": self.method_ + ", and the prior's refiner" * self.refined_,
-            }
-        return summary(type(self).__name__, self._layout.frame, lines | self._model.findings)
-
-    def _fit(self, X: Any, warn: Warn, maps: bool = False) -> "DefocusRemover":
-        """With ``maps``, one image may get a map of radii. ``d_`` is then its nearest plane's."""
-        params, one_by_one = vars(self), checks.flag("per_image", self.per_image)
-        refiner = parameters.refiner_in(params)
-        if one_by_one:
-            images = self._begin_fit_per_image(X, warn)
-        else:
-            images = self._begin_fit(X, warn, refiner.white if refiner else None)
-        checks.channels(images.shape[1])
-        parameters.check(params)
-        if images.scale.signed:
-            warn(
-                "X has negative values, like standardised data, so it is restored without the box "
-                "0..data_range. For the best result, restore before standardising."
-            )
-        if one_by_one:
-            self._prepare(PerImage.of(params), images.float_type)
-            return self
-        warn_if_mosaic(images, warn)
-        model, found = fit_batch(params, images, warn, maps)
-        if model.uses_network:
-            warn_if_dark([images], warn)
-        self.noise_std_ = found.noise if checks.is_auto(self.noise_std) else float(self.noise_std)
-        self._prepare(model, images.float_type)
-        self.d_, self.n0_, self.angle_ = found.plane.d, found.plane.focus, found.plane.angle
-        return self
-
-    def _begin_fit_per_image(self, X: Any, warn: Warn) -> Images:
-        """Return the first image."""
-        self._reset()
-        given = Assortment.of(X, self.image_shape, self.channel_axis)
-        self._layout, self._given = given.layouts[0], Given(given.batches[0].dtype, given.is_flat)
-        self._scale = Scale.of(given.values(), self.data_range, warn)
-        # A collection is one column, whose cells are the images.
-        rows = len(given.batches[0]) if given.is_array else len(given.batches)
-        self._check_features(X, np.broadcast_to(0, (rows, given.width(self.flatten))), reset=True)
-        return given.images([self._scale] * len(given.batches))[0]
-
-    def _prepare(self, model: BatchFit | PerImage, dtype: np.dtype) -> None:
-        if isinstance(model, PerImage):
-            self.method_, self._result = model.method.name, self._layout
-        else:
-            settings = model.settings
-            self.method_, self.srgb_ = settings.method.name, settings.prior.srgb
-            self.refined_ = settings.refiner is not None
-            self._job = restoration_job(settings, dtype)
-            self._set_geometry(settings.camera, settings.camera.shape)
-        self._end_fit(model, dtype)
-
-    def _look_at(self, images: Images, warn: Warn) -> None:
-        if (model := self._one_blur()).is_contradicted_by(images):
-            warn(UNEXPECTEDLY_SHARP if model.removes_blur else UNEXPECTEDLY_BLURRED)
-        if model.uses_network:
-            warn_if_dark([images], warn)
-
-    def _run(self, images: Images, out: Images) -> None:
-        self._one_blur().restore(self._job, images, out, self.n_jobs, self.verbose)
-
-    def _transform(self, X: Any, warn: Warn, hidden: np.ndarray | None = None) -> Any:
-        self._check_fitted()
-        if not isinstance(self._model, PerImage):
-            return super()._transform(X, warn, hidden)
-        given, tasks = self._one_by_one(X, warn)
-        width = given.width(self.flatten)
-        if width != self.n_features_in_ and self._makes_table():
-            raise ValueError(
-                f"The output is a table with the {self.n_features_in_} columns of fit, and these "
-                f"images make {width}. Give them as in fit: as a list or a "
-                "column, if their sizes differ."
-            )
-        out = given.as_floats()
-        results = run_each(self._model.restore, tasks, self.n_jobs, self.verbose)
-        doubts = []
-        for result, target in zip(
-            results, out.images([self._scale] * len(out.batches)), strict=True
-        ):
-            if result is not None:
-                target.values[...] = result[0]
-            doubts.append(result[1] if result else ())
-        warn_if_ringless(doubts, warn)
-        return out.as_given(self.flatten, self._makes_table())
-
-    def _one_by_one(self, X: Any, warn: Warn) -> tuple[Assortment, list[tuple[Images]]]:
-        given = Assortment.of(X, self.image_shape, self.channel_axis)
-        if given.is_flat:
-            self._check_features(X, given.batches[0], reset=False)
-        images = given.images(given.scales(self._scale, not checks.is_auto(self.data_range), warn))
-        for image in images[:: 1 + len(images) // 8]:
-            warn_if_mosaic(image, warn)
-        warn_if_dark(images, warn)
-        warn_if_too_small(images, warn)
-        return given, [(image,) for image in images]
-
-    def _one_blur(self) -> BatchFit:
-        if isinstance(self._model, PerImage):
-            raise ValueError("This remover was fitted with per_image=True. Fit it again without.")
-        return self._model
+        params = self._reset()
+        if checks.flag("per_image", self.per_image):
+            each = PerImageRemover.of(params, X, warn_user)
+            # A collection is one column, whose cells are the images.
+            self._check_features(X, np.broadcast_to(0, (len(X), each.columns)), reset=True)
+            return with_core(self, each)
+        batch = as_batch(X)
+        core = BatchRemover.of(params, batch, warn_user)
+        self._check_features(X, batch, reset=True)
+        return with_core(self, core)
 
     def estimate(self, X: Any) -> dict[str, np.ndarray]:
         """Find each image's own blur, as ``per_image=True`` does, without restoring it.
@@ -393,12 +269,10 @@ class DefocusRemover(DefocusTransformer):
             of 0. A uniform blur has its focus a million frames away. For a scene that is not flat,
             the first three describe the nearest plane.
         """
-        check_is_fitted(self)
-        model = self._model if isinstance(self._model, PerImage) else PerImage.taken(vars(self))
-        _, tasks = self._one_by_one(X, checks.warn_user)
-        rows = run_each(model.estimate, tasks, self.n_jobs, self.verbose)
-        columns = map(np.array, zip(*rows, strict=True))
-        return dict(zip(("d", "n0", "angle", "radius", "blurred"), columns, strict=True))
+        each = PerImageRemover(vars(self), core_of(self).format, self.n_features_in_)
+        if isinstance(batch := each.checked(X, type(self).__name__), np.ndarray):
+            self._check_features(X, batch, reset=False)
+        return each.estimates(batch, self._call())
 
     @available_if(_has_one_blur)
     def score(self, X: Any, y: Any = None) -> float:
@@ -419,11 +293,7 @@ class DefocusRemover(DefocusTransformer):
         -------
         float
         """
-        images, model = self._images(self._checked(X, checks.warn_user)), self._one_blur()
-        if model.scorer is None:
-            raise ValueError(UNSCORABLE)
-        with one_blas_thread():
-            return model.scorer(sampled_planes(model.colours(images)), model.settings.prior)
+        return core_of(self).one_blur().score(self._checked(X), warn_user)
 
     def to_onnx(self, path: str | os.PathLike[str]) -> None:
         """Write the whole fitted restoration as one ONNX file, which needs no Python to run.
@@ -441,25 +311,7 @@ class DefocusRemover(DefocusTransformer):
         path : str or path
             The file. One that exists is replaced.
         """
-        save({Path(path): self._as_onnx()}, overwrite=True)
-
-    def _as_onnx(self) -> bytes:
-        check_is_fitted(self)
-        if isinstance(model := self._model, PerImage):
-            raise ValueError(
-                "per_image=True searches for each image's blur, which a file cannot do. Fit on "
-                "frames of one camera with per_image=False, and export that."
-            )
-        try:
-            from ._export import exported
-        except ImportError as error:
-            raise ImportError(
-                f"Exporting needs {error.name}. Install the export extra: in a checkout of skndr, "
-                'run pip install ".[export]"'
-            ) from error
-        dtype, is_flat = self._given
-        flat = is_flat, is_flat or self.flatten or self._makes_table()
-        return exported(model, (self._layout, self._result), flat, self._scale.white, dtype)
+        save({Path(path): as_onnx(core_of(self).one_blur(), self._call())}, overwrite=True)
 
     @available_if(_has_one_blur)
     def staged_transform(self, X: Any) -> Iterator[np.ndarray]:
@@ -477,11 +329,9 @@ class DefocusRemover(DefocusTransformer):
         ndarray
             A new array, laid out as by ``transform``.
         """
-        batch, model = self._checked(X, checks.warn_user), self._one_blur()
-        images, settings, dtype = self._images(batch), model.settings, self._job.plan.dtype
-        restoration = Restoration(settings, dtype, tiles.frame(settings.camera, settings.boundary))
-        for planes in restoration.stages(model.colours(images).read(dtype)):
-            out, result = self._blank_result(batch)
-            model.colours(result).write(planes)
-            model.finish(images, result)
-            yield out
+        yield from core_of(self).one_blur().stages(self._checked(X), self._call())
+
+
+def public_remover(core: Remover, **params: Any) -> DefocusRemover:
+    """Return the fitted estimator around a core."""
+    return with_core(DefocusRemover(**{**core.params, **params}), core)

@@ -1,11 +1,14 @@
 """The folders show the design, and the code keeps to it."""
 
 import ast
+from collections import Counter
 from pathlib import Path
 
 import pytest
 
 import skndr
+from skndr._camera.model import PARAMETERS
+from skndr._fitting.parameters import DEFAULTS
 from skndr._methods import METHODS
 
 PACKAGE = Path(skndr.__file__).parent
@@ -13,20 +16,21 @@ PACKAGE = Path(skndr.__file__).parent
 LAYERS = [
     *(
         "cli",
-        "_training",
         "",
+        "_saving",
+        "_adaptation",
+        "_training",
         "datasets",
         "_export",
-        "_legacy",
         "_fitting",
         "_estimation",
         "_methods",
         "_networks",
+        "_camera",
     ),
     *("_execution", "_operators", "_optics", "_arrays", "_numerics"),
 ]
-#: Training simulates a user's pipeline, and the API calls on it only when it is asked to train.
-UPWARD = {("_learning.py", "_training"), ("__main__.py", "cli")}
+UPWARD = {("__main__.py", "cli")}
 SOURCES = {
     path.relative_to(PACKAGE): ast.parse(path.read_text("utf-8")) for path in PACKAGE.rglob("*.py")
 }
@@ -63,6 +67,19 @@ def test_only_its_own_module_names_a_method(name):
         for node in ast.walk(tree)
         if isinstance(node, ast.Compare | ast.Assign)
         and any(getattr(part, "value", None) == name for part in ast.walk(node))
-        and path.parts[0] not in ("_legacy", "_training")
+        and path.parts[0] != "_training"
+        and path.name != "migrations.py"
     }
     assert [path.parts[0] for path in naming] == ["_methods"]
+
+
+def test_no_two_classes_share_a_name():
+    classes = (node for tree in SOURCES.values() for node in tree.body)
+    names = Counter(node.name for node in classes if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1 and name[0] != "_"] == []
+
+
+def test_the_estimators_defaults_are_the_cores():
+    declared = {name: rules.default for name, rules in PARAMETERS.items()}
+    assert declared.items() <= skndr.TiltedDefocus().get_params().items()
+    assert DEFAULTS.items() <= skndr.DefocusRemover().get_params().items()

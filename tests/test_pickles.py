@@ -2,6 +2,7 @@
 
 import io
 import pickle
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -11,13 +12,19 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn import clone
+from sklearn.datasets import load_sample_image
 from sklearn.exceptions import NotFittedError
 
 import scenes
-from skndr import DefocusOperator, DefocusRemover, TiltedDefocus, learn_prior
+from skndr import CompatibilityWarning, DefocusOperator, DefocusRemover, TiltedDefocus, learn_prior
 
 SAVED = sorted(Path(__file__).parent.glob("format*/*.joblib"))
 OPERATORS = [path for path in SAVED if path.stem.startswith("operator")]
+ADAPTERS = [path for path in SAVED if path.stem.startswith("adapter")]
+#: Formats 3 and 4 had searches and scores of their own, which move onto today's.
+SEARCHES = sorted(Path(__file__).parent.glob("format[34]/per_image*.joblib"))
+SCORES = sorted(Path(__file__).parent.glob("format[34]/blind_jpeg.joblib"))
+UNCHANGED = [path for path in SAVED if path not in OPERATORS + ADAPTERS + SEARCHES + SCORES]
 # scikit-learn warns of its own steps, if they were saved by another of its versions.
 pytestmark = pytest.mark.filterwarnings("ignore:Trying to unpickle estimator (Normalizer|Pipeline)")
 
@@ -35,7 +42,7 @@ def test_an_old_operator_gives_the_product_that_it_gave(path):
         assert (operator.T @ y) @ x == pytest.approx(y @ y, rel=1e-4)
 
 
-@pytest.mark.parametrize("path", [path for path in SAVED if path not in OPERATORS], ids=name)
+@pytest.mark.parametrize("path", UNCHANGED, ids=name)
 def test_an_old_estimator_gives_the_images_that_it_gave(path):
     case = joblib.load(path)
     # With other CPUs and BLAS kernels, the release that saved this case is itself up to 8.3e-4 off.
@@ -47,6 +54,62 @@ def test_an_old_estimator_gives_the_images_that_it_gave(path):
         if "score" in case:
             assert estimator.score(case["X"]) == pytest.approx(case["score"], rel=1e-4)
         assert repr(clone(estimator)) == repr(estimator)
+
+
+@pytest.mark.parametrize("path", ADAPTERS, ids=name)
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+def test_an_old_adapter_predicts_as_it_did(path, monkeypatch):
+    features = runpy.run_path(path.with_name("write.py"))["fine_power"]
+    features.__module__ = "__main__"
+    monkeypatch.setattr(sys.modules["__main__"], "fine_power", features, raising=False)
+    case = joblib.load(path)
+    for adapter in (case["adapter"], pickle.loads(pickle.dumps(case["adapter"]))):
+        assert_allclose(adapter.predict_proba(case["X"]), case["result"], atol=0.05)
+        assert_allclose(adapter.camera_.transform(case["sharp"][:4]), case["shots"], atol=1.01)
+        assert adapter.forecast_ == case["forecast"]
+        assert adapter.drifted(case["sharp"]) and not adapter.drifted(case["X"])
+        assert clone(adapter).get_params().keys() == adapter.get_params().keys()
+
+
+def migrated(path, message):
+    with pytest.warns(CompatibilityWarning, match=message):
+        case = joblib.load(path)
+    return case, pickle.loads(pickle.dumps(case["estimator"]))  # which warns no more
+
+
+@pytest.mark.parametrize("path", SEARCHES, ids=name)
+@pytest.mark.filterwarnings("ignore::skndr.CalibrationWarning")
+def test_an_old_search_for_each_images_blur_restores_no_worse(path):
+    case, remover = migrated(path, "earlier search")
+    assert remover.get_params() == case["estimator"].get_params() and remover.per_image
+    place = np.s_[200:296, 150:246] if "format3" in name(path) else np.s_[190:318, 140:268]
+    scene = load_sample_image("china.jpg")[..., 1][place] / 255
+    for old, new in zip(case["result"], remover.transform(case["X"]), strict=True):
+        # The floor keeps the score of a sharp image finite.
+        before, after = (scenes.psnr(x / 255, scene + 1e-4) for x in (old, new))
+        assert after > before - 0.1
+
+
+@pytest.mark.parametrize("path", SCORES, ids=name)
+def test_an_old_score_moves_onto_todays_and_keeps_the_calibration(path):
+    case, remover = migrated(path, "earlier score")
+    assert_allclose(remover.transform(case["X"]), case["result"], atol=1e-4 * case["result"].max())
+    sharp = scenes.crops(len(case["X"]), 256)[:, : case["X"].shape[1], : case["X"].shape[2]]
+    sharp = sharp if case["X"].ndim == 4 else sharp[..., 1]
+    assert remover.score(case["X"]) > 0 > remover.score(sharp)
+
+
+def test_an_effect_that_is_not_named_is_absent_and_an_unknown_one_is_refused(thumbnails):
+    twin = TiltedDefocus(radius=2, gamma=2).fit(thumbnails)
+    state, copy = twin.__getstate__(), TiltedDefocus.__new__(TiltedDefocus)
+    del state["attributes"]["gamma"], state["fitted"]["twin"]["camera"]["gamma"]
+    copy.__setstate__(state)
+    plain = TiltedDefocus(radius=2).fit(thumbnails)
+    assert_array_equal(copy.transform(thumbnails[:2]), plain.transform(thumbnails[:2]))
+    assert copy.get_params() == plain.get_params()
+    state["fitted"]["twin"]["camera"]["flare"] = 0.1
+    with pytest.raises(ValueError, match=r"saved with flare.*Upgrade skndr"):
+        copy.__setstate__(state)
 
 
 def test_format_1_opens_before_skndr_is_imported():
@@ -68,7 +131,8 @@ def names_in(data):
     return named
 
 
-@pytest.mark.parametrize("path", SAVED, ids=name)
+@pytest.mark.filterwarnings("ignore::skndr.CompatibilityWarning")
+@pytest.mark.parametrize("path", [path for path in SAVED if path not in ADAPTERS], ids=name)
 def test_a_new_pickle_names_no_private_class(path):
     case = joblib.load(path)
     named = names_in(pickle.dumps(case.get("estimator", case.get("operator"))))
@@ -102,14 +166,14 @@ def test_other_shipped_weights_are_reported(thumbnails, monkeypatch):
         pickle.dumps(DefocusRemover(0.2, 5, method=method).fit(thumbnails[:9]))
         for method in ("network", "tv")
     )
-    monkeypatch.setattr("skndr._pickles.digest", lambda name: "retrained")
+    monkeypatch.setattr("skndr._saving.pickles.digest", lambda name: "retrained")
     assert pickle.loads(plain).method_ == "tv"
     with pytest.warns(UserWarning, match="fitted with other 'classifier' weights"):
         assert pickle.loads(network).method_ == "network"
 
 
 def test_a_refiner_for_other_inputs_is_left_out(monkeypatch):
-    monkeypatch.setattr("skndr._pickles.INPUTS", ("estimate",))
+    monkeypatch.setattr("skndr._saving.pickles.INPUTS", ("estimate",))
     with pytest.warns(UserWarning, match="refiner is left out.*Call learn_prior again"):
         remover = joblib.load(Path(__file__).parent / "format2" / "refiner.joblib")["estimator"]
     assert (remover.prior.refiner, remover.refined_) == (None, False)
@@ -134,7 +198,7 @@ def test_an_unfitted_estimator_stays_unfitted(thumbnails):
 )
 def test_a_newer_format_is_refused(value, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("skndr._pickles.FORMAT", 99)
+        patch.setattr("skndr._saving.pickles.FORMAT", 99)
         data = pickle.dumps(value)
     with pytest.raises(ValueError, match=r"format 99.*Upgrade skndr"):
         pickle.loads(data)

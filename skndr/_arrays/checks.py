@@ -2,8 +2,7 @@
 
 import inspect
 import math
-import warnings
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any
 
@@ -11,16 +10,6 @@ import numpy as np
 
 #: Channels are decorrelated and fitted together, at a cost that grows with their number cubed.
 MAX_CHANNELS = 256
-#: Takes a message for the user. The estimators raise it as a warning, and the command lists it.
-Warn = Callable[[str], None]
-
-
-def warn_user(message: str) -> None:
-    """Warn from the first frame outside skndr."""
-    frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "skndr":
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, stacklevel=level)
 
 
 def is_in_search() -> bool:
@@ -29,10 +18,6 @@ def is_in_search() -> bool:
     while frame and not frame.f_globals.get("__name__", "").startswith("sklearn.model_selection"):
         frame = frame.f_back
     return frame is not None
-
-
-def ignore(message: str) -> None:
-    """For a second reading of what the user has been warned of, and for images of our own."""
 
 
 def is_auto(value: object) -> bool:

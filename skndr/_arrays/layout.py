@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from sklearn.utils import check_array
@@ -47,13 +47,6 @@ def as_batch(X: Any, name: str = "X") -> np.ndarray:
 
 def float_type(dtype: np.dtype) -> np.dtype:
     return np.dtype(np.float32 if np.can_cast(dtype, np.float32) else np.float64)
-
-
-class Given(NamedTuple):
-    """How the batch of a fit was held."""
-
-    dtype: np.dtype
-    is_flat: bool
 
 
 @dataclass(frozen=True)

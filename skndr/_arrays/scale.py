@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from . import checks
-from .checks import Warn
+from .messages import InputWarning, Message, Warn, ignore
 
 WHITES = (1.0, 255.0, 1023.0, 4095.0, 16383.0, 65535.0)
 #: Images whose values stay below this share of white are nearly black.
@@ -33,6 +33,7 @@ LEAST_NOISE = 1e-4
 PROBES = 1024
 #: The bounds of the sample that a fit reads.
 MOST_IMAGES, MOST_VALUES = 1000, 2**23
+WAY_OUT = "Pass `data_range`, or rescale `X`."
 
 
 @dataclass(frozen=True)
@@ -87,17 +88,19 @@ class Scale:
         low, high = _extremes(batch)
         if (wider := self.holding(batch)) != self:
             return wider.check(batch, warn)
-        seen = f"X runs from {low:g} to {high:g}, on a scale with data_range={self.white:g}"
-        way_out = "Rescale X, set data_range, or fit on data of this scale."
+        seen = f"`X` runs from {low:g} to {high:g}, on a scale with `data_range={self.white:g}`"
         too_dark = not self.signed and _lies_below(batch, low, self.white, WELL_BELOW_ZERO)
         if too_dark or high > HEADROOM * self.white * (2 if self.signed else 1):
-            raise ValueError(f"{seen}, so much of it lies beyond black or white. {way_out}")
+            raise ValueError(
+                Message(f"{seen}, so much of it lies beyond black or white. {WAY_OUT}")
+            )
         if not self.signed and high > OVERSHOOT * self.white and _often_above(batch, self.white):
-            warn(f"{seen}, so a restoration clips it at white, but for its highlights. {way_out}")
+            clipped = "so a restoration clips it at white, but for its highlights"
+            warn(InputWarning(f"{seen}, {clipped}. {WAY_OUT}"))
         bytes_for_words = batch.dtype == np.uint8 and self.white > 2 * 255
         unit_for_bytes = self.white > 100 and _evident_white(batch, high) == 1
         if bytes_for_words or (unit_for_bytes and _has_fractions(batch)):
-            warn(f"{seen}, so the images count as nearly black. {way_out}")
+            warn(InputWarning(f"{seen}, so the images count as nearly black. {WAY_OUT}"))
 
     def step(self, planes: np.ndarray) -> float:
         """Return the step of the coarsest common grid that the values lie on, or 0."""
@@ -131,7 +134,7 @@ def scales_by_type(images: Sequence[np.ndarray]) -> dict[np.dtype, Scale]:
     scales = {}
     for dtype in dict.fromkeys(image.dtype for image in images):
         values = probed([image for image in images if image.dtype == dtype])
-        scales[dtype] = Scale.of(values, "auto", checks.ignore)
+        scales[dtype] = Scale.of(values, "auto", ignore)
     return scales
 
 

@@ -18,4 +18,18 @@ def patch_corners(shape: tuple[int, ...], side: int, most: int, overlap: float) 
 
 
 def cut(images: np.ndarray, corners: np.ndarray, side: int) -> np.ndarray:
-    return np.array([images[i, top : top + side, left : left + side] for i, top, left in corners])
+    """Return the patches of (n, ..., rows, cols) images, which are mirrored beyond their frame."""
+    patches = np.empty((len(corners), *images.shape[1:-2], side, side), images.dtype)
+    height, width = images.shape[-2:]
+    for patch, (k, top, left) in zip(patches, corners.tolist(), strict=True):
+        inside = images[k, ..., max(top, 0) : top + side, max(left, 0) : left + side]
+        if inside.shape != patch.shape:
+            beyond = np.maximum([(-top, top + side - height), (-left, left + side - width)], 0)
+            inside = np.pad(inside, [(0, 0)] * (patch.ndim - 2) + list(beyond), "symmetric")
+        patch[...] = inside
+    return patches
+
+
+def in_each(chosen: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """Return the corners of the same (top, left) places in each of the chosen images."""
+    return np.c_[chosen.repeat(len(places)), np.tile(places, (len(chosen), 1))]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._optics.camera import Camera
+from .._optics.zones import Optics
 
 #: The log of the frame's typical defocus; the focus, counted from its middle zone; the angle.
 BLUR, FOCUS, ANGLE = GEOMETRY = range(3)
@@ -38,77 +38,77 @@ class Unknowns:
 ANY_PLANE = Unknowns(d=True, n0=True, angle=True)
 
 
-def coordinates(camera: Camera) -> np.ndarray:
+def coordinates(optics: Optics) -> np.ndarray:
     """Return the camera's vector."""
-    offset = camera.focus - middle_zone(camera)
-    typical = abs(camera.d) * math.hypot(offset, zone_extent(camera) / 2)
-    return np.array([math.log(typical + 1e-12), offset, camera.angle])
+    offset = optics.focus - middle_zone(optics)
+    typical = abs(optics.d) * math.hypot(offset, zone_extent(optics) / 2)
+    return np.array([math.log(typical + 1e-12), offset, optics.angle])
 
 
-def placed(camera: Camera, vector: np.ndarray, free: np.ndarray) -> Camera:
+def placed(optics: Optics, vector: np.ndarray, free: np.ndarray) -> Optics:
     """Return the camera with its free parameters taken from the vector."""
     if free[ANGLE]:
-        camera = replace(camera, angle=float(vector[ANGLE]))
+        optics = replace(optics, angle=float(vector[ANGLE]))
     if free[FOCUS]:
-        camera = replace(camera, n0=middle_zone(camera) + float(vector[FOCUS]))
+        optics = replace(optics, n0=middle_zone(optics) + float(vector[FOCUS]))
     if free[BLUR]:
-        distance = math.hypot(camera.focus - middle_zone(camera), zone_extent(camera) / 2)
-        camera = replace(camera, d=math.exp(vector[BLUR]) / distance)
-    return camera
+        distance = math.hypot(optics.focus - middle_zone(optics), zone_extent(optics) / 2)
+        optics = replace(optics, d=math.exp(vector[BLUR]) / distance)
+    return optics
 
 
-def grid(camera: Camera, free: np.ndarray, places: int, defocus: np.ndarray) -> np.ndarray:
+def grid(optics: Optics, free: np.ndarray, places: int, defocus: np.ndarray) -> np.ndarray:
     """Return candidate vectors, as (angles, foci, blurs, 3), with so many foci in the frame."""
     # Turning by 180 degrees and mirroring the focus gives the same blur, if its PSFs are symmetric.
-    turn = 180 if free[FOCUS] and not camera.aberrations else 360
+    turn = 180 if free[FOCUS] and not optics.aberrations else 360
     foci = np.r_[-FOCUS_LIMIT, -0.9, np.linspace(-0.6, 0.6, places), 0.9, FOCUS_LIMIT]
     candidates = []
-    for angle in range(0, turn, 15) if free[ANGLE] else [camera.angle]:
-        turned = replace(camera, angle=angle)
+    for angle in range(0, turn, 15) if free[ANGLE] else [optics.angle]:
+        turned = replace(optics, angle=angle)
         offsets = foci * zone_extent(turned) if free[FOCUS] else coordinates(turned)[[FOCUS]]
         blur, offset = np.meshgrid(np.log(defocus if free[BLUR] else defocus[:1]), offsets)
         candidates.append(np.stack([blur, offset, np.full_like(blur, angle)], axis=-1))
     return np.array(candidates)
 
 
-def squared(camera: Camera) -> Camera:
+def squared(optics: Optics) -> Optics:
     """Return the camera at the nearest right angle."""
-    return replace(camera, angle=90.0 * round(camera.angle / 90))
+    return replace(optics, angle=90.0 * round(optics.angle / 90))
 
 
-def nominal_radius(camera: Camera) -> float:
+def nominal_radius(optics: Optics) -> float:
     """Return the largest radius, or the middle one if the blur is nearly uniform."""
-    least, largest = camera.radius_range()
+    least, largest = optics.radius_range()
     return largest if largest >= 2 * least else (least + largest) / 2
 
 
-def focus_distance(camera: Camera) -> float:
+def focus_distance(optics: Optics) -> float:
     """Return how far the focus lies from the middle, in frames."""
-    return abs(camera.focus - middle_zone(camera)) / zone_extent(camera)
+    return abs(optics.focus - middle_zone(optics)) / zone_extent(optics)
 
 
-def focus_at_limit(camera: Camera) -> bool:
-    return math.isclose(focus_distance(camera), FOCUS_LIMIT, rel_tol=0.01)
+def focus_at_limit(optics: Optics) -> bool:
+    return math.isclose(focus_distance(optics), FOCUS_LIMIT, rel_tol=0.01)
 
 
-def tidy(camera: Camera, unknowns: Unknowns) -> Camera:
+def tidy(optics: Optics, unknowns: Unknowns) -> Optics:
     """Bring an estimated angle into -45..135 degrees, where the mirrored focus allows it."""
     # Plain floats print better than NumPy's.
-    camera = replace(camera, d=float(camera.d), n0=float(camera.focus), angle=float(camera.angle))
+    optics = replace(optics, d=float(optics.d), n0=float(optics.focus), angle=float(optics.angle))
     if not unknowns.angle:
-        return camera
-    if radius := camera.uniform_radius:
-        return replace(camera, angle=0.0).with_uniform_blur(radius)
-    camera = replace(camera, angle=(camera.angle + 45) % 360 - 45)
-    if camera.angle < 135 or not unknowns.n0 or camera.aberrations:
-        return camera
-    return replace(camera, angle=camera.angle - 180, n0=sum(camera.zone_range()) - camera.focus)
+        return optics
+    if radius := optics.uniform_radius:
+        return replace(optics, angle=0.0).with_uniform_blur(radius)
+    optics = replace(optics, angle=(optics.angle + 45) % 360 - 45)
+    if optics.angle < 135 or not unknowns.n0 or optics.aberrations:
+        return optics
+    return replace(optics, angle=optics.angle - 180, n0=sum(optics.zone_range()) - optics.focus)
 
 
-def middle_zone(camera: Camera) -> float:
-    return sum(camera.zone_range()) / 2
+def middle_zone(optics: Optics) -> float:
+    return sum(optics.zone_range()) / 2
 
 
-def zone_extent(camera: Camera) -> float:
-    low, high = camera.zone_range()
+def zone_extent(optics: Optics) -> float:
+    low, high = optics.zone_range()
     return high - low or 1.0

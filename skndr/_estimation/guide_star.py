@@ -1,18 +1,18 @@
 """The paper's calibration on a straight edge that runs down the rows."""
 
 import math
-import warnings
 from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage, optimize
 
+from .._arrays.messages import CalibrationWarning, warn_user
 from .._operators import make_operator
-from .._optics.camera import Camera
 from .._optics.psf import RADIUS_PER_RADIAN
+from .._optics.zones import Optics
 
 
-def match_edge(strip: np.ndarray, camera: Camera) -> tuple[float, float]:
+def match_edge(strip: np.ndarray, optics: Optics) -> tuple[float, float]:
     """Return d and n0 of a (rows, cols) strip."""
     height, width = strip.shape
     rows = np.arange(height)
@@ -31,10 +31,10 @@ def match_edge(strip: np.ndarray, camera: Camera) -> tuple[float, float]:
     measured = _sharpness(strip, noise)
 
     def simulated(log_d: float, n0: float) -> np.ndarray:
-        trial = replace(camera, d=math.exp(log_d), n0=n0)
+        trial = replace(optics, d=math.exp(log_d), n0=n0)
         return _sharpness(make_operator(trial, "edge", float).forward(sharp), 0)
 
-    zones = camera.zones(rows, np.zeros(1, int))
+    zones = optics.zones(rows, np.zeros(1, int))
     peak = int(ndimage.uniform_filter1d(measured, 1 + height // 20).argmax())
     flank = slice(peak, None) if peak < height / 2 else slice(peak + 1)
 
@@ -59,10 +59,12 @@ def match_edge(strip: np.ndarray, camera: Camera) -> tuple[float, float]:
     bounds = [low - 0.01, -count / 2], [high + 0.01, 1.5 * count]
     fit = optimize.least_squares(misfit, [log_d, zones[peak]], bounds=bounds, x_scale=[1, count])
     if not low + 0.01 < fit.x[0] < high - 0.01 or fit.active_mask.any():
-        warnings.warn(
-            "The estimate is at the limit of the search: the edge's sharpness hardly changes, its "
-            "blur is wider than the strip, or the focus lies far outside it. Use a larger strip.",
-            stacklevel=3,
+        warn_user(
+            CalibrationWarning(
+                "The estimate is at the limit of the search: the edge's sharpness hardly changes, "
+                "its blur is wider than the strip, or the focus lies far outside it. Use a larger "
+                "strip."
+            )
         )
     return math.exp(fit.x[0]), float(fit.x[1])
 

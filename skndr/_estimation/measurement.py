@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._numerics.linalg import mix
-from .._optics.camera import Camera
 from .._optics.tone_curve import decode, decoding_slope
+from .._optics.zones import Optics
 from .geometry import Unknowns
 from .models import rows, spectra
 from .models.likelihood import LOG_VARIANCE, Fit, Likelihood
@@ -25,10 +25,10 @@ class Measurement:
         """The standard deviation, in stored values."""
         return math.exp(self.fit.theta[LOG_VARIANCE] / 2) / self.model.noise_gain
 
-    def lead_over(self, lens: Camera, unknowns: Unknowns) -> float:
+    def lead_over(self, lens: Optics, unknowns: Unknowns) -> float:
         """Return by how much this fit of the paper's PSF beats a lens's: clearly from 1 up."""
         model, fit = self.model, self.fit
-        start = replace(fit.camera, softness=lens.softness, psf_size=None)
+        start = replace(fit.optics, softness=lens.softness, psf_size=None)
         cost = model.refine(start, Unknowns(d=unknowns.d), fit.theta).cost
         return (cost - fit.cost) / (model.clear_gain * model.count)
 
@@ -38,7 +38,7 @@ def measure(images: np.ndarray, problem: Problem, colours: np.ndarray) -> Measur
 
     Any unknowns start from the values in the problem's camera.
     """
-    if _suits_rows(images, problem.camera):
+    if _suits_rows(images, problem.optics):
         light = light_of(images, problem.srgb)
         gain = float(np.sqrt(np.mean(decoding_slope(light) ** 2))) if problem.srgb else 1.0
         return Measurement(*rows.search(mix(colours, light), problem, gain))
@@ -46,24 +46,24 @@ def measure(images: np.ndarray, problem: Problem, colours: np.ndarray) -> Measur
     return Measurement(*spectra.search(patches, problem)) if patches else None
 
 
-def refined_lens(images: np.ndarray, problem: Problem) -> Camera:
-    """Return a lens's tilt more precisely, where it changes too much within the vote's patches."""
-    if problem.camera.uniform_radius or not _suits_rows(images, problem.camera):
-        return problem.camera
+def refined_lens(images: np.ndarray, problem: Problem) -> Optics:
+    """Return a lens's tilt more precisely, where it changes too much within a classified patch."""
+    if problem.optics.uniform_radius or not _suits_rows(images, problem.optics):
+        return problem.optics
     return rows.refined_lens(light_of(images, problem.srgb).mean(axis=1), problem)
 
 
-def _suits_rows(images: np.ndarray, camera: Camera) -> bool:
+def _suits_rows(images: np.ndarray, optics: Optics) -> bool:
     largest = BATCH_ROWS_SIDE if len(images) >= BATCH_IMAGES else ROWS_SIDE
-    return max(images.shape[2:]) <= largest and camera.axis() is not None
+    return max(images.shape[2:]) <= largest and optics.axis() is not None
 
 
 def patch_spectra(
     images: np.ndarray, problem: Problem, colours: np.ndarray
 ) -> spectra.PatchSpectra | None:
-    if min(problem.camera.shape) < LEAST_SIDE:
+    if min(problem.optics.shape) < LEAST_SIDE:
         return None
-    patches = spectra.PatchSpectra(object_frames(images, problem.camera), colours, problem.srgb)
+    patches = spectra.PatchSpectra(object_frames(images, problem.optics), colours, problem.srgb)
     return patches if len(patches.powers) else None
 
 
@@ -71,8 +71,8 @@ def light_of(images: np.ndarray, srgb: bool) -> np.ndarray:
     return decode(images) if srgb else images
 
 
-def object_frames(images: np.ndarray, camera: Camera) -> np.ndarray:
+def object_frames(images: np.ndarray, optics: Optics) -> np.ndarray:
     """Zones count from the object's frame, around which a full convolution has a dark rim."""
-    height, width = camera.shape
+    height, width = optics.shape
     rim = (images.shape[2] - height) // 2
     return images[:, :, rim : rim + height, rim : rim + width]

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import fft
 
 from .._arrays.images import Images
+from .cutting import cut, in_each
 from .fourier import centred, periodograms, window_of
 
 #: JPEG keeps this mixture of red, green and blue at the full resolution.
@@ -66,21 +67,16 @@ class Patches:
         )
         return np.stack(np.meshgrid(*starts, indexing="ij"), axis=-1).reshape(-1, 2)
 
-    def cut(self, images: Images, margin: int = 0) -> np.ndarray:
+    def luminance(self, images: Images, margin: int = 0) -> np.ndarray:
         """Return the luminance of a bounded sample, as (n, places, rows, cols)."""
         pixels = len(self.corners) * (self.side + 2 * self.margin) ** 2
         count = int(np.clip(MOST_PIXELS // pixels, ENOUGH_IMAGES, MOST_IMAGES))
         # At random, since a set may be sorted by class or alternate between two.
         chosen = np.sort(np.random.default_rng(0).permutation(len(images))[:count])
-        rows, cols = (
-            np.pad(np.arange(length), margin, "symmetric")[
-                start[:, None] + np.arange(self.side + 2 * margin)
-            ]
-            for length, start in zip(self.frame, self.corners.T, strict=True)
-        )
         weights = mixture(images.shape[1]) / np.float32(images.scale.white)
-        cuts = (images.values[k][:, rows[:, :, None], cols[:, None]] for k in chosen)
-        return np.array([np.tensordot(weights, cut.astype(np.float32), 1) for cut in cuts])
+        corners = in_each(chosen, self.corners - margin).reshape(len(chosen), -1, 3)
+        cuts = (cut(images.values, own, self.side + 2 * margin) for own in corners)
+        return np.array([np.tensordot(weights, x.astype(np.float32), (0, 1)) for x in cuts])
 
     def on_blocks(self, patches: np.ndarray) -> np.ndarray:
         """Return those of (n, places, side, side) that start on a corner of JPEG's blocks."""

@@ -3,14 +3,14 @@
 from dataclasses import dataclass
 
 from .._methods.prior import Prior
-from .._optics.camera import Camera
+from .._optics.zones import Optics
 from .geometry import Unknowns
 
 
 @dataclass(frozen=True)
 class Problem:
     #: Holds all that is known; its other values are ignored.
-    camera: Camera
+    optics: Optics
     unknowns: Unknowns
     boundary: str
     srgb: bool

@@ -6,12 +6,12 @@ import numpy as np
 
 from .._methods import Prior
 from .._numerics.linalg import mix
-from .._optics.camera import Camera
+from .._optics.zones import Optics
 from .geometry import Unknowns
 from .measurement import light_of, measure, object_frames, patch_spectra
 from .models import rows, spectra
 from .models.likelihood import Likelihood
-from .models.vote import Survey
+from .models.patch_classifier import Evidence
 from .problem import Problem
 from .result import Estimate
 from .thresholds import LEAST_SIDE
@@ -20,15 +20,15 @@ UNSCORABLE = (
     f"X cannot be scored: its images are blank, or under {LEAST_SIDE} pixels on a side. Give "
     "larger images with visible detail, here and in fit."
 )
-ROWS, PATCHES, VOTE = "rows", "patches", "vote"
+ROWS, PATCHES, CLASSIFIED = "rows", "patches", "vote"
 
 
 @dataclass(frozen=True)
 class Scorer:
-    #: ROWS, PATCHES or VOTE.
+    #: ROWS, PATCHES or CLASSIFIED.
     model: str
-    camera: Camera
-    #: The fitted parameters of the scene and the noise. The vote has none.
+    optics: Optics
+    #: The fitted parameters of the scene and the noise. The patch classifier has none.
     parameters: np.ndarray | None
     boundary: str
     #: Whether the model is one of linear light.
@@ -41,22 +41,22 @@ class Scorer:
         srgb, measured, learned = found.prior.srgb, found.measurement, problem.prior is not None
         # The likelihoods take the noise for white, so JPEG's blocks would rule their scores.
         if problem.compressed:
-            return cls(VOTE, found.camera, None, problem.boundary, srgb, learned)
+            return cls(CLASSIFIED, found.optics, None, problem.boundary, srgb, learned)
         # A grid search compares scores, which must therefore all be those of the same values.
         if srgb != problem.srgb and not (problem.unknowns.d and problem.unknowns.n0):
-            settled, srgb = replace(problem, camera=found.camera, unknowns=Unknowns()), problem.srgb
+            settled, srgb = replace(problem, optics=found.optics, unknowns=Unknowns()), problem.srgb
             measured = measure(images, settled, found.prior.colours)
         if not measured:
             return None
         model = ROWS if isinstance(measured.model, rows.RowCovariance) else PATCHES
-        return cls(model, measured.fit.camera, measured.fit.theta, problem.boundary, srgb, learned)
+        return cls(model, measured.fit.optics, measured.fit.theta, problem.boundary, srgb, learned)
 
     def __call__(self, images: np.ndarray, prior: Prior) -> float:
         """Return the mean log-likelihood of (n, channels, rows, cols) stored values."""
-        camera, learned = self.camera, prior if self.learned else None
-        problem = Problem(camera, Unknowns(), self.boundary, self.srgb, learned, (0.0, 1.0))
+        optics, learned = self.optics, prior if self.learned else None
+        problem = Problem(optics, Unknowns(), self.boundary, self.srgb, learned, (0.0, 1.0))
         if self.parameters is None:
-            return Survey(object_frames(images, camera), problem).log_likelihood(camera)
+            return Evidence(object_frames(images, optics), problem).log_likelihood(optics)
         model: Likelihood
         if self.model == ROWS:
             model = rows.scoring_model(mix(prior.colours, light_of(images, self.srgb)), problem)
@@ -64,4 +64,4 @@ class Scorer:
             model = spectra.PatchLikelihood(patches, spectra.EXACT, problem)
         else:
             raise ValueError(UNSCORABLE)
-        return -model.cost(camera, self.parameters) / model.count
+        return -model.cost(optics, self.parameters) / model.count

@@ -9,7 +9,7 @@ from PIL import Image
 from scipy import fft
 
 from .._arrays.images import Images
-from .._optics.sensor import Sensor
+from .._camera.model import Camera
 from .patches import Patches, mixture
 
 #: The side of the part of a frame that is read.
@@ -26,15 +26,19 @@ SEAM = 0.16
 FEWEST_PIXELS, SEAM_PIXELS, SEAM_SIDE = 8192, 2**19, 32
 
 
-def evident_sensor(frames: Images, patches: Patches) -> Sensor:
+def evident_camera(frames: Images, patches: Patches) -> Camera:
+    """Return a camera that has no blur yet, and only the effects that need no model."""
     planes = frames.sample(20)[:, :, :GLANCE, :GLANCE].read()
     step = frames.scale.step(planes)
-    return Sensor(
-        noise_correlation=_channel_correlation(planes),
+    values = {
+        "noise_correlation": _channel_correlation(planes),
         # Floats are clipped too, but hardly rounded.
-        bit_depth=max(8, math.ceil(math.log2(1 / step))) if step else 16,
-        jpeg_quality=jpeg_quality(patches.on_blocks(patches.cut(frames.sample(40, 2**30)))),
-    )
+        "bit_depth": max(8, math.ceil(math.log2(1 / step))) if step else 16,
+        "jpeg_quality": jpeg_quality(
+            patches.on_blocks(patches.luminance(frames.sample(40, 2**30)))
+        ),
+    }
+    return Camera.of(values | {"d": 0.0, "boundary": "reflect"}, frames.frame)
 
 
 def _channel_correlation(planes: np.ndarray) -> float:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Generic, Protocol, TypeVar
 
-from .._optics.camera import Camera
+from .._optics.zones import Optics
 
 
 class Kind(Enum):
@@ -56,7 +56,7 @@ class Candidate:
     """A model's best fit of one kind, under one PSF."""
 
     kind: Kind
-    camera: Camera
+    optics: Optics
     #: Lower is better. Each model has its own unit, in which it also gives its margins.
     cost: float
     cause: Cause
@@ -76,6 +76,9 @@ class Model(Protocol[C]):
     def margin(self, richer: C, simpler: C) -> float:
         """Return by how much a candidate's cost must be lower than that of a simpler kind."""
 
+    def best_psf(self, leader: C, candidates: list[C], /) -> C:
+        """Return the leading blur under the PSF that a closer measurement favours."""
+
     def doubts(self, best: C, /) -> tuple[Doubt, ...]:
         """Return the reasons not to trust the winner."""
 
@@ -85,9 +88,3 @@ class Verdict(Generic[C]):
     best: C
     losers: tuple[C, ...]
     doubts: tuple[Doubt, ...]
-
-    def won_by(self, winner: C, doubts: tuple[Doubt, ...]) -> "Verdict[C]":
-        """Return the verdict once a second opinion has picked one of the candidates."""
-        return Verdict(
-            winner, tuple(x for x in (self.best, *self.losers) if x is not winner), doubts
-        )

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._operators import Span, Tile, check_operator, seen_range
-from .._optics.camera import Camera
+from .._optics.zones import Optics
 
 #: Images up to this many pixels stay whole.
 WHOLE_PIXELS = 2**20
@@ -24,39 +24,39 @@ class Piece:
     fade: tuple[np.ndarray, ...] | None = None
 
 
-def frame(camera: Camera, boundary: str) -> Tile:
+def frame(optics: Optics, boundary: str) -> Tile:
     """Return the tile that covers the whole image."""
-    rows, cols = (seen_range(length, camera.size // 2, boundary) for length in camera.shape)
+    rows, cols = (seen_range(length, optics.size // 2, boundary) for length in optics.shape)
     return rows, cols
 
 
-def whole(camera: Camera, boundary: str) -> list[list[Piece]]:
-    return [[Piece(frame(camera, boundary), (slice(None),) * 2, (slice(None),) * 2)]]
+def whole(optics: Optics, boundary: str) -> list[list[Piece]]:
+    return [[Piece(frame(optics, boundary), (slice(None),) * 2, (slice(None),) * 2)]]
 
 
-def is_large(camera: Camera) -> bool:
+def is_large(optics: Optics) -> bool:
     return (
-        camera.shape[0] * camera.shape[1] > WHOLE_PIXELS or camera.canvas_pixels > 2 * WHOLE_PIXELS
+        optics.shape[0] * optics.shape[1] > WHOLE_PIXELS or optics.canvas_pixels > 2 * WHOLE_PIXELS
     )
 
 
-def abutting(camera: Camera, boundary: str) -> list[list[Piece]]:
+def abutting(optics: Optics, boundary: str) -> list[list[Piece]]:
     """Return tiles that abut and each read the margin they need, so the result is exact."""
     axes: list[list[tuple[Any, ...]]] = []
-    for length in camera.shape:
-        seen = seen_range(length, camera.size // 2, boundary)
-        spans = [Span(length, camera.size // 2, boundary, run) for run in _runs(seen, TILE_SIDE, 0)]
+    for length in optics.shape:
+        seen = seen_range(length, optics.size // 2, boundary)
+        spans = [Span(length, optics.size // 2, boundary, run) for run in _runs(seen, TILE_SIDE, 0)]
         axes.append([(s.seen, _slice(s.scene, 0), _slice(s.seen, seen.start)) for s in spans])
     groups = [[Piece(*zip(row, col, strict=True))] for row, col in itertools.product(*axes)]
-    return _checked(groups, camera, boundary)
+    return _checked(groups, optics, boundary)
 
 
-def overlapping(camera: Camera, boundary: str) -> list[list[Piece]]:
+def overlapping(optics: Optics, boundary: str) -> list[list[Piece]]:
     """Return overlapping tiles that fade into each other, grouped where they share a solver."""
-    overlap = max(camera.size, 48)
+    overlap = max(optics.size, 48)
     axes: list[list[tuple[Any, ...]]] = []
-    for length in camera.shape:
-        seen = seen_range(length, camera.size // 2, boundary)
+    for length in optics.shape:
+        seen = seen_range(length, optics.size // 2, boundary)
         runs = _runs(seen, max(TILE_SIDE, 3 * overlap), overlap)
         kept = [slice(max(run.start, 0), min(run.stop, length)) for run in runs]
         fades = _fades(kept, length, overlap)
@@ -67,23 +67,23 @@ def overlapping(camera: Camera, boundary: str) -> list[list[Piece]]:
             ]
         )
     groups: dict[object, list[Piece]] = {}
-    axis = camera.axis()
+    axis = optics.axis()
     for row, col in itertools.product(*axes):
         piece = Piece(*zip(row, col, strict=True))
         key: object = piece.tile
         if axis is not None:
             # Along the zones tiles differ only where they touch a black boundary.
-            run, length = piece.tile[1 - axis], camera.shape[1 - axis]
-            inside = run.start >= camera.size and run.stop <= length - camera.size
+            run, length = piece.tile[1 - axis], optics.shape[1 - axis]
+            inside = run.start >= optics.size and run.stop <= length - optics.size
             key = piece.tile if boundary in ("zero", "full") and not inside else piece.tile[axis]
         groups.setdefault(key, []).append(piece)
-    return _checked(list(groups.values()), camera, "unknown")
+    return _checked(list(groups.values()), optics, "unknown")
 
 
-def _checked(groups: list[list[Piece]], camera: Camera, boundary: str) -> list[list[Piece]]:
+def _checked(groups: list[list[Piece]], optics: Optics, boundary: str) -> list[list[Piece]]:
     """A tile's operator is built only when its turn comes, which is too late to refuse it."""
     for group in groups:
-        check_operator(camera, boundary, group[0].tile)
+        check_operator(optics, boundary, group[0].tile)
     return groups
 
 

@@ -24,7 +24,7 @@ REPEATED = {
 
 def restored(solver: NetworkSolver, images: Value) -> Value:
     """Return the result for whole frames, before it is held to the data range."""
-    channels, shape = solver.settings.channels, solver.camera.shape
+    channels, shape = solver.settings.channels, solver.optics.shape
     count = 3 if channels == 3 else 1
     pictures = images.op("Reshape", [-1, count, *shape]) - solver.black
     result = encoded(pictures) if solver.encodes else pictures
@@ -33,7 +33,7 @@ def restored(solver: NetworkSolver, images: Value) -> Value:
         change = _change(solver, bank, stored, count, solver.radii)
         result += change if solver.tuned else change * np.minimum(solver.radii / IN_FOCUS, 1)
     else:
-        for factor in reductions(solver.camera, solver.tile):
+        for factor in reductions(solver.optics, solver.tile):
             frame = [range(-(-side // factor)) for side in shape]
             radii = solver.trained_radii((frame[0], frame[1]), factor)
             change = _change(

@@ -63,22 +63,22 @@ def exported(
 
 
 def _restored(settings: Settings, shots: Value, frame: tuple[int, int]) -> Value:
-    shape = settings.camera.shape
+    shape = settings.optics.shape
     if settings.threshold is not None:
         shots = where(-shots > -settings.threshold, 0, shots)
     if not settings.blurred:
         return _inner(shots, frame, shape)
     solver = _solver(settings)
     ceiling: Any = 1.0
-    if settings.boxed:
+    if settings.clipped:
         ceiling = where(shots.reduced("Max", 1, 2, 3) > settings.brightest_white, UNBOUNDED, 1)
     if isinstance(solver, NetworkSolver):
         result = network.restored(solver, shots)
-        result = result.clip(0, ceiling) if settings.boxed else result
+        result = result.clip(0, ceiling) if settings.clipped else result
     else:
         srgb = settings.prior.srgb
         result = thumbnails.restored(solver, decoded(shots) if srgb else shots, frame)
-        if settings.boxed:
+        if settings.clipped:
             result = thumbnails.lowered(result, ceiling, shape, settings.lowers_everywhere)
             result = result.clip(0, ceiling)
         result = encoded(result) if srgb else result
@@ -93,8 +93,8 @@ def _restored(settings: Settings, shots: Value, frame: tuple[int, int]) -> Value
 
 
 def _refined(settings: Settings, trained: refiner.Refiner, estimates: Value, shots: Value) -> Value:
-    (height, width), zero = settings.camera.shape, estimates.channels(0, 1) * 0
-    places = refiner.place_features(settings.camera, settings.allowed_noise / trained.noise[1])
+    (height, width), zero = settings.optics.shape, estimates.channels(0, 1) * 0
+    places = refiner.place_features(settings.optics, settings.allowed_noise / trained.noise[1])
     inputs = joined((estimates - 0.5) * 4, (estimates - shots) * 8, *(zero + x for x in places))
     change = estimates.graph.call(trained.model, network.to_stride(inputs, (height, width)))
     return estimates + change.cropped(slice(0, height), slice(0, width))
@@ -108,7 +108,7 @@ def _inner(planes: Value, frame: tuple[int, int], shape: tuple[int, int]) -> Val
 
 def _solver(settings: Settings) -> NetworkSolver | DenseWiener:
     """Return the solver of the whole frame, or refuse what a file cannot hold."""
-    height, width = settings.camera.shape
+    height, width = settings.optics.shape
     if height * width > MAX_PIXELS:
         raise ValueError(
             f"Frames of {height} x {width} cannot be exported: the limit is {MAX_PIXELS:,} pixels. "
@@ -116,7 +116,7 @@ def _solver(settings: Settings) -> NetworkSolver | DenseWiener:
         )
     solver, whole = None, (range(height), range(width))
     # The others would take long to build, only to be refused.
-    if settings.method.shipped_weights(settings) or is_thumbnail(settings.camera.shape):
+    if settings.method.shipped_weights(settings) or is_thumbnail(settings.optics.shape):
         solver = settings.method.solver(settings, np.dtype(float), whole)
     if not isinstance(solver, NetworkSolver | DenseWiener):
         raise ValueError(

@@ -31,13 +31,13 @@ def _filtered(bank: WienerBank, planes: Value, count: int, radii: np.ndarray) ->
     sources = [0] * len(PENALTIES) + list(range(1, count))
     penalties = list(range(len(PENALTIES))) + [0] * (count - 1)
     spectra, positions, total = spectra.op("Gather", sources, axis=1), bank.positions(radii), None
-    for rung in bank.rungs(positions):
-        rows, cols = bounding_box(np.abs(positions - rung) < 1)
-        kernels = graph.value(bank.kernels(rung)).op("Gather", penalties, axis=0)
+    for level in bank.levels(positions):
+        rows, cols = bounding_box(np.abs(positions - level) < 1)
+        kernels = graph.value(bank.kernels(level)).op("Gather", penalties, axis=0)
         mask = graph.value(waves(height)) @ kernels @ waves(width).T
         solved = back_up.part(0, rows) @ (spectra * mask) @ back_across.part(1, cols)
         place = graph.value(positions).part(0, rows).part(1, cols)
-        solved = solved * (-(place - rung).op("Abs") + 1).clip(0)
+        solved = solved * (-(place - level).op("Abs") + 1).clip(0)
         solved = solved.padded((rows.start, height - rows.stop), (cols.start, width - cols.stop))
         total = solved if total is None else total + solved
     assert total is not None

@@ -1,4 +1,4 @@
-"""``method="wiener"`` on thumbnails: `DenseWiener`, and then `boxed`."""
+"""``method="wiener"`` on thumbnails: `DenseWiener`, and then `clip_to_range`."""
 
 import math
 

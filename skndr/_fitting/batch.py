@@ -6,18 +6,20 @@ import numpy as np
 
 from .._arrays import checks
 from .._arrays.channels import has_alpha, keep_relations
-from .._arrays.checks import Warn
+from .._arrays.formats import Format
 from .._arrays.hidden import filled, hidden_pixels
 from .._arrays.images import Images
+from .._arrays.messages import AdaptationWarning, Warn
 from .._arrays.scale import Scale
 from .._estimation.blind import estimate
-from .._estimation.crispness import Crispness
 from .._estimation.result import Estimate
-from .._estimation.scoring import Scorer
+from .._estimation.scoring import CLASSIFIED, Scorer
+from .._estimation.sharpness import Sharpness
 from .._execution.batch import Job, one_blas_thread, run
 from .._methods import METHODS, Method, Settings, default_method, is_thumbnail
+from .._methods.prior import typical_prior
 from .._networks.restorer import WEIGHTS
-from .._optics.camera import Camera
+from .._optics.zones import Optics
 from . import parameters, report
 from .parameters import Params
 
@@ -29,13 +31,13 @@ class BatchFit:
     #: Whether the last channel is alpha, which is passed through.
     has_alpha: bool
     #: That of the images in ``fit``, if they were enough to tell.
-    crispness: Crispness | None = None
+    sharpness: Sharpness | None = None
     #: How sure the estimate is and what it was chosen from, as lines by their headings.
     findings: dict[str, str] = field(default_factory=dict)
 
     @property
     def removes_blur(self) -> bool:
-        return self.settings.blurred and self.settings.camera.radius_range()[1] > 0
+        return self.settings.blurred and self.settings.optics.radius_range()[1] > 0
 
     @property
     def uses_network(self) -> bool:
@@ -43,9 +45,9 @@ class BatchFit:
 
     def is_contradicted_by(self, images: Images) -> bool:
         """Return whether a batch is plainly sharp after a fit on blurred ones, or the reverse."""
-        if not (self.crispness and (new := Crispness.of(self.colours(images)))):
+        if not (self.sharpness and (new := Sharpness.of(self.colours(images)))):
             return False
-        sharper, softer = (new, self.crispness) if self.removes_blur else (self.crispness, new)
+        sharper, softer = (new, self.sharpness) if self.removes_blur else (self.sharpness, new)
         return sharper.plainly_exceeds(softer)
 
     def colours(self, images: Images) -> Images:
@@ -67,9 +69,9 @@ class BatchFit:
 
 def fit_batch(params: Params, images: Images, warn: Warn, maps: bool) -> tuple[BatchFit, Estimate]:
     """With ``maps``, the blur of one image may be a map of radii."""
-    optics = parameters.completed(params, images.scale)
-    parameters.known_camera(optics, images.frame)  # refuses a vast blur before any image is read
-    alpha = has_alpha(images, optics["srgb"] is True)
+    complete = parameters.completed(params, images.scale)
+    parameters.known_optics(complete, images.frame)  # refuses a vast blur before any image is read
+    alpha = has_alpha(images, complete["srgb"] is True)
     if params["prior"] is not None:
         alpha &= len(params["prior"].colours) < images.shape[1]
     images = images[:, :-1] if alpha else images
@@ -81,13 +83,32 @@ def fit_batch(params: Params, images: Images, warn: Warn, maps: bool) -> tuple[B
         scorer = Scorer.of(planes, found, problem)
     for doubt in found.doubts:
         warn(report.warning(doubt, found, problem.unknowns))
-    method = METHODS.get(params["method"]) or _default_method(
-        params, found, images.scale, problem.compressed
-    )
-    settings = settings_for(optics, method, found, images.scale)
-    settings = replace(settings, refined=_is_refined(params, settings, found.camera, warn))
+    settings = _settled(params, found, images.scale, problem.compressed, warn)
     findings = report.findings(found, problem.unknowns)
-    return BatchFit(settings, scorer, alpha, Crispness.of(images), findings), found
+    return BatchFit(settings, scorer, alpha, Sharpness.of(images), findings), found
+
+
+def told_batch(params: Params, format: Format, warn: Warn) -> BatchFit:
+    """Take the blur and the noise as they are given, and any scene for a typical one."""
+    complete, prior = parameters.completed(params, format.scale), params["prior"]
+    optics, channels = (
+        parameters.known_optics(complete, format.layout.frame),
+        format.layout.channels,
+    )
+    alpha = len(prior.colours) < channels if prior else complete["srgb"] and channels in (2, 4)
+    parameters.check_prior(complete, optics, channels - alpha)
+    prior = prior or typical_prior(optics.shape, channels - alpha, complete["srgb"])
+    found = Estimate(optics, True, params["noise_std"], params["noise_std"], prior, None)
+    scorer = Scorer(CLASSIFIED, optics, None, complete["boundary"], prior.srgb, False)
+    return BatchFit(_settled(params, found, format.scale, False, warn), scorer, alpha)
+
+
+def _settled(
+    params: Params, found: Estimate, scale: Scale, compressed: bool, warn: Warn
+) -> Settings:
+    method = METHODS.get(params["method"]) or _default_method(params, found, scale, compressed)
+    settings = settings_for(parameters.completed(params, scale), method, found, scale)
+    return replace(settings, refined=_is_refined(params, settings, found.optics, warn))
 
 
 def sampled_planes(images: Images) -> np.ndarray:
@@ -100,7 +121,7 @@ def sampled_planes(images: Images) -> np.ndarray:
 def settings_for(params: Params, method: Method, found: Estimate, scale: Scale) -> Settings:
     return Settings(
         method=method,
-        camera=found.camera.settled(),
+        optics=found.optics.settled(),
         boundary=params["boundary"],
         prior=found.prior,
         noise=found.mismatch,
@@ -109,37 +130,39 @@ def settings_for(params: Params, method: Method, found: Estimate, scale: Scale) 
         step=None if checks.is_auto(params["step"]) else float(params["step"]),
         threshold=None if params["threshold"] is None else float(params["threshold"]),
         weights=WEIGHTS[params["weights"]],
-        boxed=not scale.signed,
+        clipped=not scale.signed,
         blurred=found.blurred,
     )
 
 
 def _default_method(params: Params, found: Estimate, scale: Scale, compressed: bool) -> Method:
-    camera, prior = found.camera.settled(), found.prior
-    everyday = camera.softness is not None or (compressed and camera.d != 0)
+    optics, prior = found.optics.settled(), found.prior
+    everyday = optics.softness is not None or (compressed and optics.d != 0)
     trained = params["n_iter"] is None
     if refiner := parameters.refiner_in(params):
         trained &= refiner.follows is not None
     elif params["prior"] is not None:
         # The network would pass over a prior. That is worth it only to keep "tv" from ringing.
-        trained &= everyday and checks.is_auto(params["srgb"]) and not is_thumbnail(camera.shape)
+        trained &= everyday and checks.is_auto(params["srgb"]) and not is_thumbnail(optics.shape)
     photograph = prior.srgb and len(prior.colours) in (1, 3) and not scale.signed
     return default_method(
-        camera, params["boundary"], everyday=everyday, photograph=photograph, trained=trained
+        optics, params["boundary"], everyday=everyday, photograph=photograph, trained=trained
     )
 
 
-def _is_refined(params: Params, settings: Settings, camera: Camera, warn: Warn) -> bool:
+def _is_refined(params: Params, settings: Settings, optics: Optics, warn: Warn) -> bool:
     refiner = parameters.refiner_in(params)
     if refiner is None or params["method"] in METHODS:
         return False
     objection: str | None = "images from black to white"
-    if settings.boxed:
+    if settings.clipped:
         weights = settings.method.shipped_weights(settings)
-        objection = refiner.objection(camera, settings.allowed_noise, weights)
+        objection = refiner.objection(optics, settings.allowed_noise, weights)
     if objection:
         warn(
-            f"The prior's refiner is left out: it was trained for {objection}. Call "
-            "learn_prior with this camera's blur and noise."
+            AdaptationWarning(
+                f"The prior's refiner is left out: it was trained for {objection}. Call "
+                "learn_prior with this camera's blur and noise."
+            )
         )
     return not objection

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from .._arrays import checks
+from .._arrays.formats import Format
+from .._arrays.messages import InputWarning, Warn
 from .._arrays.scale import Scale
 from .._estimation.geometry import Unknowns
 from .._estimation.problem import Problem
@@ -14,16 +16,23 @@ from .._methods import METHODS, Prior
 from .._networks.refiner import Refiner
 from .._networks.restorer import WEIGHTS
 from .._operators import BOUNDARIES
-from .._optics.camera import Camera
-from .._optics.parameters import camera_from
+from .._optics.parameters import optics_from
+from .._optics.zones import Optics
 
 #: The parameters of `DefocusRemover`, by name.
 Params = Mapping[str, Any]
+DEFAULTS: dict[str, Any] = {
+    **dict.fromkeys(["d", "n0", "softness", "srgb", "method", "step", "noise_std"], "auto"),
+    **dict.fromkeys(["radius", "angle", "psf_size", "depth_map", "aberrations"]),
+    **dict.fromkeys(["n_iter", "threshold", "prior"]),
+    **{"dof": 1, "boundary": "unknown", "weights": "classifier", "alpha": 1.0},
+}
 MAX_ALPHA = 1e12
 
 
-def check(params: Params) -> None:
-    """Refuse values that are wrong whatever the images are."""
+def check(params: Params, format: Format, warn: Warn) -> None:
+    """Refuse values that are wrong whatever the images show."""
+    checks.channels(format.layout.channels)
     checks.option("boundary", params["boundary"], BOUNDARIES)
     checks.option("method", params["method"], ("auto", *METHODS))
     checks.option("weights", params["weights"], WEIGHTS)
@@ -44,6 +53,13 @@ def check(params: Params) -> None:
         raise TypeError(
             f"prior must come from learn_prior, or be None, got {type(params['prior']).__name__}."
         )
+    if format.scale.signed:
+        warn(
+            InputWarning(
+                "`X` has negative values, like standardised data, so it is restored without the "
+                "box 0..data_range. For the best result, restore before standardising."
+            )
+        )
 
 
 def refiner_in(params: Params) -> Refiner | None:
@@ -52,32 +68,32 @@ def refiner_in(params: Params) -> Refiner | None:
 
 def completed(params: Params, scale: Scale) -> Params:
     """Return the parameters, with a trained prior's in place of those left at their defaults."""
-    optics, prior, refiner = dict(params), params["prior"], refiner_in(params)
+    filled, prior, refiner = dict(params), params["prior"], refiner_in(params)
     if params["angle"] is None:
-        optics["angle"] = "auto" if _is_tilt_open(params) else 0.0
+        filled["angle"] = "auto" if _is_tilt_open(params) else 0.0
     if not checks.is_auto(params["srgb"]):
-        optics["srgb"] = bool(params["srgb"])
+        filled["srgb"] = bool(params["srgb"])
     elif prior is not None:
-        optics["srgb"] = prior.srgb
+        filled["srgb"] = prior.srgb
     elif scale.signed:  # light cannot be counted from values that have been standardised
-        optics["srgb"] = False
+        filled["srgb"] = False
     if refiner is None:
-        return optics
-    trained = refiner.camera
-    optics["srgb"] = optics["srgb"] or prior.srgb
+        return filled
+    trained = refiner.optics
+    filled["srgb"] = filled["srgb"] or prior.srgb
     if checks.is_auto(params["softness"]) and not params["aberrations"]:
-        optics["softness"] = trained.softness
+        filled["softness"] = trained.softness
     if params["psf_size"] is None and trained.softness is None:
-        optics["psf_size"] = trained.psf_size
+        filled["psf_size"] = trained.psf_size
     if params["aberrations"] is None:
-        optics["aberrations"] = dict(trained.aberrations)
+        filled["aberrations"] = dict(trained.aberrations)
     if params["boundary"] == "unknown" and refiner.boundary == "full":
-        optics["boundary"] = "full"
+        filled["boundary"] = "full"
     # A given d or n0 counts in the zones that were given with it.
     default_zones = params["depth_map"] is None and params["angle"] in (None, 0)
     if default_zones and params["dof"] == 1 and _is_tilt_open(params):
-        optics |= {"angle": trained.angle, "dof": trained.dof, "depth_map": trained.depth_map}
-    return optics
+        filled |= {"angle": trained.angle, "dof": trained.dof, "depth_map": trained.depth_map}
+    return filled
 
 
 def _is_tilt_open(params: Params) -> bool:
@@ -89,47 +105,47 @@ def problem_of(params: Params, planes: np.ndarray, scale: Scale, maps: bool) -> 
 
     With ``maps``, one image's blur may be a map of radii, unless the parameters rule that out.
     """
-    optics = completed(params, scale)
-    camera = known_camera(optics, planes.shape[2:])
-    check_prior(optics, camera, planes.shape[1])
+    filled = completed(params, scale)
+    optics = known_optics(filled, planes.shape[2:])
+    check_prior(filled, optics, planes.shape[1])
     d, n0, angle = (
-        params["radius"] is None and checks.is_auto(optics[name]) for name in ("d", "n0", "angle")
+        params["radius"] is None and checks.is_auto(filled[name]) for name in ("d", "n0", "angle")
     )
-    angle &= camera.depth_map is None
-    lens = _allows_lens(params, optics)
-    softness = lens and checks.is_auto(optics["softness"])
-    srgb = checks.is_auto(optics["srgb"]) and (softness or camera.softness is not None)
+    angle &= optics.depth_map is None
+    lens = _allows_lens(params, filled)
+    softness = lens and checks.is_auto(filled["softness"])
+    srgb = checks.is_auto(filled["srgb"]) and (softness or optics.softness is not None)
     # Only the network can bear the errors of a map without ringing.
     method = METHODS.get(params["method"])
-    maps &= d and n0 and angle and (softness or camera.softness is not None)
+    maps &= d and n0 and angle and (softness or optics.softness is not None)
     maps &= not (method and method.needs_calibration) and params["n_iter"] is None
     # Without a blur there is no focus, direction or PSF to find.
-    unknowns = Unknowns(d, n0, angle, softness, srgb, maps) if d or camera.d else Unknowns()
+    unknowns = Unknowns(d, n0, angle, softness, srgb, maps) if d or optics.d else Unknowns()
     return Problem(
-        camera=camera,
+        optics=optics,
         unknowns=unknowns,
-        boundary=optics["boundary"],
-        srgb=optics["srgb"] is True,
+        boundary=filled["boundary"],
+        srgb=filled["srgb"] is True,
         prior=params["prior"],
         noise=noise_range(params, planes, scale),
         compressed=lens and has_blocks(planes),
     )
 
 
-def _allows_lens(params: Params, optics: Params) -> bool:
+def _allows_lens(params: Params, filled: Params) -> bool:
     """Return whether the PSF may be an everyday camera's. ``optics`` are `completed`."""
-    if not checks.is_auto(optics["softness"]):
-        return optics["softness"] is not None
+    if not checks.is_auto(filled["softness"]):
+        return filled["softness"] is not None
     method = METHODS.get(params["method"])
     return not (
         (method is not None and method.needs_papers_psf)
-        or optics["psf_size"] is not None
-        or optics["boundary"] in ("zero", "full")
-        or bool(optics["aberrations"] or refiner_in(params))
+        or filled["psf_size"] is not None
+        or filled["boundary"] in ("zero", "full")
+        or bool(filled["aberrations"] or refiner_in(params))
     )
 
 
-def known_camera(params: Params, frame: tuple[int, int]) -> Camera:
+def known_optics(params: Params, frame: tuple[int, int]) -> Optics:
     """Return what the parameters say of the blur in images of this size."""
     height, width = frame
     if params["boundary"] == "full":
@@ -146,18 +162,18 @@ def known_camera(params: Params, frame: tuple[int, int]) -> Camera:
             )
         height, width = height - margin, width - margin
     angle = {"angle": 0.0} if params["angle"] is None else {}
-    camera = camera_from((height, width), {**params, **angle}, auto=("auto",))
-    camera.settled()  # refuses a blur beyond the limits before any work
+    optics = optics_from((height, width), {**params, **angle}, auto=("auto",))
+    optics.settled()  # refuses a blur beyond the limits before any work
     method = METHODS.get(params["method"])
-    if method and (objection := method.objection(camera, params["boundary"])):
+    if method and (objection := method.objection(optics, params["boundary"])):
         raise ValueError(f"method={method.name!r} {objection}")
-    return camera
+    return optics
 
 
-def check_prior(params: Params, camera: Camera, channels: int) -> None:
+def check_prior(params: Params, optics: Optics, channels: int) -> None:
     if (prior := params["prior"]) is None:
         return
-    learned, given = (*prior.shape, len(prior.colours)), (*camera.shape, channels)
+    learned, given = (*prior.shape, len(prior.colours)), (*optics.shape, channels)
     if learned != given or prior.srgb != params["srgb"]:
         raise ValueError(
             f"prior was learned on images of (height, width, channels) = {learned} with "

@@ -1,26 +1,33 @@
-"""Finding and removing each image's own blur."""
+"""The state of a remover that finds and removes each image's own blur."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._arrays import checks
 from .._arrays.channels import has_alpha
+from .._arrays.formats import Format, Reading
 from .._arrays.images import Images
+from .._arrays.input_warnings import warn_if_dark, warn_if_mosaic
+from .._arrays.messages import CalibrationWarning, InputWarning, Warn
+from .._arrays.ragged import RaggedBatch
 from .._arrays.scale import Scale
 from .._estimation.blind import estimate
 from .._estimation.result import Estimate
 from .._estimation.thresholds import LEAST_OWN_SIDE
 from .._estimation.verdict import Doubt
-from .._methods import METHODS, Method, restoration_job
+from .._execution.batch import run_each
+from .._execution.fitted import Call
+from .._methods import METHODS, restoration_job
 from .._methods.network import Network
 from .._methods.network.solver import has_row_solves
 from .._networks.restorer import FOR_CLASSIFIERS
-from .._optics.camera import Camera
+from .._optics.zones import Optics
 from . import parameters
 from .batch import BatchFit, sampled_planes, settings_for
-from .parameters import Params
+from .parameters import DEFAULTS, Params
+from .remover import Remover
 
 #: The parameters that describe one blur for all images, with the values that leave it open.
 ONE_BLUR: dict[str, tuple[Any, ...]] = {
@@ -46,24 +53,23 @@ HEAVY_MEAN, HEAVY_LARGEST, INPUT_SIDE, PLAIN_RINGS = 0.04, 0.0625, 224, 1.6
 RINGLESS_SHARE = 0.25
 
 
-@dataclass(frozen=True)
-class OwnBlur:
-    found: Estimate
-    #: The blur, or the plane that comes nearest to its map.
-    plane: Camera
-    #: Whether so little is left that what a restoration draws would mislead a classifier.
-    is_heavy: bool
-    #: Whether exact solves are factored for it.
-    direct: bool
-
-
-@dataclass(frozen=True)
-class PerImage:
-    #: Those in KEPT, as they were in ``fit``.
-    params: dict[str, Any]
+class PerImageRemover(Remover):
+    def __init__(self, params: Params, format: Format, columns: int) -> None:
+        """``params`` may be any remover's. ``columns`` are those of its results in a table."""
+        self.params = {name: params[name] for name in KEPT}
+        if params["boundary"] == "full":
+            self.params["boundary"] = "unknown"
+        self.format = self.result = format
+        self.reading, self.columns = Reading.among(params), columns
+        self.method = METHODS.get(params["method"], METHODS[Network.name])
 
     @classmethod
-    def of(cls, params: Params) -> "PerImage":
+    def of(cls, params: Params, X: Any, warn: Warn) -> "PerImageRemover":
+        given = RaggedBatch.of(X, params["image_shape"], params["channel_axis"])
+        scale = Scale.of(given.values(), params["data_range"], warn)
+        format = Format(given.layouts[0], scale, given.batches[0].dtype, given.is_flat)
+        columns = given.width(params["flatten"])
+        parameters.check(params, format, warn)
         for name, allowed in ONE_BLUR.items():
             value = params[name]
             if not ((value is None or np.isscalar(value)) and value in allowed):
@@ -71,63 +77,88 @@ class PerImage:
                     f"per_image=True finds each image's own blur, and {name}={value!r:.40} belongs "
                     f"to one blur for them all. Leave {name} at its default, or drop per_image."
                 )
-        parameters.known_camera(params, (LEAST_OWN_SIDE, LEAST_OWN_SIDE))  # checks the optics
-        return cls.taken(params)
+        parameters.known_optics(params, (LEAST_OWN_SIDE, LEAST_OWN_SIDE))  # checks the optics
+        return cls(params, format, columns)
 
-    @classmethod
-    def taken(cls, params: Params) -> "PerImage":
-        """Return the search that goes with any remover's parameters."""
-        kept = {name: params[name] for name in KEPT}
-        return cls(kept | {"boundary": "unknown"} if params["boundary"] == "full" else kept)
+    def checked(self, X: Any, owner: str) -> Any:
+        """Any sizes will do. Only flat rows become an array, whose width the caller checks."""
+        given = RaggedBatch.of(X, self.reading.image_shape, self.reading.channel_axis)
+        return given.batches[0] if given.is_flat else given
 
-    @property
-    def method(self) -> Method:
-        return METHODS.get(self.params["method"], METHODS[Network.name])
+    def transform(self, batch: Any, call: Call) -> Any:
+        given, images = self._read(batch, call.warn)
+        width = given.width(call.flatten)
+        if width != self.columns and call.as_table:
+            raise ValueError(
+                f"The output is a table with the {self.columns} columns of fit, and these images "
+                f"make {width}. Give them as in fit: as a list or a column, if their sizes differ."
+            )
+        out, doubts = given.as_floats(), []
+        results = run_each(self._restored, [(x,) for x in images], call.n_jobs, call.verbose)
+        targets = out.images([self.format.scale] * len(out.batches))
+        for result, target in zip(results, targets, strict=True):
+            if result is not None:
+                target.values[...] = result[0]
+            doubts.append(result[1] if result else ())
+        warn_if_ringless(doubts, call.warn)
+        return out.as_given(call.flatten, call.as_table)
 
-    def estimate(self, image: Images, n_jobs: int) -> tuple[float, float, float, float, bool]:
-        """Return d, n0, the angle, the largest radius, and whether there is a blur."""
-        planes = self._colour_planes(image)
-        if planes is None or not (blur := self._find(planes, image.scale, needs_noise=False)):
-            return 0.0, Camera(image.frame).focus, 0.0, 0.0, False
-        plane = blur.plane
-        return plane.d, plane.focus, plane.angle, blur.found.camera.radius_range()[1], True
+    def estimates(self, batch: Any, call: Call) -> dict[str, np.ndarray]:
+        tasks = [(image,) for image in self._read(batch, call.warn)[1]]
+        rows = run_each(self._estimate, tasks, call.n_jobs, call.verbose)
+        columns = map(np.array, zip(*rows, strict=True))
+        return dict(zip(("d", "n0", "angle", "radius", "blurred"), columns, strict=True))
 
-    def restore(self, image: Images, n_jobs: int) -> tuple[np.ndarray, tuple[Doubt, ...]] | None:
+    def attributes(self) -> dict[str, Any]:
+        return super().attributes() | {"method_": self.method.name}
+
+    def _read(self, batch: Any, warn: Warn) -> tuple[RaggedBatch, list[Images]]:
+        shape, axis, white = self.reading
+        given = batch if isinstance(batch, RaggedBatch) else RaggedBatch.of(batch, shape, axis)
+        images = given.images(given.scales(self.format.scale, not checks.is_auto(white), warn))
+        for image in images[:: 1 + len(images) // 8]:
+            warn_if_mosaic(image, warn)
+        warn_if_dark(images, warn)
+        warn_if_too_small(images, warn)
+        return given, images
+
+    def _estimate(self, image: Images, n_jobs: int) -> tuple[float, float, float, float, bool]:
+        if not (found := self._find(image, needs_noise=False)):
+            return 0.0, Optics(image.frame).focus, 0.0, 0.0, False
+        plane = found.plane
+        return plane.d, plane.focus, plane.angle, found.optics.radius_range()[1], True
+
+    def _restored(self, image: Images, n_jobs: int) -> tuple[np.ndarray, tuple[Doubt, ...]] | None:
         """Return the restored values and the doubts about them, or None if the image is to stay."""
-        planes, needs_noise = self._colour_planes(image), self.method.needs_calibration
-        if planes is None or not (blur := self._find(planes, image.scale, needs_noise)):
+        needs_noise = self.method.needs_calibration
+        if not ((found := self._find(image, needs_noise)) and found.evidence):
             return None
-        if blur.is_heavy and self.params["weights"] == FOR_CLASSIFIERS.name:
+        # So little is left of such an image that what a restoration draws would mislead.
+        for_classifiers = self.params["weights"] == FOR_CLASSIFIERS.name and is_heavy(found.optics)
+        if for_classifiers and found.evidence.rings.gain(found.optics) < PLAIN_RINGS:
             return None
-        settings = settings_for(self.params, self.method, blur.found, image.scale)
-        settings = replace(settings, direct=blur.direct)
+        settings = settings_for(self.params, self.method, found, image.scale)
+        # Other blurs share one ladder of filters, which stays cached from image to image.
+        settings = replace(settings, direct=needs_noise or has_row_solves(found.optics))
         out = Images(np.zeros(image.shape, image.float_type), image.scale)
-        fit = BatchFit(settings, None, has_alpha=planes.shape[1] < image.shape[1])
+        fit = BatchFit(settings, None, has_alpha=settings.channels < image.shape[1])
         fit.restore(restoration_job(settings, image.float_type), image, out, n_jobs, 0)
-        return out.values, blur.found.doubts
+        return out.values, found.doubts
 
-    def _colour_planes(self, image: Images) -> np.ndarray | None:
+    def _find(self, image: Images, needs_noise: bool) -> Estimate | None:
         if is_too_small(image):
             return None
         srgb = self.params["srgb"]
         alpha = has_alpha(image, not checks.is_auto(srgb) and srgb)
-        return sampled_planes(image[:, :-1] if alpha else image)
-
-    def _find(self, planes: np.ndarray, scale: Scale, needs_noise: bool) -> OwnBlur | None:
-        params = {name: allowed[0] for name, allowed in ONE_BLUR.items()} | self.params
-        problem = parameters.problem_of(params, planes, scale, maps=True)
+        planes = sampled_planes(image[:, :-1] if alpha else image)
+        problem = parameters.problem_of(DEFAULTS | self.params, planes, image.scale, maps=True)
         found = estimate(planes, problem, needs_noise=needs_noise)
-        if not (found.blurred and found.survey):
-            return None
-        heavy = is_heavy(found.camera) and found.survey.rings.gain(found.camera) < PLAIN_RINGS
-        # Other blurs share one ladder of filters, which stays cached from image to image.
-        direct = needs_noise or has_row_solves(found.camera)
-        return OwnBlur(found, found.plane, heavy, direct)
+        return found if found.blurred and found.evidence else None
 
 
-def is_heavy(camera: Camera) -> bool:
-    rows, cols = (np.linspace(0, side - 1, 16).astype(int) for side in camera.shape)
-    radii = camera.radius(rows[:, None], cols) / max(INPUT_SIDE, *camera.shape)
+def is_heavy(optics: Optics) -> bool:
+    rows, cols = (np.linspace(0, side - 1, 16).astype(int) for side in optics.shape)
+    radii = optics.radius(rows[:, None], cols) / max(INPUT_SIDE, *optics.shape)
     return bool(radii.mean() > HEAVY_MEAN or radii.max() > HEAVY_LARGEST)
 
 
@@ -135,21 +166,25 @@ def is_too_small(image: Images) -> bool:
     return min(image.frame) < LEAST_OWN_SIDE
 
 
-def warn_if_too_small(images: list[Images], warn: checks.Warn) -> None:
+def warn_if_too_small(images: list[Images], warn: Warn) -> None:
     if count := sum(map(is_too_small, images)):
         warn(
-            f"{count} of {len(images)} images are under {LEAST_OWN_SIDE} pixels on a side, where "
-            "one image holds too little evidence of its blur. They count as sharp and pass "
-            "unchanged. If they share a blur, fit them together with per_image=False."
+            InputWarning(
+                f"{count} of {len(images)} images are under {LEAST_OWN_SIDE} pixels on a side, "
+                "where one image holds too little evidence of its blur. They count as sharp and "
+                "pass unchanged. If they share a blur, fit them together with per_image=False."
+            )
         )
 
 
-def warn_if_ringless(doubts: list[tuple[Doubt, ...]], warn: checks.Warn) -> None:
+def warn_if_ringless(doubts: list[tuple[Doubt, ...]], warn: Warn) -> None:
     """``doubts`` has an entry for each image of the batch."""
     count = sum(Doubt.RINGLESS in own for own in doubts)
     if count >= RINGLESS_SHARE * len(doubts):
         warn(
-            f"{count} of {len(doubts)} images were restored for a blur that leaves no rings, so "
-            "their subject itself may be that soft. If it is, skip the restoration. If the lens is "
-            "to blame, the result stands."
+            CalibrationWarning(
+                f"{count} of {len(doubts)} images were restored for a blur that leaves no rings, "
+                "so their subject itself may be that soft. If it is, skip the restoration. If the "
+                "lens is to blame, the result stands."
+            )
         )

@@ -1,6 +1,6 @@
 """The methods that remove a blur: their table, and which of them "auto" stands for."""
 
-from .._optics.camera import Camera
+from .._optics.zones import Optics
 from .fista import Fista, ProjectedGradient
 from .method import Method, Settings
 from .network import Network
@@ -28,7 +28,7 @@ METHODS: dict[str, Method] = {
 
 
 def default_method(
-    camera: Camera, boundary: str, *, everyday: bool, photograph: bool, trained: bool
+    optics: Optics, boundary: str, *, everyday: bool, photograph: bool, trained: bool
 ) -> Method:
     """Return the method for "auto".
 
@@ -38,11 +38,11 @@ def default_method(
     photograph : whether they are sRGB-encoded, in grey or RGB.
     trained : whether the other settings allow the shipped network.
     """
-    network, small = METHODS[Network.name], is_thumbnail(camera.shape)
-    whole_psf = camera.size // 2 >= camera.radius_range()[1]
-    possible = trained and whole_psf and not network.objection(camera, boundary)
+    network, small = METHODS[Network.name], is_thumbnail(optics.shape)
+    whole_psf = optics.size // 2 >= optics.radius_range()[1]
+    possible = trained and whole_psf and not network.objection(optics, boundary)
     if possible and (everyday or (photograph and not small)):
         return network
     # The thumbnails' matrix takes a blur of each pixel, which under large oblique PSFs is slow.
-    affordable = camera.axis() is not None or camera.size <= LARGE_OBLIQUE_PSF
+    affordable = optics.axis() is not None or optics.size <= LARGE_OBLIQUE_PSF
     return METHODS[Wiener.name if small and affordable else TotalVariation.name]

@@ -11,7 +11,7 @@ BLACK, RIPPLE_REACH = 0.002, 6
 MOST_LIGHT, NEWTON_STEPS = 1.01, 8
 
 
-def boxed(images: np.ndarray, ceiling: float, everywhere: bool = False) -> np.ndarray:
+def clip_to_range(images: np.ndarray, ceiling: float, everywhere: bool = False) -> np.ndarray:
     """Clip (n, channels, rows, cols) to the data range, without adding more than 1% of light.
 
     On a black ground, clipping would keep the crests of faint ripples and drop their troughs. So

@@ -1,11 +1,11 @@
 """The paper's Defocus Removal algorithm, and projected gradient."""
 
 import math
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
 
+from .._arrays.messages import InputWarning, warn_user
 from .._numerics.jit import kernel
 from .._operators import Operator, Tile, make_operator
 from .method import ITERATIONS, Method, Settings
@@ -20,9 +20,9 @@ class Fista(Method):
     momentum = True
 
     def solver(self, settings: Settings, dtype: np.dtype, tile: Tile) -> Solver:
-        operator = make_operator(settings.camera, settings.boundary, dtype, tile)
+        operator = make_operator(settings.optics, settings.boundary, dtype, tile)
         n_iter = settings.n_iter or ITERATIONS
-        return BoxedDescent(operator, n_iter, settings.step, self.momentum, settings.boxed)
+        return ProjectedDescent(operator, n_iter, settings.step, self.momentum, settings.clipped)
 
 
 class ProjectedGradient(Fista):
@@ -30,24 +30,25 @@ class ProjectedGradient(Fista):
     momentum = False
 
 
-class BoxedDescent(Solver):
+class ProjectedDescent(Solver):
     """Least squares in a box: Algorithm 3 of Thao et al., or without momentum its baseline."""
 
     def __init__(
-        self, operator: Operator, n_iter: int, step: float | None, momentum: bool, boxed: bool
+        self, operator: Operator, n_iter: int, step: float | None, momentum: bool, clipped: bool
     ) -> None:
         self.operator, self.n_iter, self.momentum = operator, n_iter, momentum
-        limit = 1.0 if boxed else float(np.finfo(operator.dtype).max)
-        self.box = (0.0 if boxed else -limit, limit)
+        limit = 1.0 if clipped else float(np.finfo(operator.dtype).max)
+        self.box = (0.0 if clipped else -limit, limit)
         lower, upper = squared_norm_bounds(operator)
         self.step = step or 1 / upper
         # With momentum near 1, the top eigenmode grows from 4/3 on, not from 2.
         stable = (4 / 3 if momentum else 2) / lower
         if self.step > stable:
-            warnings.warn(
-                f"step={self.step:g} will diverge: this blur allows at most {stable:.3g}. "
-                f"Use step='auto', which is {1 / upper:.3g} here.",
-                stacklevel=2,
+            warn_user(
+                InputWarning(
+                    f"step={self.step:g} will diverge: this blur allows at most {stable:.3g}. "
+                    f"Use step='auto', which is {1 / upper:.3g} here."
+                )
             )
 
     def iterates(self, images: np.ndarray) -> Iterator[np.ndarray]:

@@ -13,8 +13,8 @@ from .._execution.batch import Plan
 from .._networks.refiner import Refiner
 from .._networks.restorer import Weights
 from .._operators import Tile
-from .._optics.camera import Camera
 from .._optics.psf import RADIUS_PER_RADIAN
+from .._optics.zones import Optics
 from .prior import Prior
 from .solver import Solver
 
@@ -27,7 +27,7 @@ class Settings:
     """All that ``fit`` settles about a restoration."""
 
     method: "Method"
-    camera: Camera
+    optics: Optics
     boundary: str
     prior: Prior
     #: The misfit to allow for, in stored values: the noise, and any error of estimation.
@@ -38,7 +38,7 @@ class Settings:
     threshold: float | None
     weights: Weights
     #: Whether results are held to the data range. Standardised data has none.
-    boxed: bool
+    clipped: bool
     #: False if calibration looked for a blur and found none.
     blurred: bool
     #: Whether the prior's refiner follows the solver.
@@ -69,8 +69,8 @@ class Settings:
     @functools.cached_property
     def brightest_white(self) -> float:
         """The most that a scene no brighter than white can show, with noise and gathered light."""
-        low, high = self.camera.zone_range()
-        slope = RADIUS_PER_RADIAN * self.camera.d * (high - low) / max(self.camera.shape)
+        low, high = self.optics.zone_range()
+        slope = RADIUS_PER_RADIAN * self.optics.d * (high - low) / max(self.optics.shape)
         return 1.04 + slope**2 + 6 * self.noise
 
 
@@ -82,10 +82,10 @@ class Method(ABC):
     needs_papers_psf: ClassVar[bool] = False
     #: Whether its solver reads the noise and the scene's spectrum, which take time to measure.
     needs_calibration: ClassVar[bool] = True
-    #: Whether the solver itself takes white for the top of the range, if the settings are boxed.
+    #: Whether the solver itself takes white for the top of the range, if results are clipped.
     stops_at_white: ClassVar[bool] = False
 
-    def objection(self, camera: Camera, boundary: str) -> str | None:
+    def objection(self, optics: Optics, boundary: str) -> str | None:
         """Return why the method cannot be used with this camera, and the way out, if so."""
         return None
 
@@ -95,7 +95,7 @@ class Method(ABC):
 
     def plan(self, settings: Settings, dtype: np.dtype) -> Plan:
         """Return how a batch of this type is cut up. Unless overridden, images stay whole."""
-        return Plan(tiles.whole(settings.camera, settings.boundary), dtype)
+        return Plan(tiles.whole(settings.optics, settings.boundary), dtype)
 
     @abstractmethod
     def solver(self, settings: Settings, dtype: np.dtype, tile: Tile) -> Solver:

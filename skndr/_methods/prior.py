@@ -80,6 +80,14 @@ class Prior:
         return f"<Prior: {kind} of {self.shape[0]} x {self.shape[1]} x {len(self.colours)} images>"
 
 
+def typical_prior(shape: tuple[int, int], channels: int, srgb: bool) -> Prior:
+    """Return that of an everyday photograph, for when no image is at hand."""
+    colours, weights = cosine_matrix(channels), np.tile(TYPICAL, (channels, 1))
+    weights[1:, 0] -= 3  # colour has about a twentieth of the luminance's power
+    mean = colours @ np.full(channels, 0.2 if srgb else 0.5)
+    return Prior(shape, colours, mean[:, None, None], weights, srgb=srgb)
+
+
 def spectrum_terms(down: np.ndarray, across: np.ndarray) -> np.ndarray:
     """Return the terms of a log spectrum: level, power law, roll-off, and a ridge on each axis."""
     rows, cols = np.broadcast_arrays(2 - 2 * np.cos(down), 2 - 2 * np.cos(across))

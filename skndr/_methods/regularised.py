@@ -9,7 +9,7 @@ import numpy as np
 from .._execution import tiles
 from .._execution.batch import CHUNK_VALUES, Plan
 from .._operators import Canvas, Tile, has_direct_solve, make_operator
-from .._optics.camera import Camera
+from .._optics.zones import Optics
 from .black_border import BlackBorder
 from .method import Method, Settings
 from .solver import Solver
@@ -36,46 +36,46 @@ class Regularised(Method):
 
     def is_direct(self, settings: Settings) -> bool:
         """Return whether the linear step is one exact solve, prepared in advance."""
-        return settings.direct and has_direct_solve(settings.camera, settings.boundary)
+        return settings.direct and has_direct_solve(settings.optics, settings.boundary)
 
     def plan(self, settings: Settings, dtype: np.dtype) -> Plan:
-        camera, boundary, chunk = settings.camera, settings.boundary, self.chunk_values(settings)
-        if tiles.is_large(camera):
-            return Plan(tiles.overlapping(camera, boundary), np.dtype(np.float32), chunk)
-        return Plan(tiles.whole(camera, boundary), dtype, chunk)
+        optics, boundary, chunk = settings.optics, settings.boundary, self.chunk_values(settings)
+        if tiles.is_large(optics):
+            return Plan(tiles.overlapping(optics, boundary), np.dtype(np.float32), chunk)
+        return Plan(tiles.whole(optics, boundary), dtype, chunk)
 
     def solver(self, settings: Settings, dtype: np.dtype, tile: Tile) -> Solver:
-        settings = replace(settings, camera=_affordable(settings))
+        settings = replace(settings, optics=_affordable(settings))
         solver = self.unknown_margin_solver(settings, dtype, tile)
         if settings.boundary not in ("zero", "full"):
             return solver
-        operator = make_operator(settings.camera, "unknown", dtype, tile)
-        return BlackBorder(solver, operator, settings.camera.shape)
+        operator = make_operator(settings.optics, "unknown", dtype, tile)
+        return BlackBorder(solver, operator, settings.optics.shape)
 
 
-def _affordable(settings: Settings) -> Camera:
+def _affordable(settings: Settings) -> Optics:
     """Under oblique PSFs larger than the image, give the margin the zones of the frame's edge.
 
     A plane that went on there would take several times as many PSFs, for a scene that is unknown.
     """
-    camera = settings.camera
-    vast = camera.size > max(LARGE_OBLIQUE_PSF, *camera.shape) and camera.axis() is None
+    optics = settings.optics
+    vast = optics.size > max(LARGE_OBLIQUE_PSF, *optics.shape) and optics.axis() is None
     if not (vast and settings.trims_margin):
-        return camera
-    zones = camera.zones(np.arange(camera.shape[0])[:, None], np.arange(camera.shape[1]))
-    return replace(camera, angle=0.0, dof=1, depth_map=zones)
+        return optics
+    zones = optics.zones(np.arange(optics.shape[0])[:, None], np.arange(optics.shape[1]))
+    return replace(optics, angle=0.0, dof=1, depth_map=zones)
 
 
 def canvas_for(settings: Settings, dtype: np.dtype, tile: Tile) -> Canvas:
     noise = settings.allowed_noise
     # With so weak a regularisation, float32's errors would grow from one solve to the next.
     dtype = np.dtype(float) if noise < FAINT_NOISE else dtype
-    return Canvas(settings.camera, tile, dtype, ample=noise < SPARING_NOISE)
+    return Canvas(settings.optics, tile, dtype, ample=noise < SPARING_NOISE)
 
 
 def sweep_chunk(settings: Settings, planes_each: int, chunks: int) -> int:
     """Return about so many chunks' values, in as many images as fill sweeps of six planes."""
-    camera = settings.camera
-    pixels = math.prod(map(len, tiles.frame(camera, settings.boundary)))
+    optics = settings.optics
+    pixels = math.prod(map(len, tiles.frame(optics, settings.boundary)))
     unit = pixels * settings.channels * 6 // math.gcd(6, planes_each)
     return unit * math.ceil(chunks * CHUNK_VALUES / unit)

@@ -12,14 +12,14 @@ from .._execution import tiles
 from .._execution.batch import Job, Plan, one_blas_thread
 from .._operators import Tile
 from .._optics import tone_curve
-from .box import boxed
+from .box import clip_to_range
 from .method import Settings
 from .prior import is_thumbnail
 from .solver import Solver, Unchanged
 
 
 def restoration_job(settings: Settings, dtype: np.dtype) -> Job:
-    plan = Plan(tiles.whole(settings.camera, settings.boundary), dtype)
+    plan = Plan(tiles.whole(settings.optics, settings.boundary), dtype)
     if settings.blurred:
         plan = settings.method.plan(settings, dtype)
     # NumPy's and SciPy's BLAS take turns here, and each one's threads would spin meanwhile.
@@ -32,7 +32,7 @@ class Restoration:
 
     def __init__(self, settings: Settings, dtype: np.dtype, tile: Tile) -> None:
         self.settings, self.dtype, self.tile = settings, dtype, tile
-        self.solver: Solver = Unchanged(settings.camera.shape, tile)
+        self.solver: Solver = Unchanged(settings.optics.shape, tile)
         if settings.blurred:
             self.solver = settings.method.solver(settings, dtype, tile)
 
@@ -51,7 +51,7 @@ class Restoration:
         settings, hidden = self.settings, self._hidden(planes)
         shots = planes if hidden is None else filled(planes, hidden)
         bright = np.zeros(len(planes), bool)
-        if settings.boxed and settings.blurred:
+        if settings.clipped and settings.blurred:
             bright = shots.max(axis=(1, 2, 3)) > settings.brightest_white
         if hidden is None and not bright.any():
             return self._finished(self.solver(self._light(shots)), shots, 1.0)
@@ -73,13 +73,13 @@ class Restoration:
         method = self.settings.method
         if not method.stops_at_white:
             return self.solver
-        return method.solver(replace(self.settings, boxed=False), self.dtype, self.tile)
+        return method.solver(replace(self.settings, clipped=False), self.dtype, self.tile)
 
     def _hidden(self, planes: np.ndarray) -> np.ndarray | None:
         if self.settings.boundary == "full":
             return None
         # Black rows in a thumbnail are more often its background than a letterbox.
-        return hidden_pixels(planes, with_bars=not is_thumbnail(self.settings.camera.shape))
+        return hidden_pixels(planes, with_bars=not is_thumbnail(self.settings.optics.shape))
 
     def _light(self, planes: np.ndarray) -> np.ndarray:
         """Return what the solver is given. This may overwrite ``planes``."""
@@ -89,13 +89,13 @@ class Restoration:
 
     def _finished(self, light: np.ndarray, shots: np.ndarray, ceiling: float) -> np.ndarray:
         settings = self.settings
-        if settings.boxed and settings.blurred and self.solver.ripples:
-            light = boxed(light, ceiling, everywhere=settings.lowers_everywhere)
-        elif settings.boxed and settings.blurred:
+        if settings.clipped and settings.blurred and self.solver.ripples:
+            light = clip_to_range(light, ceiling, everywhere=settings.lowers_everywhere)
+        elif settings.clipped and settings.blurred:
             light = light.clip(0, ceiling)
         stored = tone_curve.encode(light) if self._decodes else light
         if (refiner := settings.refiner) and not refiner.is_tuned:
-            refined = refiner.refine(stored, shots, settings.camera, settings.allowed_noise)
+            refined = refiner.refine(stored, shots, settings.optics, settings.allowed_noise)
             return refined.clip(0, ceiling)
         return stored
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._optics.camera import Camera
+from .._optics.zones import Optics
 from .restorer import Weights, to_stride
 from .runtime import run
 
@@ -26,7 +26,7 @@ class Refiner:
 
     #: An ONNX file's content.
     model: bytes
-    camera: Camera
+    optics: Optics
     boundary: str
     #: The least, the usual and the greatest noise that the solver allowed for in training.
     noise: tuple[float, float, float]
@@ -40,27 +40,27 @@ class Refiner:
     is_tuned: bool = False
 
     def refine(
-        self, estimates: np.ndarray, shots: np.ndarray, camera: Camera, noise: float
+        self, estimates: np.ndarray, shots: np.ndarray, optics: Optics, noise: float
     ) -> np.ndarray:
         """Return better estimates. All images are (n, channels, rows, cols), in stored values."""
-        height, width = camera.shape
-        inputs = features(estimates, shots, camera, noise / self.noise[1])
+        height, width = optics.shape
+        inputs = features(estimates, shots, optics, noise / self.noise[1])
         size = max(1, BATCH_PIXELS // (height * width))
         corrections = [run(self.model, inputs[k : k + size]) for k in range(0, len(inputs), size)]
         return estimates + np.concatenate(corrections)[..., :height, :width]
 
-    def objection(self, camera: Camera, noise: float, weights: Weights | None) -> str | None:
+    def objection(self, optics: Optics, noise: float, weights: Weights | None) -> str | None:
         """Return how this blur, noise or network lies beyond the training, if it does."""
-        own, (least, usual, greatest) = self.camera, self.noise
-        if camera.aberrations != own.aberrations:
+        own, (least, usual, greatest) = self.optics, self.noise
+        if optics.aberrations != own.aberrations:
             return "other aberrations"
-        if _softness_gap(camera, own) > SOFTNESS_TOLERANCE:
-            return f"softness={own.softness}, not {camera.softness}"
-        if _window(camera) != _window(own):
-            return f"psf_size={own.psf_size}, not {camera.psf_size}"
-        trained, given = _defocus(own), _defocus(camera)
+        if _softness_gap(optics, own) > SOFTNESS_TOLERANCE:
+            return f"softness={own.softness}, not {optics.softness}"
+        if _window(optics) != _window(own):
+            return f"psf_size={own.psf_size}, not {optics.psf_size}"
+        trained, given = _defocus(own), _defocus(optics)
         if np.linalg.norm(given - trained) > BLUR_TOLERANCE * np.linalg.norm(trained):
-            return f"{_described(own)}, not {_described(camera)}"
+            return f"{_described(own)}, not {_described(optics)}"
         if not least <= noise <= greatest:
             return f"a noise of about {usual:.2g}, not {noise:.2g}"
         if self.follows and weights != self.follows:
@@ -73,8 +73,8 @@ class Refiner:
             and (self.model, self.boundary, self.noise, self.white, self.follows)
             == (other.model, other.boundary, other.noise, other.white, other.follows)
             and all(
-                np.array_equal(getattr(self.camera, f.name), getattr(other.camera, f.name))
-                for f in fields(Camera)
+                np.array_equal(getattr(self.optics, f.name), getattr(other.optics, f.name))
+                for f in fields(Optics)
             )
         )
 
@@ -83,7 +83,7 @@ class Refiner:
 
 
 def features(
-    estimates: np.ndarray, shots: np.ndarray, camera: Camera, relative_noise: float
+    estimates: np.ndarray, shots: np.ndarray, optics: Optics, relative_noise: float
 ) -> np.ndarray:
     """Return the input: the estimate, what the solve added, the blur radius and the noise."""
     n, channels, height, width = estimates.shape
@@ -91,13 +91,13 @@ def features(
     out = np.empty((n, 2 * channels + 2, height, width), np.float32)
     out[:, :channels] = 4 * (estimates - 0.5)
     out[:, channels:-2] = 8 * (estimates - shots[..., rim : rim + height, rim : rim + width])
-    out[:, -2], out[:, -1] = place_features(camera, relative_noise)
+    out[:, -2], out[:, -1] = place_features(optics, relative_noise)
     return to_stride(out)
 
 
-def place_features(camera: Camera, relative_noise: float) -> tuple[np.ndarray, float]:
+def place_features(optics: Optics, relative_noise: float) -> tuple[np.ndarray, float]:
     """Return the inputs that are the same for every image."""
-    radii = camera.radius(np.arange(camera.shape[0])[:, None], np.arange(camera.shape[1]))
+    radii = optics.radius(np.arange(optics.shape[0])[:, None], np.arange(optics.shape[1]))
     return np.log1p(radii) - 1, math.log(relative_noise)
 
 
@@ -106,24 +106,24 @@ def estimates_in(inputs: Any, shape: tuple[int, ...]) -> Any:
     return inputs[:, : shape[1], : shape[2], : shape[3]] / 4 + 0.5
 
 
-def _defocus(camera: Camera) -> np.ndarray:
-    defocus = camera.defocus(np.arange(camera.shape[0])[:, None], np.arange(camera.shape[1]))
-    return defocus if camera.aberrations else np.abs(defocus)
+def _defocus(optics: Optics) -> np.ndarray:
+    defocus = optics.defocus(np.arange(optics.shape[0])[:, None], np.arange(optics.shape[1]))
+    return defocus if optics.aberrations else np.abs(defocus)
 
 
-def _softness_gap(one: Camera, other: Camera) -> float:
+def _softness_gap(one: Optics, other: Optics) -> float:
     if one.softness is None or other.softness is None:
         return float(one.softness != other.softness)
     return abs(one.softness - other.softness)
 
 
-def _window(camera: Camera) -> int | None:
+def _window(optics: Optics) -> int | None:
     """Return the side of the PSFs, if it cuts into them."""
-    return camera.size if camera.size // 2 < 0.85 * camera.radius_range()[1] else None
+    return optics.size if optics.size // 2 < 0.85 * optics.radius_range()[1] else None
 
 
-def _described(camera: Camera) -> str:
-    if camera.uniform_radius:
-        return f"radius={camera.uniform_radius:.3g}"
-    zones = "a depth map" if camera.depth_map is not None else f"angle={camera.angle:g}"
-    return f"d={camera.d:.3g}, n0={camera.focus:.3g} and {zones}"
+def _described(optics: Optics) -> str:
+    if optics.uniform_radius:
+        return f"radius={optics.uniform_radius:.3g}"
+    zones = "a depth map" if optics.depth_map is not None else f"angle={optics.angle:g}"
+    return f"d={optics.d:.3g}, n0={optics.focus:.3g} and {zones}"

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import fft
 
 from .._operators import RowBlur, Span
-from .._optics.camera import Camera
+from .._optics.zones import Optics
 from .wiener_bank import PENALTIES
 
 
@@ -20,15 +20,15 @@ class RowSolves:
 
     margin = 0
 
-    def __init__(self, camera: Camera) -> None:
-        self.diffraction, self.turned = camera.softness is None, camera.axis() == 1
-        camera = camera.transposed() if self.turned else camera
-        rows = Span(camera.shape[0], camera.size // 2, "unknown")
+    def __init__(self, optics: Optics) -> None:
+        self.diffraction, self.turned = optics.softness is None, optics.axis() == 1
+        optics = optics.transposed() if self.turned else optics
+        rows = Span(optics.shape[0], optics.size // 2, "unknown")
         penalties = [functools.partial(_squared_gradient, weight) for weight in PENALTIES]
-        self.solves = RowBlur.of(camera, rows).least_squares(camera.shape[1], penalties)
+        self.solves = RowBlur.of(optics, rows).least_squares(optics.shape[1], penalties)
         self.kept = rows.kept
-        columns = np.arange(camera.shape[1], dtype=np.float32)
-        inset = np.broadcast_to(np.minimum(columns, columns[::-1]), camera.shape)
+        columns = np.arange(optics.shape[1], dtype=np.float32)
+        inset = np.broadcast_to(np.minimum(columns, columns[::-1]), optics.shape)
         #: The distance from the two sides at which the frame is taken to be mirrored.
         self.inset = inset.T if self.turned else inset
 

@@ -1,6 +1,6 @@
 """Wiener solves for a blur whose radius changes from pixel to pixel.
 
-Each radius on a ladder has its filters, and a pixel interpolates between the two nearest rungs.
+Each radius on a ladder has its filters, and a pixel interpolates between the two nearest levels.
 The filters are cut to a finite support, so a fault in the model rings only as far as the network
 can see, and a tile gives the same result as the whole image.
 """
@@ -23,7 +23,7 @@ SUPPORT, BLOCK = 48, 256
 FREQUENCIES = np.linspace(0, np.pi, 129)
 #: Weights of the squared gradient: for grainy, ordinary and nearly noise-free luminance.
 PENALTIES = (0.05, 0.004, 0.0003)
-#: Rungs lie this far apart in arcsinh(radius / KNEE): 0.5 px near the focus, 8% far from it.
+#: Levels lie this far apart in arcsinh(radius / KNEE): 0.5 px near the focus, 8% far from it.
 KNEE, SPACING = 7.0, 0.07
 #: The relative error of the radius that the filters allow for.
 RADIUS_ERROR = 0.02
@@ -31,7 +31,7 @@ RADIUS_ERROR = 0.02
 
 @dataclass(frozen=True)
 class WienerBank:
-    #: A radius that lies on a rung, so that a uniform blur needs no interpolation.
+    #: A radius that lies on a level, so that a uniform blur needs no interpolation.
     anchor: float
     #: Whether the PSF is the model's own, rather than an everyday camera's disc.
     diffraction: bool = False
@@ -62,33 +62,33 @@ class WienerBank:
             block = planes[:, top : top + down.size, left : left + across.size]
             spectra = fft.dctn(block, s=(down.size, across.size), axes=(1, 2))
             place = position[rows, cols]
-            for rung in self.rungs(place):
-                weight = 1 - np.abs(place - rung)
-                if rung not in filters:
-                    filters[rung] = waves(down.size) @ self.kernels(rung) @ waves(across.size).T
+            for level in self.levels(place):
+                weight = 1 - np.abs(place - level)
+                if level not in filters:
+                    filters[level] = waves(down.size) @ self.kernels(level) @ waves(across.size).T
                 tall, wide = bounding_box(weight > 0)
                 weight, totals = np.maximum(weight[tall, wide], 0), out[:, rows, cols]
                 for total, source, penalty in zip(totals, sources, penalties, strict=True):
-                    # Two passes, so that the second skips the rows that this rung does not touch.
-                    product = spectra[source] * filters[rung][penalty]
+                    # Two passes, so that the second skips the rows that this level does not touch.
+                    product = spectra[source] * filters[level][penalty]
                     lines = fft.idct(product, axis=0, overwrite_x=True)[down.margin :][tall]
                     solved = fft.idct(lines, overwrite_x=True)[:, across.margin :]
                     total[tall, wide] += solved[:, wide] * weight
         return out
 
     def positions(self, radii: np.ndarray) -> np.ndarray:
-        """Return each radius's place on the ladder, in rungs from the anchor."""
+        """Return each radius's place on the ladder, in levels from the anchor."""
         steps = (np.arcsinh(radii / KNEE) - math.asinh(self.anchor / KNEE)) / SPACING
         return np.round(steps, 3).astype(np.float32)
 
     @staticmethod
-    def rungs(positions: np.ndarray) -> list[int]:
-        """Return the rungs between which these places interpolate."""
+    def levels(positions: np.ndarray) -> list[int]:
+        """Return the levels between which these places interpolate."""
         low, high = math.floor(positions.min()), math.ceil(positions.max())
         return [k for k in range(low, high + 1) if (np.abs(positions - k) < 1).any()]
 
-    def kernels(self, rung: int) -> np.ndarray:
-        return _kernels(self, KNEE * math.sinh(math.asinh(self.anchor / KNEE) + rung * SPACING))
+    def kernels(self, level: int) -> np.ndarray:
+        return _kernels(self, KNEE * math.sinh(math.asinh(self.anchor / KNEE) + level * SPACING))
 
     def transfer(self, radius: float) -> np.ndarray:
         """Return the transfer function at FREQUENCIES on each axis."""

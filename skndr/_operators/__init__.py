@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .._optics.camera import Camera
+from .._optics.zones import Optics
 from .base import Framing, Operator, Penalty, PlaneMap
 from .basis import BasisOperator, table_defocus
 from .direct import Canvas, DirectSolve, has_direct_solve
@@ -34,16 +34,16 @@ __all__ = [
 
 
 def make_operator(
-    camera: Camera, boundary: str, dtype: DTypeLike, tile: Tile | None = None
+    optics: Optics, boundary: str, dtype: DTypeLike, tile: Tile | None = None
 ) -> Operator:
     """Return the fastest operator that fits the camera, for the whole image or one tile of it."""
-    rows, cols = _spans(camera, boundary, tile)
-    axis = camera.axis()
+    rows, cols = _spans(optics, boundary, tile)
+    axis = optics.axis()
     if axis is None:
-        return BasisOperator(camera, rows, cols, np.dtype(dtype))
+        return BasisOperator(optics, rows, cols, np.dtype(dtype))
     if axis == 1:
-        return row_operator(RowBlur.of(camera.transposed(), cols), rows, np.dtype(dtype), True)
-    return row_operator(RowBlur.of(camera, rows), cols, np.dtype(dtype), False)
+        return row_operator(RowBlur.of(optics.transposed(), cols), rows, np.dtype(dtype), True)
+    return row_operator(RowBlur.of(optics, rows), cols, np.dtype(dtype), False)
 
 
 def row_operator(blur: RowBlur, cols: Span, dtype: np.dtype, turned: bool) -> Operator:
@@ -54,15 +54,15 @@ def row_operator(blur: RowBlur, cols: Span, dtype: np.dtype, turned: bool) -> Op
     return (StencilOperator if small else RowOperator)(blur, cols, dtype)
 
 
-def check_operator(camera: Camera, boundary: str, tile: Tile | None = None) -> None:
+def check_operator(optics: Optics, boundary: str, tile: Tile | None = None) -> None:
     """Refuse what `make_operator` would refuse, at a small part of its cost."""
-    if camera.axis() is None:
-        table_defocus(camera, *_spans(camera, boundary, tile))
+    if optics.axis() is None:
+        table_defocus(optics, *_spans(optics, boundary, tile))
 
 
-def _spans(camera: Camera, boundary: str, tile: Tile | None) -> tuple[Span, Span]:
+def _spans(optics: Optics, boundary: str, tile: Tile | None) -> tuple[Span, Span]:
     rows, cols = (
-        Span(length, camera.size // 2, boundary, seen)
-        for length, seen in zip(camera.shape, tile or (None, None), strict=True)
+        Span(length, optics.size // 2, boundary, seen)
+        for length, seen in zip(optics.shape, tile or (None, None), strict=True)
     )
     return rows, cols

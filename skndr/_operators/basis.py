@@ -7,8 +7,8 @@ import math
 import numpy as np
 from scipy import fft, interpolate, ndimage
 
-from .._optics.camera import Camera
 from .._optics.psf import psf_quadrants
+from .._optics.zones import Optics
 from .base import Operator, Penalty, PlaneMap
 from .span import Span
 
@@ -24,13 +24,13 @@ MAX_PSF_VALUES = 10**8
 
 
 class BasisOperator(Operator):
-    def __init__(self, camera: Camera, rows: Span, cols: Span, dtype: np.dtype) -> None:
+    def __init__(self, optics: Optics, rows: Span, cols: Span, dtype: np.dtype) -> None:
         super().__init__(rows, cols, dtype)
-        self._camera = camera
+        self._optics = optics
         self._shape = tuple(fft.next_fast_len(len(span.canvas), True) for span in (rows, cols))
-        defocus = _defocus(camera, rows, cols)
-        grid = table_defocus(camera, rows, cols)
-        kernels, weights = _basis(camera, grid)
+        defocus = _defocus(optics, rows, cols)
+        grid = table_defocus(optics, rows, cols)
+        kernels, weights = _basis(optics, grid)
         self._spectra = self._transfer(kernels).astype(np.result_type(dtype, np.complex64))
         levels, level = np.unique(defocus, return_inverse=True)
         weights = interpolate.CubicSpline(grid, weights)(levels).T.astype(dtype)
@@ -61,7 +61,7 @@ class BasisOperator(Operator):
 
     def preconditioner(self, penalty: Penalty) -> PlaneMap:
         """Blend the inverses of a few uniform blurs, each where the defocus is like its own."""
-        defocus = _defocus(self._camera, self.rows, self.cols)
+        defocus = _defocus(self._optics, self.rows, self.cols)
         count = min(round(np.ptp(defocus) / INVERSE_SPACING), MAX_INVERSES - 1)
         knots = np.linspace(defocus.min(), defocus.max(), count + 1)
         spacing = np.ptp(defocus) / count if count else INVERSE_SPACING
@@ -76,9 +76,9 @@ class BasisOperator(Operator):
                 continue
             # Sharp windows would leak low frequencies into the strongly amplified high ones.
             for _ in range(2):
-                hat = ndimage.uniform_filter(hat, 2 * (self._camera.size // 3) + 1)
+                hat = ndimage.uniform_filter(hat, 2 * (self._optics.size // 3) + 1)
             windows.append(hat[self.rows.own, self.cols.own])
-            near = self._camera.psfs(knot + spacing * np.array([-0.3, 0.3]))
+            near = self._optics.psfs(knot + spacing * np.array([-0.3, 0.3]))
             power = np.mean(np.abs(self._transfer(near)) ** 2, axis=0)
             gains.append((1 / (power + response)).astype(self.dtype))
         blend = np.array(windows)
@@ -101,33 +101,33 @@ class BasisOperator(Operator):
         return self.cols.fold(self.rows.fold(canvas.swapaxes(-1, -2)).swapaxes(-1, -2)).copy()
 
 
-def table_defocus(camera: Camera, rows: Span, cols: Span) -> np.ndarray:
+def table_defocus(optics: Optics, rows: Span, cols: Span) -> np.ndarray:
     """Return the defocus of each PSF in the table, or refuse a table that is too large."""
-    defocus = _defocus(camera, rows, cols)
+    defocus = _defocus(optics, rows, cols)
     count = math.ceil(np.ptp(defocus) / SPACING) + 4
-    if count * camera.size**2 > MAX_PSF_VALUES:
+    if count * optics.size**2 > MAX_PSF_VALUES:
         raise ValueError(
             f"The blur changes too much for an oblique angle, a depth map or aberrations: "
-            f"{np.ptp(defocus):.0f} radians under PSFs of {camera.size} pixels, where the "
-            f"limit is {SPACING * MAX_PSF_VALUES / camera.size**2:.0f}. Make d or psf_size "
+            f"{np.ptp(defocus):.0f} radians under PSFs of {optics.size} pixels, where the "
+            f"limit is {SPACING * MAX_PSF_VALUES / optics.size**2:.0f}. Make d or psf_size "
             "smaller."
         )
     return defocus.min() + SPACING * (np.arange(count) - 1)
 
 
-def _defocus(camera: Camera, rows: Span, cols: Span) -> np.ndarray:
-    defocus = camera.defocus(rows.canvas[:, None], cols.canvas)
-    return defocus if camera.aberrations else np.abs(defocus)
+def _defocus(optics: Optics, rows: Span, cols: Span) -> np.ndarray:
+    defocus = optics.defocus(rows.canvas[:, None], cols.canvas)
+    return defocus if optics.aberrations else np.abs(defocus)
 
 
-def _basis(camera: Camera, defocus: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _basis(optics: Optics, defocus: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the fewest basis kernels that meet the tolerance, and each PSF's weights."""
-    if camera.aberrations:
-        return _expand(camera.psfs(defocus), np.ones(camera.size**2))
+    if optics.aberrations:
+        return _expand(optics.psfs(defocus), np.ones(optics.size**2))
     # A quadrant determines a symmetric PSF, and takes a quarter of the memory.
-    fold = np.abs(np.arange(camera.size) - camera.size // 2)
+    fold = np.abs(np.arange(optics.size) - optics.size // 2)
     copies = np.outer(np.bincount(fold), np.bincount(fold)).ravel()
-    kernels, weights = _expand(psf_quadrants(defocus, camera.size, camera.softness), copies)
+    kernels, weights = _expand(psf_quadrants(defocus, optics.size, optics.softness), copies)
     return kernels[:, fold[:, None], fold], weights
 
 

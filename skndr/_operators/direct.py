@@ -17,7 +17,7 @@ from .._numerics.banded import LeastSquares
 from .._numerics.linalg import between_columns, cosine_matrix, inverse
 from .._numerics.threads import in_parts
 from .._numerics.vectors import aligned, whole_vectors
-from .._optics.camera import Camera
+from .._optics.zones import Optics
 from .base import Framing, Penalty
 from .penalty import polynomial
 from .row_blur import RowBlur
@@ -36,28 +36,28 @@ GUESS_WEIGHT = 2e-5
 PENALTY_DEGREE = 12
 
 
-def has_direct_solve(camera: Camera, boundary: str) -> bool:
-    axis = camera.axis()
-    sides = [len(seen_range(side, camera.size // 2, boundary)) for side in camera.shape]
+def has_direct_solve(optics: Optics, boundary: str) -> bool:
+    axis = optics.axis()
+    sides = [len(seen_range(side, optics.size // 2, boundary)) for side in optics.shape]
     if axis is None or max(sides) > MAX_SIDE:
         return False
-    return 0 < sides[axis] * _side_reach(camera) <= MOST_UNKNOWNS
+    return 0 < sides[axis] * _side_reach(optics) <= MOST_UNKNOWNS
 
 
-def _side_reach(camera: Camera, wanted: int = 0) -> int:
-    least = math.ceil(SIDE_REACH * camera.radius_range()[1])
-    return min(camera.size // 2, max(wanted, least, LEAST_REACH))
+def _side_reach(optics: Optics, wanted: int = 0) -> int:
+    least = math.ceil(SIDE_REACH * optics.radius_range()[1])
+    return min(optics.size // 2, max(wanted, least, LEAST_REACH))
 
 
-def _down_reach(camera: Camera, seen: range) -> int:
+def _down_reach(optics: Optics, seen: range) -> int:
     """Return how many rows beyond the image have a blur circle that touches it."""
-    gaps = np.arange(camera.size // 2)
+    gaps = np.arange(optics.size // 2)
     above, below = (
-        camera.radius(rows, np.zeros(1, int)).ravel()
+        optics.radius(rows, np.zeros(1, int)).ravel()
         for rows in (seen.start - 1 - gaps, seen.stop + gaps)
     )
     touching = gaps[np.maximum(above, below) > gaps]
-    return min(camera.size // 2, int(touching.max(initial=LEAST_REACH - 1)) + 1)
+    return min(optics.size // 2, int(touching.max(initial=LEAST_REACH - 1)) + 1)
 
 
 class Canvas(Framing):
@@ -67,15 +67,15 @@ class Canvas(Framing):
     An ``ample`` canvas also holds the far sources of faint light, which only low noise lets show.
     """
 
-    def __init__(self, camera: Camera, tile: Tile, dtype: np.dtype, ample: bool) -> None:
-        self.turned = camera.axis() == 1
+    def __init__(self, optics: Optics, tile: Tile, dtype: np.dtype, ample: bool) -> None:
+        self.turned = optics.axis() == 1
         if self.turned:
-            camera, tile = camera.transposed(), tile[::-1]
-        margin = _side_reach(camera, AMPLE_UNKNOWNS // len(tile[0]) if ample else 0)
-        reach = None if ample else _down_reach(camera, tile[0])
-        self.camera, self.margin, self.ample = camera, margin, ample
-        self.down = Span(camera.shape[0], camera.size // 2, "unknown", tile[0], reach)
-        across = Span(camera.shape[1], margin, "unknown", tile[1])
+            optics, tile = optics.transposed(), tile[::-1]
+        margin = _side_reach(optics, AMPLE_UNKNOWNS // len(tile[0]) if ample else 0)
+        reach = None if ample else _down_reach(optics, tile[0])
+        self.optics, self.margin, self.ample = optics, margin, ample
+        self.down = Span(optics.shape[0], optics.size // 2, "unknown", tile[0], reach)
+        across = Span(optics.shape[1], margin, "unknown", tile[1])
         rows, cols = (across, self.down) if self.turned else (self.down, across)
         super().__init__(rows, cols, dtype)
 
@@ -83,7 +83,7 @@ class Canvas(Framing):
         self.parities = slice(count), slice(count, self.width)
         orders = np.r_[0 : self.width : 2, 1 : self.width : 2]
         self.frequencies = whole_vectors(np.pi * orders / self.width)
-        self.matrices = RowBlur.of(camera, self.down).banded(self.frequencies, dtype)
+        self.matrices = RowBlur.of(optics, self.down).banded(self.frequencies, dtype)
 
         cosines = cosine_matrix(self.width)
         waves = cosines[0::2], cosines[1::2]
@@ -103,7 +103,7 @@ class Canvas(Framing):
         """The canvas in float64, cut to the width within which its sides feel each other."""
         width = min(self.width, max(COUPLED_WIDTH, 6 * self.margin))
         tile = self.down.seen, range(width - 2 * self.margin)
-        return Canvas(self.camera, tile, np.dtype(float), self.ample)
+        return Canvas(self.optics, tile, np.dtype(float), self.ample)
 
     def least_squares(self, penalty: Penalty) -> LeastSquares:
         bands = polynomial(penalty, self.frequencies, len(self.down.scene), PENALTY_DEGREE)

@@ -12,8 +12,8 @@ import numpy as np
 from .._numerics.banded import Banded, LeastSquares
 from .._numerics.sweep import Terms, new_table
 from .._numerics.vectors import LANES, whole_vectors
-from .._optics.camera import Camera
 from .._optics.psf import enclosing_size, even_waves, psf_quadrants
+from .._optics.zones import Optics
 from .base import Penalty, PlaneMap
 from .penalty import tridiagonal
 from .span import Span
@@ -29,7 +29,7 @@ class RowBlur:
     reach: int
 
     @classmethod
-    def of(cls, camera: Camera, rows: Span) -> "RowBlur":
+    def of(cls, camera: Optics, rows: Span) -> "RowBlur":
         quadrants, level, largest = _distinct_psfs(camera, rows.canvas)
         return cls(rows, quadrants, level, enclosing_size(largest, (), camera.softness) // 2)
 
@@ -67,7 +67,7 @@ class RowBlur:
         return [solver(penalty) for penalty in penalties]
 
 
-def row_responses(camera: Camera, positions: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
+def row_responses(camera: Optics, positions: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
     """Return (positions, PSF rows from the middle out, frequencies)."""
     quadrants, level, _ = _distinct_psfs(camera, positions)
     return _responses(quadrants, frequencies)[level]
@@ -81,7 +81,7 @@ def row_entries(rows: Span) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndar
     return seen, rows.source[seen + tap], seen + tap, np.abs(tap - rows.margin)
 
 
-def _distinct_psfs(camera: Camera, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+def _distinct_psfs(camera: Optics, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
     """Return the distinct quadrants, which of them each row has, and the largest defocus."""
     defocus = np.abs(camera.defocus(positions, np.zeros(1, int))).ravel()
     levels, level = np.unique(defocus, return_inverse=True)

@@ -1,4 +1,4 @@
-"""From the optical parameters that a user gives to a camera."""
+"""From the optical parameters that a user gives to the optics."""
 
 import math
 from collections.abc import Mapping
@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 
 from .._arrays import checks
-from .camera import Camera
 from .psf import Aberrations, check_psf_size
+from .zones import Optics
 
 #: The ``d`` of `TiltedDefocus`, unless it is given.
 DEFAULT_D = 0.1
 MAX_NOLL_INDEX = 231
 
 
-def camera_from(
+def optics_from(
     shape: tuple[int, int], params: Mapping[str, Any], auto: tuple[str, ...] = ()
-) -> Camera:
-    """Build a camera from the optical parameters. Those that are "auto" get placeholders."""
+) -> Optics:
+    """Check the optical parameters. Those that are "auto" get placeholders."""
     if params["psf_size"] is not None:
         check_psf_size(params["psf_size"], "psf_size")
     angle = checks.number("angle", params["angle"], also=auto) or 0.0
@@ -29,7 +29,7 @@ def camera_from(
             f"depth_map replaces the zones that angle={angle:g} and dof={dof} would set. "
             "Leave those two at their defaults, or drop depth_map."
         )
-    built = Camera(
+    built = Optics(
         shape,
         checks.number("d", params["d"], also=auto) or 0.0,
         checks.number("n0", params["n0"], also=(None, *auto)),
@@ -56,16 +56,16 @@ def _softness(value: Any, also: tuple[str | None, ...]) -> float | None:
     return softness
 
 
-def _uniform(camera: Camera, radius: float, d: Any) -> Camera:
+def _uniform(optics: Optics, radius: float, d: Any) -> Optics:
     """A ``d`` may come along only if it says the same, as a fitted ``d_`` and ``radius_`` do."""
-    agrees = math.isclose(camera.uniform_radius or 0, radius, rel_tol=1e-3)
-    if camera.depth_map is not None or not (agrees or d in (0, DEFAULT_D, "auto")):
-        other = f"d={camera.d:g}" if camera.depth_map is None else "depth_map"
+    agrees = math.isclose(optics.uniform_radius or 0, radius, rel_tol=1e-3)
+    if optics.depth_map is not None or not (agrees or d in (0, DEFAULT_D, "auto")):
+        other = f"d={optics.d:g}" if optics.depth_map is None else "depth_map"
         raise ValueError(
             f"radius={radius:g} blurs the whole image alike, and {other} describes another blur. "
             "Give only one of the two."
         )
-    return replace(camera, angle=0.0, dof=1).with_uniform_blur(radius)
+    return replace(optics, angle=0.0, dof=1).with_uniform_blur(radius)
 
 
 def _depth_map(value: Any, shape: tuple[int, int]) -> np.ndarray | None:

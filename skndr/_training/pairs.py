@@ -1,25 +1,28 @@
 """Pairs for a refiner: the user's sharp images, and first estimates of their simulated shots."""
 
+import functools
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
 
-from .._arrays import checks
+from .._arrays.formats import PLANES
 from .._arrays.images import Images
-from .._blur import TiltedDefocus
+from .._arrays.messages import ignore
+from .._arrays.scale import Scale
+from .._camera.model import Camera
+from .._camera.twin import fresh_shots
 from .._estimation.result import ESTIMATION_ERROR
+from .._execution.fitted import Call
+from .._fitting.remover import BatchRemover
 from .._methods import Prior
 from .._methods.network import can_be_tuned
+from .._methods.network.solver import NetworkSolver
 from .._networks import refiner
 from .._networks.restorer import to_stride
 from .._networks.runtime import digest
-from .._optics.camera import Camera
-from .._optics.sensor import MAX_PHOTONS
+from .._optics.zones import Optics
 
-#: Estimators here take (n, channels, rows, cols) planes in 0..1.
-PLANES = {"image_shape": None, "channel_axis": 1, "data_range": 1.0, "flatten": False}
 #: The values that one fit of a remover reads, and that one round of training holds.
 FIT_VALUES, ROUND_VALUES = 2**19, 2**22
 #: How far beyond the noise seen in training a refiner is still used.
@@ -94,69 +97,55 @@ class Rig:
     """One simulated camera, and the remover that a user would fit to its shots."""
 
     def __init__(
-        self,
-        blur: TiltedDefocus,
-        departure: Departure,
-        prior: Prior | None,
-        method: str,
-        sharp: np.ndarray,
-        step: float,
+        self, camera: Camera, departure: Departure, options: Any, sharp: np.ndarray, step: float
     ) -> None:
-        """Take a fitted blur, the method that the refiner follows, some sharp planes, and the step
-        of their values or 0.
-        """
-        self.step = step * departure.rounded
-        open_frame = blur.boundary in ("edge", "reflect")
-        self.blur = clone(blur).set_params(
-            **_scaled(blur, departure.true_d),
-            boundary="reflect" if departure.mirrored and open_frame else blur.boundary,
-            photons=blur.photons and min(blur.photons / departure.noise**2, MAX_PHOTONS),
-            noise_std=np.minimum(np.multiply(blur.noise_std, departure.noise), 1),
-        )
-        self.blur._fit(sharp, checks.ignore)
-        middle = blur._model.middle.camera
-        told = clone(blur).set_params(**_scaled(blur, departure.assumed_d))
+        """Take the remover's options, some sharp planes, and the step of their values or 0."""
+        blur, self.step = camera.blur, step * departure.rounded
+        factors = dict.fromkeys(("d", "radius"), departure.true_d)
+        factors |= {"noise_std": departure.noise, "photons": departure.noise**-2}
+        self.camera = camera.scaled(factors)
+        if departure.mirrored and blur.boundary == "edge":
+            self.camera = self.camera.at({"boundary": "reflect"})
+        told = camera.scaled(dict.fromkeys(("d", "radius"), departure.assumed_d))
         if blur.radius is None:
-            told.set_params(n0=middle.focus + departure.focus_error * np.ptp(middle.zone_range()))
-        self.remover = told._fit(sharp, checks.ignore).make_remover(
-            boundary=blur.boundary if departure.told or blur.boundary == "full" else "unknown",
-            method=method,
-            prior=prior,
-        )
+            error = departure.focus_error * np.ptp(blur.optics.zone_range())
+            told = told.at({"n0": blur.optics.focus + error})
+        boundary = blur.boundary if departure.told or blur.boundary == "full" else "unknown"
+        params = told.remover_parameters() | PLANES._asdict() | options | {"boundary": boundary}
         shots = self.shoot(sharp, np.random.default_rng(0))
-        # The remover is told a wrong blur on purpose.
-        self.remover.set_output(transform="default")._fit(shots, checks.ignore)
+        self.remover = BatchRemover.of(params, shots, ignore)
         # A blind fit allows for its own error, however faint the noise.
-        if departure.true_d != 1 and self.remover.noise_std_ < ESTIMATION_ERROR:
-            self.remover.set_params(noise_std=ESTIMATION_ERROR)._fit(shots, checks.ignore)
+        if departure.true_d != 1 and self.remover.noise_std < ESTIMATION_ERROR:
+            self.remover = BatchRemover.of(params | {"noise_std": ESTIMATION_ERROR}, shots, ignore)
 
     @property
-    def camera(self) -> Camera:
+    def optics(self) -> Optics:
         """The remover's, with PSFs of the default size unless the blur names one."""
-        return replace(self.remover._one_blur().settings.camera, psf_size=self.blur.psf_size)
+        return replace(self.remover.settings.optics, psf_size=self.camera.blur.psf_size)
+
+    @functools.cached_property
+    def solver(self) -> NetworkSolver:
+        height, width = self.optics.shape
+        return NetworkSolver(self.remover.settings, (range(height), range(width)))
 
     def shoot(self, sharp: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        shots = self.blur._model.shots(self.blur._images(sharp), rng).clip(0, 1)
+        shots = fresh_shots(self.camera, Images(sharp, Scale(1.0, False)), rng).clip(0, 1)
         return np.rint(shots / self.step) * np.float32(self.step) if self.step else shots
 
 
-class Simulation:
-    """The given blur, and cameras around it, so that the refiner bears errors of calibration."""
+class Rigs:
+    """The given camera, and others around it, so that the refiner bears errors of calibration."""
 
-    def __init__(self, pictures: Pictures, blur: TiltedDefocus, prior: Prior) -> None:
+    def __init__(self, pictures: Pictures, camera: Camera, prior: Prior) -> None:
         count = max(4, FIT_VALUES // pictures.images.image_size)
         sharp = pictures.read(pictures.indices[:count])[0]
-        blur = clone(blur).set_params(**PLANES, n_jobs=None, verbose=0)
-        blur.set_output(transform="default").fit(sharp)
-        if blur.boundary == "full":
-            blur.set_params(psf_size=blur.psf_size_)
         # Cameras round to 8 bits at the least, even where the sharp images are coarser.
         step = min(pictures.images.scale.step(sharp), 1 / 255)
-        self.blur, self.white = blur, pictures.images.scale.white
-        plain = Rig(blur, DEPARTURES[0], None, "auto", sharp, step)
-        self.method = plain.remover.method_
-        self.rigs = [Rig(blur, d, prior, self.method, sharp, step) for d in DEPARTURES]
-        self.settings = self.rigs[0].remover._one_blur().settings
+        self.camera, self.white = camera, pictures.images.scale.white
+        self.method = Rig(camera, DEPARTURES[0], {}, sharp, step).remover.settings.method.name
+        options = {"prior": prior, "method": self.method}
+        self.rigs = [Rig(camera, departure, options, sharp, step) for departure in DEPARTURES]
+        self.settings = self.rigs[0].remover.settings
         #: Whether the shipped restorer is trained on, rather than a new network after the solver.
         self.tunes = can_be_tuned(self.settings)
 
@@ -168,13 +157,13 @@ class Simulation:
         return np.concatenate(parts)[np.argsort(np.argsort(chosen, kind="stable"))]
 
     def refiner(self, model: bytes) -> refiner.Refiner:
-        noises = [rig.remover.noise_std_ for rig in self.rigs]
+        noises = [rig.remover.noise_std for rig in self.rigs]
         noise = (min(noises) / NOISE_SLACK, noises[0], max(noises) * NOISE_SLACK)
         follows = self.settings.method.shipped_weights(self.settings)
         return refiner.Refiner(
             model=model,
-            camera=self.rigs[0].camera,
-            boundary=self.blur.boundary,
+            optics=self.rigs[0].optics,
+            boundary=self.camera.blur.boundary,
             noise=noise,
             white=self.white,
             follows=follows,
@@ -185,13 +174,6 @@ class Simulation:
     def _inputs(self, rig: Rig, sharp: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         shots, remover = rig.shoot(sharp, rng), rig.remover
         if self.tunes:
-            return to_stride(remover._job.prepared.solver.tuned_inputs(shots))
-        noise = remover.noise_std_ / self.rigs[0].remover.noise_std_
-        return refiner.features(remover.transform(shots), shots, rig.camera, noise)
-
-
-def _scaled(blur: TiltedDefocus, factor: float) -> dict[str, Any]:
-    """Return the parameter of a blur, or of a range of them, that is so many times as large."""
-    if blur.radius is None:
-        return {"d": np.multiply(blur.d, factor)}
-    return {"d": 0.0, "radius": np.multiply(blur.radius, factor)}
+            return to_stride(rig.solver.tuned_inputs(shots))
+        noise = remover.noise_std / self.rigs[0].remover.noise_std
+        return refiner.features(remover.transform(shots, Call()), shots, rig.optics, noise)

@@ -11,18 +11,19 @@ from typing import Any
 
 import numpy as np
 import torch
-from sklearn.base import clone
 from torch import Tensor
 
-from .._arrays import checks
 from .._arrays.images import Images
-from .._blur import TiltedDefocus
+from .._arrays.messages import ignore
+from .._camera.model import Camera
+from .._execution.fitted import Call
+from .._fitting.remover import BatchRemover
 from .._methods import Prior
 from .._networks.refiner import Refiner, estimates_in
 from .corrector import Corrector, Reader
 from .critic import Critic
 from .loop import Batches, train
-from .pairs import Pictures, Simulation
+from .pairs import Pictures, Rigs
 from .teacher import Teacher
 from .tuning import TunedRestorer
 
@@ -44,7 +45,7 @@ MOST_LOST_DB = 0.1
 def train_refiner(
     images: Images,
     labels: np.ndarray | None,
-    blur: TiltedDefocus,
+    camera: Camera,
     teacher: Callable[[Tensor], Any] | None,
     prior: Prior,
     n_steps: int,
@@ -67,24 +68,24 @@ def train_refiner(
     prepare = functools.partial(
         train, steps=steps, rate=CRITIC_RATE, verbose=verbose, seconds=CRITIC_SHARE * seconds
     )
-    simulation = Simulation(pictures, blur, prior)
+    rigs = Rigs(pictures, camera, prior)
     judge: Critic | Teacher
     if teacher is None:
-        judge = _critic(pictures, simulation.tunes, max(size, 4), seed, prepare)
+        judge = _critic(pictures, rigs.tunes, max(size, 4), seed, prepare)
     else:
         judge = Teacher(teacher, torch.from_numpy(held.read(held.indices[:2])[0]))
 
-    batches = functools.partial(_pair_batches, pictures, simulation, size, seed)
+    batches = functools.partial(_pair_batches, pictures, rigs, size, seed)
     examples = list(itertools.islice(batches(0), EXAMPLES))
     network: Corrector | TunedRestorer
-    if simulation.tunes:
-        network = TunedRestorer(simulation.blur._model.middle.sensor, pictures.read(order[:64])[0])
+    if rigs.tunes:
+        network = TunedRestorer(camera, pictures.read(order[:64])[0])
     else:
         reader = None
         if isinstance(judge, Critic) and labels is not None:
-            pairs = functools.partial(_pair_batches, pictures, simulation, max(size, 4), seed + 1)
+            pairs = functools.partial(_pair_batches, pictures, rigs, max(size, 4), seed + 1)
             classifier = _adapted(judge, pairs, prepare)
-            seen, unseen = (_accuracy(classifier, x, simulation, count) for x in (pictures, held))
+            seen, unseen = (_accuracy(classifier, x, rigs, count) for x in (pictures, held))
             doubt = max(0, 1 - unseen / max(seen, 1e-9))
             reader = Reader(classifier, (1, *images.shape[1:]), doubt)
         network = Corrector(examples[0][0], examples[0][1], reader)
@@ -94,9 +95,9 @@ def train_refiner(
 
     left = max(deadline - time.monotonic(), CRITIC_SHARE * seconds)
     train(network, loss, batches, steps, network.rate, "refiner", verbose=verbose, seconds=left)
-    refiner = simulation.refiner(network.exported([inputs for inputs, *_ in examples]))
+    refiner = rigs.refiner(network.exported([inputs for inputs, *_ in examples]))
 
-    before, after = _held_out(held, simulation, judge, replace(prior, refiner=refiner), seed)
+    before, after = _held_out(held, rigs, judge, replace(prior, refiner=refiner), seed)
     report = (
         f"On {count} held-out images the refiner takes the loss from {before[0]:.3f} to "
         f"{after[0]:.3f}, and the PSNR from {before[1]:.1f} to {after[1]:.1f} dB."
@@ -130,9 +131,9 @@ def _adapted(critic: Critic, batches: Batches, prepare: Callable[..., None]) -> 
 
 
 @torch.no_grad()
-def _accuracy(classifier: Critic, pictures: Pictures, simulation: Simulation, count: int) -> float:
+def _accuracy(classifier: Critic, pictures: Pictures, rigs: Rigs, count: int) -> float:
     sharp, labels = pictures.read(pictures.indices[:count])
-    inputs = torch.from_numpy(simulation.inputs(sharp, np.random.default_rng(0)))
+    inputs = torch.from_numpy(rigs.inputs(sharp, np.random.default_rng(0)))
     guesses = [classifier(part).argmax(1) for part in estimates_in(inputs, sharp.shape).chunk(16)]
     return float(np.mean(torch.cat(guesses).numpy() == labels))
 
@@ -146,25 +147,26 @@ def _sharp_batches(
 
 
 def _pair_batches(
-    pictures: Pictures, simulation: Simulation, size: int, seed: int, index: int
+    pictures: Pictures, rigs: Rigs, size: int, seed: int, index: int
 ) -> Iterator[tuple[Tensor, ...]]:
     rng = np.random.default_rng([seed, 1, index])
     count = size * max(1, min(pictures.round_size, len(pictures.indices)) // size)
     sharp, labels = pictures.draw(count, rng)
-    arrays = simulation.inputs(sharp, rng), sharp, labels
+    arrays = rigs.inputs(sharp, rng), sharp, labels
     yield from zip(*(torch.from_numpy(array).split(size) for array in arrays), strict=True)
 
 
 def _held_out(
-    held: Pictures, simulation: Simulation, judge: Critic | Teacher, prior: Prior, seed: int
+    held: Pictures, rigs: Rigs, judge: Critic | Teacher, prior: Prior, seed: int
 ) -> list[tuple[float, float]]:
     """Return the loss and the PSNR of the default remover, without the refiner and with it."""
     sharp, labels = held.read(held.indices)
-    rig, scores = simulation.rigs[0], []
+    rig, scores = rigs.rigs[0], []
     shots = rig.shoot(sharp, np.random.default_rng(seed))
-    for method in (simulation.method, "auto"):  # naming the method leaves the refiner out
-        remover = clone(rig.remover).set_params(prior=prior, noise_std=rig.remover.noise_std_)
-        restored = remover.set_params(method=method)._fit(shots, checks.ignore).transform(shots)
+    for method in (rigs.method, "auto"):  # naming the method leaves the refiner out
+        options = {"prior": prior, "noise_std": rig.remover.noise_std, "method": method}
+        remover = BatchRemover.of({**rig.remover.params, **options}, shots, ignore)
+        restored = remover.transform(shots, Call())
         parts = (torch.from_numpy(x).chunk(16) for x in (restored, sharp, labels))
         with torch.no_grad():
             loss = np.mean([judge.judge(*part).item() for part in zip(*parts, strict=True)])

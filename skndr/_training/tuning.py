@@ -6,8 +6,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from .._camera.model import Camera
 from .._networks import restorer
-from .._optics.sensor import Sensor
 from .export import shipped_state
 from .quantisation import export_quantised
 from .restorer import Restorer
@@ -19,15 +19,15 @@ TONE_DEGREE = 3
 
 
 class TunedRestorer(Restorer):
-    """It starts as the shipped one, followed by the inverse of the sensor's tone curve."""
+    """It starts as the shipped one, followed by the inverse of the camera's tone curve."""
 
     rate = 2e-3
 
-    def __init__(self, sensor: Sensor, sharp: np.ndarray) -> None:
+    def __init__(self, camera: Camera, sharp: np.ndarray) -> None:
         super().__init__(BLOCKS)
         self.load_state_dict(shipped_state(restorer.FOR_CLASSIFIERS.file, self.state_dict()))
         values = sharp.ravel()[:: 1 + sharp.size // 10_000].astype(float)
-        shot = sensor.toned(sensor.light(values)).clip(0, 1)
+        shot = camera.toned(values).clip(0, 1)
         # The faint ridge keeps the polynomial tame where the images have no values.
         powers = np.vander(shot - 0.5, TONE_DEGREE + 1)
         ridge = 1e-5 * len(values) * np.eye(TONE_DEGREE + 1)

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Sequence
 
 from ._parser import parse
-from ._runner import say
+from ._runner import reason, say
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -13,7 +13,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         return int(options.run(options))
     except (OSError, ValueError) as error:
-        say(f"skndr: {error}", aside=True)
+        say(f"skndr: {error if isinstance(error, OSError) else reason(error)}", aside=True)
         return 1
     except KeyboardInterrupt:
         print(

@@ -1,18 +1,22 @@
 """The commands that make a camera file, and a model from one."""
 
-import math
 import sys
 from argparse import Namespace
 from pathlib import Path
 
 import numpy as np
 
-from .._camera_file import camera_files, restorer_path
-from .._learning import missing_extra, trained_prior, training_obstacle
-from .._saving import obstacle, save
-from .._twin import Calibration
+from .._adaptation.calibration import Calibration
+from .._arrays.formats import Reading
+from .._arrays.messages import AdaptationWarning
+from .._execution.fitted import Call
+from .._export import as_onnx
+from .._optics.description import summary
+from .._saving.camera_file import CameraFile, restorer_path
+from .._saving.files import obstacle, save
+from .._training.priors import Training, missing_extra, trained_prior, training_obstacle
 from ._paths import gather
-from ._runner import in_flags, reason, say
+from ._runner import reason, say, warn
 from ._shot import Shot
 from ._stored import camera_in
 from .files import read
@@ -28,48 +32,37 @@ def calibrate(options: Namespace) -> int:
         raise ValueError(f"cannot tune. {missing}")
     frames, _ = _read_set(options.inputs, options.recursive)
     sharp, folders = _read_set([options.sharp], options.recursive) if options.sharp else (None, [])
-    reading = {"image_shape": None, "channel_axis": -1, "data_range": options.data_range or "auto"}
-    twin = Calibration.of(frames, sharp, reading, _warn).twin(frames, None)
-    for line in str(twin).splitlines():
+    reading = Reading(data_range=options.data_range or "auto")
+    twin = Calibration.of(frames, sharp, reading, warn).twin(None)
+    for line in summary("TiltedDefocus", twin.camera.frame, twin.in_words()).splitlines():
         say(line)
     prior = None
     if options.tune and sharp is not None:
-        images, labels = twin._images(sharp), np.unique(folders, return_inverse=True)[1]
+        images, labels = twin.format.images(sharp), np.unique(folders, return_inverse=True)[1]
         if problem := training_obstacle(images):
             raise ValueError(f"cannot tune. {problem} Give such images, or drop --tune.")
-        verbose = not options.quiet and sys.stderr.isatty()
-        prior = trained_prior(
-            images,
-            labels if labels.any() else None,
-            twin,
-            None,
-            options.steps,
-            math.inf,
-            0,
-            verbose,
-        )
+        training = Training(None, options.steps, verbose=not options.quiet and sys.stderr.isatty())
+        prior = trained_prior(images, labels if labels.any() else None, twin.camera, training)
         if prior.refiner is None:
-            _warn("Tuning did not help on the held-out images, so no restorer is stored.")
+            useless = "Tuning did not help on the held-out images, so no restorer is stored."
+            warn(AdaptationWarning(useless))
             prior = None
-    _write(camera_files(out, twin, prior), options.overwrite)
+    _write(CameraFile(twin, prior).contents(out), options.overwrite)
     return 0
 
 
 def export(options: Namespace) -> int:
     out = Path(options.output)
     _check_outputs([out], options.overwrite)
-    remover = camera_in(options).remover(_warn, weights=options.weights, alpha=options.alpha)
+    file = camera_in(options)
+    remover = file.remover(file.twin.result, warn, weights=options.weights, alpha=options.alpha)
     try:
-        _write({out: remover._as_onnx()}, options.overwrite)
+        _write({out: as_onnx(remover, Call())}, options.overwrite)
     except ImportError as error:
         raise ValueError(error) from error
-    shape = ", ".join(map(str, remover.image_shape_))
-    say(f'Its input "frames" is {remover._given.dtype}, of shape (n, {shape}).')
+    shape = ", ".join(map(str, remover.format.layout.shape))
+    say(f'Its input "frames" is {remover.format.dtype}, of shape (n, {shape}).')
     return 0
-
-
-def _warn(message: str) -> None:
-    say(f"skndr: warning: {in_flags(message)}", aside=True)
 
 
 def _check_outputs(paths: list[Path], overwrite: bool) -> None:

@@ -12,10 +12,12 @@ from typing import Any
 import numpy as np
 from joblib import effective_n_jobs
 
+from .._arrays.messages import SkndrWarning
 from .._arrays.scale import sample_size
-from .._blur import TiltedDefocus
+from .._camera.twin import Twin
+from .._execution.fitted import Call, Fitted
+from .._fitting.remover import BatchRemover
 from .._networks.restorer import FAITHFUL
-from .._remover import DefocusRemover
 from ._comparison import as_png, side_by_side
 from ._paths import Task, gather, is_done, is_folder, plan
 from ._runner import Outcome, each, say
@@ -32,14 +34,10 @@ def blur(options: Namespace) -> int:
     if options.camera:
         return run.rewrite(StoredCamera(options, run.sources).twin, "Blurred")
 
-    def fit(shot: Shot, outcome: Outcome) -> TiltedDefocus:
-        camera = TiltedDefocus(
-            photons=options.photons,
-            jpeg_quality=options.jpeg_quality,
-            random_state=options.seed,
-            **run.parameters(shot),
-        )
-        return camera._fit(shot.pixels[None], outcome.warn_for_library)
+    def fit(shot: Shot, outcome: Outcome) -> Twin:
+        own = {"photons": options.photons, "jpeg_quality": options.jpeg_quality}
+        params = run.parameters(shot) | own | {"random_state": options.seed}
+        return Twin.fit(params, shot.pixels[None], outcome.warn_for_library)
 
     return run.rewrite(fit, "Blurred")
 
@@ -117,35 +115,29 @@ class _Run:
         return shot
 
     def parameters(self, shot: Shot) -> dict[str, Any]:
-        """Return the estimator's parameters that the flags and the file settle."""
+        """Return the parameters that the flags and the file settle."""
         options = self.options
         optics = ("d", "n0", "radius", "softness", "angle", "dof", "psf_size")
         names = (*optics, "noise_std", "srgb", "data_range")
         given = {
             name: getattr(options, name) for name in names if getattr(options, name) is not None
         }
-        return {
-            "srgb": shot.is_srgb,
-            "n_jobs": self.cores_each,
-            "verbose": int(self.bars and self.workers == 1),
-        } | given
+        return {"srgb": shot.is_srgb} | given
 
-    def rewrite(
-        self, fit: Callable[[Shot, Outcome], TiltedDefocus | DefocusRemover], label: str
-    ) -> int:
+    def rewrite(self, fit: Callable[[Shot, Outcome], Fitted], label: str) -> int:
         def work(outcome: Outcome) -> None:
             task, shot = outcome.task, self.load(outcome)
             assert task.target is not None
             check_fits(shot.picture, task.target)
-            estimator = fit(shot, outcome)
-            hidden = shot.hidden if isinstance(estimator, DefocusRemover) else None
-            [values] = estimator._transform(shot.pixels[None], outcome.warn_for_library, hidden)
-            result, white = shot.with_values(values), estimator.data_range_
+            core, bar = fit(shot, outcome), int(self.bars and self.workers == 1)
+            call = Call(outcome.warn_for_library, self.cores_each, bar, hidden=shot.hidden)
+            [values] = core.transform(shot.pixels[None], call)
+            result, white = shot.with_values(values), core.format.scale.white
             if task.comparison:
                 panels = {"Input": shot.picture.pixels, label: result.pixels}
                 outcome.files[task.comparison] = as_png(side_by_side(panels, white))
             kinds = {FORMATS.get(path.suffix.lower()) for path in (task.source, task.target)}
-            if len(kinds) == 1 and _found_no_blur(estimator):
+            if len(kinds) == 1 and _found_no_blur(core):
                 outcome.files[task.target] = task.source.read_bytes()  # JPEG would change again
             else:
                 outcome.files[task.target] = encode(result, task.target, white, outcome.warn)
@@ -165,9 +157,9 @@ class _Calibrator:
     def __init__(self, run: _Run, **parameters: Any) -> None:
         self.run, self.parameters = run, parameters
         self.lock = threading.Lock()
-        self.shared: dict[object, tuple[DefocusRemover, list[str]]] = {}
+        self.shared: dict[object, tuple[BatchRemover, list[SkndrWarning]]] = {}
 
-    def fit(self, shot: Shot, outcome: Outcome) -> DefocusRemover:
+    def fit(self, shot: Shot, outcome: Outcome) -> BatchRemover:
         options = self.run.options
         if options.same_camera:
             with self.lock:
@@ -179,16 +171,15 @@ class _Calibrator:
         outcome.report = _report(remover, options)
         for warning in warnings:
             outcome.warn_for_library(warning)
-        if remover.d_ == 0 and options.d is None and not warnings:
+        if remover.plane.d == 0 and options.d is None and not warnings:
             outcome.warn("found no blur, so restore leaves it unchanged.")
         return remover
 
-    def _fitted(self, shot: Shot, images: np.ndarray) -> tuple[DefocusRemover, list[str]]:
-        warnings: list[str] = []
-        remover = DefocusRemover(angle="auto", **self.parameters)
-        remover.set_params(**self.run.parameters(shot))
+    def _fitted(self, shot: Shot, images: np.ndarray) -> tuple[BatchRemover, list[SkndrWarning]]:
+        warnings: list[SkndrWarning] = []
+        params = {"angle": "auto"} | self.parameters | self.run.parameters(shot)
         maps = not self.run.options.same_camera and self.run.options.dof == 1
-        return remover._fit(images, warnings.append, maps), warnings
+        return BatchRemover.of(params, images, warnings.append, maps), warnings
 
     def _pool(self, shot: Shot) -> np.ndarray:
         """Return the pictures of this kind that ``fit`` would read, were it given them all."""
@@ -206,8 +197,8 @@ class _Calibrator:
         return np.stack(images[:wanted] or [shot.pixels])
 
 
-def _found_no_blur(estimator: TiltedDefocus | DefocusRemover) -> bool:
-    return isinstance(estimator, DefocusRemover) and not estimator._one_blur().settings.blurred
+def _found_no_blur(core: Fitted) -> bool:
+    return isinstance(core, BatchRemover) and not core.settings.blurred
 
 
 def _map_in(outcome: Outcome) -> str:
@@ -219,36 +210,36 @@ def _kind(shot: Shot) -> object:
     return shot.pixels.shape, shot.pixels.dtype, shot.is_srgb
 
 
-def _report(remover: DefocusRemover, options: Namespace) -> dict[str, Any]:
+def _report(remover: BatchRemover, options: Namespace) -> dict[str, Any]:
     """Return the parameters in use, and the flags that repeat them."""
+    fitted = remover.attributes()
     # In a sharp image noise cannot be told from detail, and the flags should not smooth it away.
-    noise = remover.noise_std_ if remover.d_ else 0.0
-    radius = remover.radius_ if options.d is None else None
+    noise = remover.noise_std if remover.plane.d else 0.0
+    radius = fitted["radius_"] if options.d is None else None
     if radius:
         flags = [f"--radius {radius:.5g}"]
     else:
-        angle = round(remover.angle_, 2) + 0
-        flags = [f"--d {remover.d_:.5g} --n0 {remover.n0_:.2f} --angle {angle:g}"]
+        angle = round(fitted["angle_"], 2) + 0
+        flags = [f"--d {remover.plane.d:.5g} --n0 {remover.plane.focus:.2f} --angle {angle:g}"]
     flags.append(f"--noise-std {noise:.3g}")
     if options.dof != 1 and not radius:
         flags.append(f"--dof {options.dof}")
     # Even in focus the model's PSF blurs a little, unless it is a single pixel.
-    size = options.psf_size if remover.d_ or options.d is not None else 1
+    size = options.psf_size if remover.plane.d or options.d is not None else 1
     if size:
         flags.append(f"--psf-size {size}")
-    if remover.softness_ is not None:
-        flags.append(f"--softness {remover.softness_:g}")
+    if (softness := fitted["softness_"]) is not None:
+        flags.append(f"--softness {softness:g}")
     if options.srgb is not None:
         flags.append("--srgb" if options.srgb else "--no-srgb")
     if options.data_range:
         flags.append(f"--data-range {options.data_range:g}")
     names = ("d", "n0", "angle", "radius", "softness", "psf_size", "method")
-    fitted = {name: getattr(remover, f"{name}_") for name in names}
-    camera = remover._one_blur().settings.camera
-    return fitted | {
+    camera = remover.settings.optics
+    return {name: fitted[f"{name}_"] for name in names} | {
         "noise_std": noise,
         "dof": options.dof,
-        "srgb": remover.srgb_,
+        "srgb": fitted["srgb_"],
         "map_radius": None if camera.depth_map is None else camera.radius_range()[1],
         "flags": " ".join(flags),
     }

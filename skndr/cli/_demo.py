@@ -13,7 +13,7 @@ from sklearn.preprocessing import FunctionTransformer
 from .._adapter import DefocusAdapter
 from .._blur import TiltedDefocus
 from .._remover import DefocusRemover
-from .._saving import save
+from .._saving.files import save
 from ..datasets import _tools
 from ._comparison import as_png, side_by_side
 from ._paths import numbered

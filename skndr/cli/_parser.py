@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from .. import __version__
-from .._adapter import TUNING_STEPS
 from .._methods import METHODS
 from .._networks.restorer import FOR_CLASSIFIERS, WEIGHTS
+from .._training.priors import TUNING_STEPS
 from ._camera import calibrate, export
 from ._commands import blur, estimate, restore
 from ._demo import demo

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from .._saving import obstacle
+from .._saving.files import obstacle
 from .files import FORMATS, READ_SUFFIXES
 
 # os.path's tests answer False where Path's raise, as for a name that is too long.

@@ -1,7 +1,6 @@
 """Working through files in parallel, with one line for each failure."""
 
 import contextlib
-import re
 import sys
 import warnings
 from collections.abc import Callable, Iterator
@@ -12,9 +11,13 @@ from typing import Any
 from joblib import Parallel, delayed
 from tqdm import tqdm
 
+from .._arrays.messages import Message, SkndrWarning
 from .._execution.batch import one_blas_thread
-from .._saving import save
+from .._saving.files import save
 from ._paths import Task
+
+#: The arguments whose flag has another name.
+INSTEAD = {"per_image=True": "no --same-camera"}
 
 
 @dataclass
@@ -31,24 +34,16 @@ class Outcome:
         if message not in self.warnings:
             self.warnings.append(message)
 
-    def warn_for_library(self, message: str) -> None:
-        self.warn(in_flags(message))
+    def warn_for_library(self, warning: SkndrWarning) -> None:
+        self.warn(reason(warning))
 
 
-def in_flags(message: str) -> str:
-    """Reword the library's advice for the command."""
-    message = message.replace(
-        "Rescale X, set data_range, or fit on data of this scale", "Pass --data-range"
-    )
-    message = message.replace("set data_range", "pass --data-range")
-    message = message.replace("Pass per_image=True", "Drop --same-camera")
-    message = message.replace("give softness=", "give --softness ")
-    message = re.sub(r"^X\b", "the image", message).replace("data_range=", "--data-range ")
-    return re.sub(
-        r"(?<=[Gg]ive )(?:d|n0|angle)\b(?:(?:,| and) (?:d|n0|angle)\b)*",
-        lambda names: re.sub(r"\b(d|n0|angle)\b", r"--\1", names[0]),
-        message,
-    )
+def as_flag(argument: str) -> str:
+    """Word one of the library's arguments, such as ``softness=0.3``, for the command."""
+    name, _, value = argument.partition("=")
+    if name.partition("[")[0] == "X":
+        return "the image"
+    return INSTEAD.get(argument, f"--{name.replace('_', '-')} {value}".strip())
 
 
 def say(line: str, *, aside: bool = False) -> None:
@@ -57,6 +52,10 @@ def say(line: str, *, aside: bool = False) -> None:
     encoding = stream.encoding or "utf-8"
     text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in line)
     tqdm.write(text.encode(encoding, "backslashreplace").decode(encoding), stream)
+
+
+def warn(warning: SkndrWarning) -> None:
+    say(f"skndr: warning: {reason(warning)}", aside=True)
 
 
 def each(
@@ -70,7 +69,7 @@ def each(
             if not outcome.error:
                 work(outcome)
         except Exception as error:  # whatever befalls one file, the others are still done
-            outcome.error = in_flags(reason(error))
+            outcome.error = reason(error)
         return outcome
 
     with (
@@ -107,4 +106,6 @@ def _save(outcome: Outcome) -> str | None:
 def reason(error: Exception) -> str:
     if isinstance(error, MemoryError):
         return "out of memory. Try --jobs 1"
+    if error.args and isinstance(error.args[0], Message):
+        return error.args[0].worded(as_flag)
     return " ".join((getattr(error, "strerror", None) or str(error) or repr(error)).split())

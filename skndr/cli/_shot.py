@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._arrays import checks
 from .._arrays.hidden import filled
+from .._arrays.messages import ignore
 from .._arrays.scale import Scale
 from .files import Picture, as_type
 
@@ -44,7 +44,7 @@ class Shot:
         """Return the white of under 16 bits, if 16-bit values taken for sRGB fit it."""
         if self.pixels.dtype != np.uint16 or not self.is_srgb or self.picture.metadata.icc_profile:
             return None
-        scale = Scale.of(self.pixels, "auto", checks.ignore)
+        scale = Scale.of(self.pixels, "auto", ignore)
         return int(scale.white) if scale.widens else None
 
     def with_values(self, values: np.ndarray) -> Picture:

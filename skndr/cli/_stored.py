@@ -1,21 +1,20 @@
-"""``--camera``: the estimators that a camera file stands for."""
+"""``--camera``: the twin and the remover that a camera file stands for."""
 
 import contextlib
 import threading
 from argparse import Namespace
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
 
-from .._arrays import checks
-from .._blur import TiltedDefocus
-from .._camera_file import CameraFile
-from .._remover import DefocusRemover
-from ._runner import Outcome, reason
+from .._arrays.formats import Format, Reading
+from .._arrays.messages import ignore
+from .._camera.twin import Twin
+from .._fitting.remover import BatchRemover
+from .._saving.camera_file import CameraFile
+from ._runner import Outcome, reason, warn
 from ._shot import Shot
 from .files import read
 
@@ -25,13 +24,13 @@ CHECKED_FILES = 5
 
 def camera_in(options: Namespace) -> CameraFile:
     try:
-        return CameraFile.read(options.camera)
+        return CameraFile.read(options.camera, warn)
     except OSError as error:
         raise ValueError(f"{options.camera}: {reason(error)}") from error
 
 
 class StoredCamera:
-    """The estimators of a camera file, for pictures of any type and number of channels."""
+    """A camera file's twin and remover, for pictures of any type and number of channels."""
 
     def __init__(self, options: Namespace, paths: list[Path]) -> None:
         """Refuse a camera that is for another size than the first few pictures."""
@@ -44,10 +43,14 @@ class StoredCamera:
         if objections and all(objection for _, objection in objections):
             raise ValueError("{}: {}".format(*objections[0]))
 
-    def twin(self, shot: Shot, outcome: Outcome) -> TiltedDefocus:
-        return self._once(shot, lambda twin: twin)
+    def twin(self, shot: Shot, outcome: Outcome) -> Twin:
+        def make(format: Format) -> Twin:
+            camera = self.file.twin.camera_for(format)
+            return Twin.seeded(camera, format, self.options.seed, outcome.warn_for_library)
 
-    def remover(self, shot: Shot, outcome: Outcome) -> DefocusRemover:
+        return self._once(shot, make)
+
+    def remover(self, shot: Shot, outcome: Outcome) -> BatchRemover:
         prior, channels = self.file.prior, shot.pixels.shape[2]
         if prior and len(prior.colours) != channels:
             raise ValueError(
@@ -61,22 +64,20 @@ class StoredCamera:
             if (value := getattr(self.options, name)) not in (None, "auto")
         }
         warn = outcome.warn_for_library
-        return self._once(shot, lambda twin: replace(self.file, twin=twin).remover(warn, **given))
+        return self._once(shot, lambda format: self.file.remover(format, warn, **given))
 
-    def _once(self, shot: Shot, make: Callable[[TiltedDefocus], Any]) -> Any:
+    def _once(self, shot: Shot, make: Callable[[Format], Any]) -> Any:
         if objection := self._objection(shot.pixels):
             raise ValueError(objection)
         with self.lock:
             if (kind := (shot.pixels.shape, shot.pixels.dtype)) not in self.fitted:
-                seed = getattr(self.options, "seed", None)
-                twin = clone(self.file.twin).set_params(
-                    image_shape=shot.pixels.shape, channel_axis=-1, random_state=seed
-                )
-                self.fitted[kind] = make(twin._fit(shot.pixels[None], checks.ignore))
+                white = self.file.reading(self.file.twin.format).data_range
+                reading = Reading(shot.pixels.shape, -1, white)
+                self.fitted[kind] = make(Format.of(shot.pixels[None], reading, ignore))
             return self.fitted[kind]
 
     def _objection(self, pixels: np.ndarray) -> str | None:
-        (height, width), own = self.file.twin._layout.frame, pixels.shape[:2]
+        (height, width), own = self.file.twin.camera.frame, pixels.shape[:2]
         if own == (height, width):
             return None
         return (

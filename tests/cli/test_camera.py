@@ -119,9 +119,10 @@ def test_several_trees_keep_their_names():
     assert sorted(path.name for path in Path("new").iterdir()) == ["a", "b"]
 
 
+@pytest.mark.filterwarnings("ignore::skndr.CalibrationWarning")
 def test_same_camera_reads_the_frames_that_fit_reads(capsys):
     assert skndr("estimate frames --same-camera --json") == 0
-    fitted = DefocusRemover(angle="auto", srgb=True)._fit(FRAMES, lambda warning: None)
+    fitted = DefocusRemover(angle="auto", srgb=True).fit(FRAMES)
     assert json.loads(capsys.readouterr().out)[-1]["d"] == pytest.approx(fitted.d_, rel=1e-3)
 
 

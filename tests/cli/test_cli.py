@@ -17,11 +17,10 @@ from PIL import Image, ImageCms, ImageOps
 
 import scenes
 from scenes import psnr
-from skndr import __version__, apply_defocus, remove_defocus
+from skndr import CalibrationWarning, __version__, apply_defocus, remove_defocus
 from skndr._estimation.geometry import Unknowns
 from skndr._fitting.report import sought
-from skndr.cli import main
-from skndr.cli._runner import in_flags
+from skndr.cli import _runner, main
 from skndr.cli.files import read
 
 FLAGS = ["--d", "0.05", "--n0", "10", "--angle", "0", "--psf-size", "15", "--noise-std", "0.004"]
@@ -433,8 +432,8 @@ def test_advice_names_the_flags_that_are_missing():
         (Unknowns(angle=True), "--angle"),
         (Unknowns(True, True), "--d and --n0"),
     ]:
-        advice = f"d = 0. Check the result, or give {sought(unknowns)}."
-        assert in_flags(advice) == f"d = 0. Check the result, or give {flags}."
+        advice = CalibrationWarning(f"d = 0. Check the result, or give {sought(unknowns)}.")
+        assert _runner.reason(advice) == f"d = 0. Check the result, or give {flags}."
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="such names are not allowed there")
@@ -493,7 +492,7 @@ def test_links_are_written_through_and_impossible_outputs_fail_alone(flags, monk
 def test_a_size_that_the_format_cannot_hold_fails_before_the_work(
     suffix, width, monkeypatch, capsys
 ):
-    monkeypatch.delattr("skndr.DefocusRemover._fit")
+    monkeypatch.delattr("skndr._fitting.remover.BatchRemover.of")
     Image.new("L", (width, 2)).save("a.png")
     assert restore("a.png", "-o", f"b.{suffix}") == 1
     assert f"limit of b.{suffix} is {width - 1}" in capsys.readouterr().err

@@ -20,9 +20,9 @@ import scenes
 from scenes import psnr
 from skndr import DefocusRemover
 from skndr._estimation.decide import decide
-from skndr._estimation.models.vote.scenes import Scenes
+from skndr._estimation.models.patch_classifier.scenes import Scenes
 from skndr._estimation.verdict import Candidate, Cause, Kind
-from skndr._optics.camera import Camera
+from skndr._optics.zones import Optics
 from skndr.cli import main
 from skndr.datasets import load_tools
 
@@ -42,7 +42,7 @@ def gain(remover, shots, truth):
 def test_no_candidate_beats_the_winner_by_more_than_the_margin(entries, margin):
     class Model:
         def candidates(self):
-            return [Candidate(kind, Camera((1, 1)), cost, Cause.DEFOCUS) for kind, cost in entries]
+            return [Candidate(kind, Optics((1, 1)), cost, Cause.DEFOCUS) for kind, cost in entries]
 
         def margin(self, richer, simpler):
             return margin

@@ -217,7 +217,7 @@ def test_a_faint_blur_of_a_plain_scene_is_found():
 @pytest.mark.parametrize(
     ("name", "d", "n0"), [("chelsea", 0.011, 20), ("flower", 0.016, 250), ("coins", 0.019, -15)]
 )
-def test_one_photograph_whose_subject_misleads_the_vote_gets_its_tilt(name, d, n0):
+def test_one_photograph_whose_subject_misleads_the_patch_classifier_gets_its_tilt(name, d, n0):
     sharp = scenes.photograph(name)[-300:, -300:]
     shot = scenes.eight_bit(apply_defocus(sharp, d, n0, noise_std=0.003, random_state=0))
     remover = DefocusRemover().fit(shot[None])

@@ -8,13 +8,13 @@ from skndr._estimation.geometry import BLUR, FOCUS, Unknowns, placed
 from skndr._estimation.measurement import measure
 from skndr._estimation.models.likelihood import LOG_VARIANCE
 from skndr._estimation.problem import Problem
-from skndr._optics.camera import Camera
+from skndr._optics.zones import Optics
 
 
 @pytest.mark.parametrize(("count", "side", "error"), [(60, 24, 0.01), (1, 200, 0.15)])
 def test_the_slope_is_that_of_the_cost(count, side, error):
     """The patches' own parameters are fitted only roughly, so their slope is less exact."""
-    camera = Camera((side, side), 4 / side, side / 4, psf_size=23)
+    camera = Optics((side, side), 4 / side, side / 4, psf_size=23)
     shots = scenes.shoot(
         scenes.crops(count, side)[..., 1:2] / 255, 4 / side, side / 4, 23, noise=0.01
     )

@@ -71,7 +71,7 @@ def test_nested_in_a_parallel_search(thumbnails):
 
 def test_blas_gets_one_thread_beside_workers_and_then_all_again(thumbnails):
     blur, seen = TiltedDefocus(n_jobs=2).fit(thumbnails), set()
-    blur._job.prepared = lambda planes: seen.update(blas_threads()) or planes
+    blur._core.shooting.jobs[0][0].prepared = lambda planes: seen.update(blas_threads()) or planes
     with threadpool_limits(2, "blas"):
         blur.transform(thumbnails)
         assert (seen, set(blas_threads())) == ({1}, {2})
@@ -110,7 +110,7 @@ def test_a_fault_is_an_error_not_a_partial_result(thumbnails, backend, fault, er
         raise KeyboardInterrupt
 
     blur = TiltedDefocus().fit(thumbnails)
-    blur._job.prepared = fault or interrupt
+    blur._core.shooting.jobs[0][0].prepared = fault or interrupt
     with (
         parallel_config(backend, n_jobs=2),
         pytest.raises(RuntimeError if fault else KeyboardInterrupt, match=error),
@@ -173,7 +173,9 @@ def test_a_large_sharp_image_passes_its_tiles_unchanged(small_tiles):
 
 def test_parallel_config_alone_starts_workers(thumbnails):
     blur, threads = TiltedDefocus().fit(thumbnails), set()
-    blur._job.prepared = lambda planes: threads.add(threading.current_thread()) or planes
+    blur._core.shooting.jobs[0][0].prepared = lambda planes: (
+        threads.add(threading.current_thread()) or planes
+    )
     with parallel_config(n_jobs=2):
         blur.transform(thumbnails)
     assert threading.main_thread() not in threads

@@ -63,7 +63,7 @@ def test_the_fitted_state_reaches_each_worker_once(client, thumbnails, tmp_path)
             return arrive, (str(tmp_path),)
 
     blur = TiltedDefocus().fit(thumbnails)
-    blur._job.prepared = Witness()
+    blur._core.shooting.jobs[0][0].prepared = Witness()
     with parallel_config("dask"):
         assert_allclose(blur.transform(thumbnails), thumbnails, atol=1e-4)
     arrivals = [log.read_text() for log in tmp_path.iterdir() if log.name != str(os.getpid())]
@@ -72,7 +72,7 @@ def test_the_fitted_state_reaches_each_worker_once(client, thumbnails, tmp_path)
 
 def test_a_killed_worker_is_an_error(client, thumbnails):
     blur = TiltedDefocus().fit(thumbnails)
-    blur._job.prepared = lambda planes: os._exit(1)
+    blur._core.shooting.jobs[0][0].prepared = lambda planes: os._exit(1)
     with parallel_config("dask"), pytest.raises(Exception) as caught:
         blur.transform(thumbnails)
     assert isinstance(caught.value, KilledWorker) or "cancel" in repr(caught.value).lower()

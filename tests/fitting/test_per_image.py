@@ -198,7 +198,7 @@ def test_a_sharp_thing_before_a_blurred_background_keeps_its_edge(remover):
 
 
 def test_soft_shading_around_a_sharp_thing_gets_no_map(remover):
-    """The vote takes it for a blur, but it has no rings."""
+    """The patch classifier takes it for a blur, but it has no rings."""
     thing = scenes.photograph("gravel")[:384, :384]
     shading = ndimage.gaussian_filter(scenes.photograph("brick")[:384, :384], (3, 3, 0))
     inside = np.hypot(*np.mgrid[-192:192, -192:192])[..., None] < 95

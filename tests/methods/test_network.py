@@ -18,7 +18,7 @@ from skndr import DefocusRemover, apply_defocus, defocus_psf, learn_prior, remov
 from skndr._methods.network.solver import share_of
 from skndr._networks.row_solves import RowSolves
 from skndr._networks.wiener_bank import FREQUENCIES, PENALTIES, SUPPORT, WienerBank
-from skndr._optics.camera import Camera
+from skndr._optics.zones import Optics
 
 PAGE = 0.15 + 0.7 * scenes.page((200, 260), 26)
 CORE = np.s_[..., SUPPORT:-SUPPORT, SUPPORT:-SUPPORT]
@@ -71,7 +71,7 @@ def test_skipping_mirrored_margins_changes_nothing(frame):
 @pytest.mark.parametrize("angle", [0, 90])
 def test_the_exact_solves_are_the_least_squares_solutions(angle):
     """The sides are mirrored, and the scene goes on freely beyond the first and the last zone."""
-    camera = Camera((14, 14), 0.1, 3.0, psf_size=7, angle=angle)
+    camera = Optics((14, 14), 0.1, 3.0, psf_size=7, angle=angle)
     image = np.random.default_rng(0).random((14, 14), np.float32)
     impulses = np.pad(np.eye(20 * 14).reshape(-1, 20, 14), [(0, 0), (0, 0), (3, 3)], "symmetric")
     blur = oracle.blur(impulses, 0.1, 3, 7, boundary="unknown").reshape(280, -1).T

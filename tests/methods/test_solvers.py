@@ -11,7 +11,7 @@ from skndr import DefocusRemover, TiltedDefocus, apply_defocus, learn_prior, rem
 from skndr._methods.fista import squared_norm_bounds
 from skndr._methods.tv.gradients import shrink_gradients
 from skndr._operators import BOUNDARIES, make_operator
-from skndr._optics.camera import Camera
+from skndr._optics.zones import Optics
 
 RNG = np.random.default_rng(0)
 
@@ -47,7 +47,7 @@ def test_the_papers_solvability_case(d, before, after):
 
 @pytest.mark.parametrize("boundary", BOUNDARIES)
 def test_the_step_comes_from_a_true_and_tight_bound(boundary):
-    operator = make_operator(Camera((12, 10), 0.5, 2, psf_size=11), boundary, float)
+    operator = make_operator(Optics((12, 10), 0.5, 2, psf_size=11), boundary, float)
     truth = (
         np.linalg.norm(oracle.matrix(operator.scene_shape, 0.5, 2, 11, boundary=boundary), 2) ** 2
     )

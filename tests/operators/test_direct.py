@@ -17,7 +17,7 @@ from skndr._numerics.banded import Banded, Factors, LeastSquares
 from skndr._numerics.sweep import Terms, new_table
 from skndr._numerics.vectors import LANES
 from skndr._operators import BOUNDARIES, Canvas, DirectSolve
-from skndr._optics.camera import Camera
+from skndr._optics.zones import Optics
 
 RNG = np.random.default_rng(0)
 
@@ -40,7 +40,7 @@ def test_the_direct_solve_meets_the_normal_equations(height, width, half, angle)
         A.T @ A + R, A.T @ images.reshape(2, -1).T + targets.reshape(2, -1).T
     )
 
-    camera = Camera((height, width), 0.3, 2, psf_size=size, angle=angle)
+    camera = Optics((height, width), 0.3, 2, psf_size=size, angle=angle)
     canvas = Canvas(camera, (range(height), range(width)), np.dtype(float), ample=True)
     solve = DirectSolve(
         canvas, lambda u, v: 0.2 + 0.1 * (2 - 2 * np.cos(u)) ** 2 + 0.3 * (2 - 2 * np.cos(v))
@@ -83,7 +83,7 @@ def test_halved_matrices_give_what_whole_ones_do(boundary, width, thumbnails):
     optics = {"d": 0.3, "n0": 4, "psf_size": 7, "boundary": boundary}
     X = scenes.shoot(thumbnails[:40, :13, :width] / 255, **optics | {"boundary": "full"}) / 255
     remover = DefocusRemover(**optics, noise_std=0.01).fit(X)
-    settings = remover._model.settings
+    settings = remover._core.settings
     prior = replace(
         settings.prior,
         shape=settings.prior.shape[::-1],
@@ -107,7 +107,7 @@ def test_a_direct_solve_is_as_good_as_many_iterations(method, shape, noise, angl
         TiltedDefocus(**optics, noise_std=noise, random_state=0).fit_transform(sharp)
     )
     remover = DefocusRemover(**optics, method=method).fit(X)
-    iterative = replace(remover._model.settings, direct=False)
+    iterative = replace(remover._core.settings, direct=False)
     solver = iterative.method.solver(iterative, np.dtype(np.float32), tuple(map(range, shape)))
     iterated = np.moveaxis(solver(np.moveaxis(X, 3, 1) / np.float32(255)), 1, 3).clip(0, 1)
     assert psnr(remover.transform(X) / 255, sharp) > psnr(iterated, sharp) - 0.2
@@ -139,7 +139,7 @@ def test_tv_on_noise_free_floats_is_as_good_as_its_iteration():
     sharp = scenes.thumbnails(4, 80, seed=5) / np.float32(255)
     X = TiltedDefocus(0.07, 1).fit_transform(sharp)
     remover = DefocusRemover(0.07, 1, noise_std=0).fit(X)
-    settings = replace(remover._model.settings, direct=False)
+    settings = replace(remover._core.settings, direct=False)
     solver = settings.method.solver(settings, np.dtype(np.float32), (range(80), range(80)))
     iterated = np.moveaxis(solver(np.moveaxis(X, 3, 1)), 1, 3).clip(0, 1)
     for result, other, truth in zip(remover.transform(X), iterated, sharp, strict=True):

@@ -9,7 +9,7 @@ from scipy.sparse.linalg import lsqr
 import oracle
 from skndr import DefocusOperator, TiltedDefocus, apply_defocus
 from skndr._operators import BOUNDARIES, make_operator
-from skndr._optics.camera import Camera
+from skndr._optics.zones import Optics
 
 RNG = np.random.default_rng(0)
 DEPTHS = 6 * ndimage.gaussian_filter(RNG.normal(size=(12, 15)), 1) + 4 * (np.arange(15) > 7)
@@ -84,7 +84,7 @@ def test_round_trip_with_a_scipy_solver():
 
 @pytest.mark.parametrize("angle", [0, 90])
 def test_preconditioner_is_the_exact_inverse_under_a_mirror_boundary_without_margin(angle):
-    operator = make_operator(Camera((8, 16), psf_size=1, angle=angle), "reflect", float)
+    operator = make_operator(Optics((8, 16), psf_size=1, angle=angle), "reflect", float)
     solve = operator.preconditioner(
         lambda down, across: 0.5 + 0.3 * (4 - 2 * np.cos(down) - 2 * np.cos(across))
     )
@@ -110,7 +110,7 @@ def test_srgb_blurs_in_linear_light():
 )
 def test_the_misfits_gradient_is_that_of_the_blur(shape, half, dof, angle, boundary):
     """Small PSFs have their own way to it, and the blur itself is checked against the oracle."""
-    camera = Camera(shape, 0.3, 2, dof=dof, psf_size=2 * half + 1, angle=angle)
+    camera = Optics(shape, 0.3, 2, dof=dof, psf_size=2 * half + 1, angle=angle)
     A = make_operator(camera, boundary, float)
     scenes, images = RNG.random((2, 3, *A.scene_shape)), RNG.random((2, 3, *A.image_shape))
     expected = A.adjoint(A.forward(scenes) - images)

@@ -118,7 +118,9 @@ def test_the_grid_term_sees_a_checkerboard_but_not_grain():
     assert perceptual._grid(board) - perceptual._grid(grain) > np.log(30)
 
 
-@pytest.mark.parametrize(("name", "layers"), [(restorer.FOR_CLASSIFIERS.file, 16), ("voter", 7)])
+@pytest.mark.parametrize(
+    ("name", "layers"), [(restorer.FOR_CLASSIFIERS.file, 16), ("patch_classifier", 7)]
+)
 def test_the_shipped_8_bit_weights_cannot_saturate(name, layers):
     """Without VNNI, two products of a byte and a weight are summed in 16 bits."""
     graph = load_from_string(runtime.shipped(name)).graph

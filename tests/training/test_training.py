@@ -11,7 +11,7 @@ from PIL import Image
 
 import scenes
 from skndr._networks import runtime
-from skndr._training.shipped import ballots
+from skndr._training.shipped import labelled_patches
 from skndr._training.shipped.camera import Lens, Sensor
 from skndr._training.shipped.examples import restorer_example
 from skndr._training.shipped.scenes import Studio
@@ -20,13 +20,15 @@ STUDIO = Studio([Image.fromarray(scenes.eight_bit(scenes.photograph("coffee")))]
 seeds = st.integers(0, 2**32)
 
 
-def voter_example(scenes, rng):
-    shot = ballots.shoot(ballots.grey_scene(STUDIO, rng), ballots.SMALL, rng)
-    return ballots.patches([shot], 32, rng)
+def patch_example(scenes, rng):
+    shot = labelled_patches.shoot(
+        labelled_patches.grey_scene(STUDIO, rng), labelled_patches.SMALL, rng
+    )
+    return labelled_patches.patches([shot], 32, rng)
 
 
 @settings(max_examples=30)
-@given(seeds, st.sampled_from([voter_example, restorer_example]))
+@given(seeds, st.sampled_from([patch_example, restorer_example]))
 def test_examples_are_finite_and_follow_their_seed(seed, example):
     def make(seed):
         rng = np.random.default_rng(seed)
@@ -67,7 +69,9 @@ def test_a_trial_cannot_replace_the_shipped_weights(tmp_path, capsys):
     assert "needs a folder for --output" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("name", ["voter", pytest.param("restorer", marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "name", ["patch_classifier", pytest.param("restorer", marks=pytest.mark.slow)]
+)
 def test_training_resumes_and_its_file_computes_the_network(name, tmp_path, monkeypatch):
     torch = pytest.importorskip("torch", reason="needs the train extra")
     from skndr._training import __main__ as command

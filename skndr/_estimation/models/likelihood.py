@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._optics.camera import Camera
+from ..._optics.zones import Optics
 from ..decide import by_cost
 from ..geometry import (
     ANGLE,
@@ -54,7 +54,7 @@ class Constraints:
 
 @dataclass(frozen=True)
 class Fit:
-    camera: Camera
+    optics: Optics
     theta: np.ndarray
     #: Minus the log posterior.
     cost: float
@@ -89,7 +89,7 @@ class Likelihood(ABC):
         """Return a first guess of the parameters."""
 
     @abstractmethod
-    def rank(self, camera: Camera, thetas: np.ndarray, free: np.ndarray) -> np.ndarray:
+    def rank(self, optics: Optics, thetas: np.ndarray, free: np.ndarray) -> np.ndarray:
         """Return rough costs of many candidates that differ only in their geometry."""
 
     @abstractmethod
@@ -101,65 +101,65 @@ class Likelihood(ABC):
         """Return the sharp images' spectra that a fit implies, as a prior's weights."""
 
     @abstractmethod
-    def cost(self, camera: Camera, theta: np.ndarray) -> float:
+    def cost(self, optics: Optics, theta: np.ndarray) -> float:
         """Return minus the log-likelihood."""
 
     @abstractmethod
     def derivatives(
-        self, camera: Camera, theta: np.ndarray, free: np.ndarray
+        self, optics: Optics, theta: np.ndarray, free: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the cost's gradient and the Fisher information."""
 
-    def scan(self, camera: Camera, unknowns: Unknowns) -> Fit:
+    def scan(self, optics: Optics, unknowns: Unknowns) -> Fit:
         """Scan a grid, refine its best faint, moderate and strong blur, and repeat from there."""
-        constraints = self._constraints(camera, unknowns)
-        best = Fit(camera, self.start().clip(constraints.lower, constraints.upper), math.inf)
+        constraints = self._constraints(optics, unknowns)
+        best = Fit(optics, self.start().clip(constraints.lower, constraints.upper), math.inf)
         defocus = np.geomspace(0.7, 0.7 * self.reach, self.scan_blurs)
-        candidates = grid(camera, unknowns.free, self.scan_places, defocus)
+        candidates = grid(optics, unknowns.free, self.scan_places, defocus)
         strength = 3 * np.indices(candidates.shape[:3])[2].ravel() // self.scan_blurs
         for _ in range(self.scan_rounds if unknowns.geometry else 0):
             thetas = np.tile(best.theta, (len(strength), 1))
             thetas[:, GEOMETRY] = candidates.reshape(len(strength), -1)
-            costs = self.rank(camera, thetas, constraints.free)
+            costs = self.rank(optics, thetas, constraints.free)
             for k in np.unique(strength):
                 start = thetas[np.where(strength == k, costs, np.inf).argmin()]
-                best = min(best, self._descend(camera, start, constraints, 4), key=by_cost)
-        return self.restarted(self._descend(camera, best.theta, constraints), unknowns)
+                best = min(best, self._descend(optics, start, constraints, 4), key=by_cost)
+        return self.restarted(self._descend(optics, best.theta, constraints), unknowns)
 
     def restarted(self, best: Fit, unknowns: Unknowns) -> Fit:
         """Fit again from larger and smaller blurs, which may lie in deeper valleys."""
         if not (unknowns.d and self.restarts):
             return best
-        camera, constraints = best.camera, self._constraints(best.camera, unknowns)
+        optics, constraints = best.optics, self._constraints(best.optics, unknowns)
         for factor in self.restarts:
             start = best.theta + math.log(factor) * (np.arange(len(best.theta)) == BLUR)
-            best = min(best, self._descend(camera, start, constraints, 8), key=by_cost)
-        return self._descend(camera, best.theta, constraints)
+            best = min(best, self._descend(optics, start, constraints, 8), key=by_cost)
+        return self._descend(optics, best.theta, constraints)
 
-    def refine(self, camera: Camera, unknowns: Unknowns, theta: np.ndarray | None = None) -> Fit:
+    def refine(self, optics: Optics, unknowns: Unknowns, theta: np.ndarray | None = None) -> Fit:
         """Go to the nearest optimum, from the camera's geometry and the rest of ``theta``."""
         start = self.start() if theta is None else theta.copy()
-        start[GEOMETRY] = coordinates(camera)
-        return self._descend(camera, start, self._constraints(camera, unknowns))
+        start[GEOMETRY] = coordinates(optics)
+        return self._descend(optics, start, self._constraints(optics, unknowns))
 
     def gain(self, fit: Fit) -> float:
         """Return by how much the fit's log-likelihood beats that of no blur."""
-        return self.refine(replace(fit.camera, d=0.0), Unknowns()).cost - fit.cost
+        return self.refine(replace(fit.optics, d=0.0), Unknowns()).cost - fit.cost
 
-    def _constraints(self, camera: Camera, unknowns: Unknowns) -> Constraints:
+    def _constraints(self, optics: Optics, unknowns: Unknowns) -> Constraints:
         low, high = (2 * math.log(std * self.noise_gain) for std in self.noise)
         constraints = self.own_constraints().bounded(LOG_VARIANCE, low, high)
         if unknowns.d:
             constraints = constraints.bounded(BLUR, math.log(FAINT), math.log(self.reach))
         if unknowns.n0:
-            limit = FOCUS_LIMIT * zone_extent(camera)
+            limit = FOCUS_LIMIT * zone_extent(optics)
             constraints = constraints.bounded(FOCUS, -limit, limit)
         if unknowns.angle:
             constraints = constraints.bounded(ANGLE, -360, 720)
         return constraints
 
     def _descend(
-        self, camera: Camera, theta: np.ndarray, constraints: Constraints, steps: int = 30
+        self, optics: Optics, theta: np.ndarray, constraints: Constraints, steps: int = 30
     ) -> Fit:
         """Minimise the cost by damped Fisher scoring."""
         free, lower, upper = constraints.free, constraints.lower, constraints.upper
@@ -167,12 +167,12 @@ class Likelihood(ABC):
         def posterior(theta: np.ndarray) -> float:
             offset = theta - constraints.mean
             penalty = float(offset @ constraints.precision @ offset) / 2
-            return self.cost(placed(camera, theta, free), theta) + penalty
+            return self.cost(placed(optics, theta, free), theta) + penalty
 
         theta = theta.clip(lower, upper)
         cost, damping = posterior(theta), 1e-3
         for _ in range(steps):
-            slope, information = self.derivatives(camera, theta, free)
+            slope, information = self.derivatives(optics, theta, free)
             slope += constraints.precision @ (theta - constraints.mean)
             information += constraints.precision + 1e-9 * np.eye(len(theta))
             moving = free & ~np.where(slope > 0, theta <= lower, theta >= upper)
@@ -189,4 +189,4 @@ class Likelihood(ABC):
                     damping = max(10 * damping, 1e-2)
             if previous - cost < self.tolerance:
                 break
-        return Fit(placed(camera, theta, free), theta, cost)
+        return Fit(placed(optics, theta, free), theta, cost)

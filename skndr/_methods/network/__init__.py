@@ -8,7 +8,7 @@ from ..._execution.batch import CHUNK_VALUES, Plan
 from ..._execution.tiles import Piece
 from ..._networks.restorer import FOR_CLASSIFIERS, MAX_RADIUS, Weights
 from ..._operators import Tile
-from ..._optics.camera import Camera
+from ..._optics.zones import Optics
 from ..method import Method, Settings
 from ..solver import Solver
 from .solver import NetworkSolver, has_row_solves, reductions, window
@@ -21,20 +21,20 @@ class Network(Method):
     name = "network"
     needs_calibration = False
 
-    def objection(self, camera: Camera, boundary: str) -> str | None:
-        if not camera.aberrations and boundary not in ("zero", "full"):
+    def objection(self, optics: Optics, boundary: str) -> str | None:
+        if not optics.aberrations and boundary not in ("zero", "full"):
             return None
-        cause = "aberrations" if camera.aberrations else f"boundary={boundary!r}"
+        cause = "aberrations" if optics.aberrations else f"boundary={boundary!r}"
         return f"is not trained for {cause}. Use method='tv'."
 
     def shipped_weights(self, settings: Settings) -> Weights:
         return settings.weights
 
     def plan(self, settings: Settings, dtype: np.dtype) -> Plan:
-        camera, chunk = settings.camera, CHUNK_VALUES
-        if has_row_solves(camera):  # their sweeps take three planes at a time
-            chunk = max(chunk, 3 * settings.channels * math.prod(camera.shape))
-        return Plan(_tiles(camera), dtype, chunk)
+        optics, chunk = settings.optics, CHUNK_VALUES
+        if has_row_solves(optics):  # their sweeps take three planes at a time
+            chunk = max(chunk, 3 * settings.channels * math.prod(optics.shape))
+        return Plan(_tiles(optics), dtype, chunk)
 
     def solver(self, settings: Settings, dtype: np.dtype, tile: Tile) -> Solver:
         return NetworkSolver(settings, tile)
@@ -42,19 +42,19 @@ class Network(Method):
 
 def can_be_tuned(settings: Settings) -> bool:
     """Return whether the classifiers' weights restore these images whole, at their full size."""
-    camera = settings.camera
-    whole = max(camera.shape) <= TILE_SIDE and camera.radius_range()[1] <= MAX_RADIUS
+    optics = settings.optics
+    whole = max(optics.shape) <= TILE_SIDE and optics.radius_range()[1] <= MAX_RADIUS
     weights = settings.method.shipped_weights(settings)
     return whole and weights is FOR_CLASSIFIERS and settings.channels in (1, 3)
 
 
-def _tiles(camera: Camera) -> list[list[Piece]]:
+def _tiles(optics: Optics) -> list[list[Piece]]:
     """Return tiles that abut, and that each read the window on which their result depends."""
-    pieces, tiles = [], [(range(camera.shape[0]), range(camera.shape[1]))]
+    pieces, tiles = [], [(range(optics.shape[0]), range(optics.shape[1]))]
     while tiles:
         rows, cols = tile = tiles.pop()
-        if max(map(len, tile)) <= TILE_SIDE * min(reductions(camera, tile)[0], 2):
-            pieces.append([Piece(tile, _slices(window(camera, tile)), _slices(tile))])
+        if max(map(len, tile)) <= TILE_SIDE * min(reductions(optics, tile)[0], 2):
+            pieces.append([Piece(tile, _slices(window(optics, tile)), _slices(tile))])
         elif len(rows) > len(cols):
             tiles += [(rows[: len(rows) // 2], cols), (rows[len(rows) // 2 :], cols)]
         else:

@@ -10,19 +10,19 @@ from ..._networks.glare import CLIPPED
 from ..._networks.row_solves import RowSolves
 from ..._operators import make_operator
 from ..._optics import tone_curve
-from ..._optics.camera import Camera
+from ..._optics.zones import Optics
 
 #: Above this noise the solve would add more grain than detail.
 FAINT_NOISE = 0.003
 
 
 class Consistency:
-    def __init__(self, camera: Camera, solves: RowSolves, encoded: bool) -> None:
-        self.blur, self.solves = make_operator(camera, "edge", np.float32), solves
-        self.encoded, self.reach = encoded, camera.radius_range()[1] + 1
+    def __init__(self, optics: Optics, solves: RowSolves, encoded: bool) -> None:
+        self.blur, self.solves = make_operator(optics, "edge", np.float32), solves
+        self.encoded, self.reach = encoded, optics.radius_range()[1] + 1
         # Near the frame the shot also holds light from outside it.
         down, across = (
-            self._trust(np.minimum(np.arange(side), np.arange(side)[::-1])) for side in camera.shape
+            self._trust(np.minimum(np.arange(side), np.arange(side)[::-1])) for side in optics.shape
         )
         self.trust = np.outer(down, across)
 

@@ -20,7 +20,7 @@ from ..._networks.wiener_bank import SUPPORT, WienerBank
 from ..._numerics.linalg import mix
 from ..._operators import Tile
 from ..._optics import tone_curve
-from ..._optics.camera import Camera
+from ..._optics.zones import Optics
 from ..method import Settings
 from ..solver import Solver
 from .consistency import FAINT_NOISE, Consistency
@@ -37,26 +37,26 @@ ROW_SOLVE_SIDE = 400
 DENSE_SOLVE_SIDE = 96
 
 
-def reductions(camera: Camera, tile: Tile) -> list[int]:
+def reductions(optics: Optics, tile: Tile) -> list[int]:
     """Return the factors by which a tile is reduced, from its least to its most blurred part."""
-    least, largest = camera.radius_range(tile)
+    least, largest = optics.radius_range(tile)
     first = math.floor(math.log2(max(2 * least / HANDOVER[1], 1)))
     last = math.ceil(math.log2(max(largest / HANDOVER[0], 1)))
     return [2**level for level in range(first, last + 1)]
 
 
-def has_row_solves(camera: Camera) -> bool:
+def has_row_solves(optics: Optics) -> bool:
     """Return whether the frame, which is then one tile, can be solved exactly."""
-    small = max(camera.shape) <= ROW_SOLVE_SIDE and camera.radius_range()[1] <= restorer.MAX_RADIUS
-    return small and camera.axis() is not None
+    small = max(optics.shape) <= ROW_SOLVE_SIDE and optics.radius_range()[1] <= restorer.MAX_RADIUS
+    return small and optics.axis() is not None
 
 
-def window(camera: Camera, tile: Tile) -> Tile:
+def window(optics: Optics, tile: Tile) -> Tile:
     """Return the part of the image that the tile's result depends on."""
-    factor = reductions(camera, tile)[-1]
+    factor = reductions(optics, tile)[-1]
     rows, cols = (
         _widened(run, (CONTEXT + SUPPORT) * factor, restorer.STRIDE * factor, side)
-        for run, side in zip(tile, camera.shape, strict=True)
+        for run, side in zip(tile, optics.shape, strict=True)
     )
     return rows, cols
 
@@ -67,12 +67,12 @@ class NetworkSolver(Solver):
     takes_light = ripples = False
 
     def __init__(self, settings: Settings, tile: Tile) -> None:
-        camera, srgb = settings.camera, settings.prior.srgb
-        self.camera, self.tile, self.window = camera, tile, window(camera, tile)
+        optics, srgb = settings.optics, settings.prior.srgb
+        self.optics, self.tile, self.window = optics, tile, window(optics, tile)
         self.settings, self.radii = settings, self._radii(tile, 1)
-        weights, diffraction = settings.weights, camera.softness is None
+        weights, diffraction = settings.weights, optics.softness is None
         # The network needs values from 0 to 1. Standardised data is shifted to a mean of 0.5.
-        self.black = 0.0 if settings.boxed else settings.prior.brightness - 0.5
+        self.black = 0.0 if settings.clipped else settings.prior.brightness - 0.5
         # The faithful weights were trained on sRGB alone, so linear data is encoded for them.
         self.encodes = weights is restorer.FAITHFUL and not srgb and diffraction
         self.contrast = weights.contrast if srgb or self.encodes else None
@@ -82,13 +82,13 @@ class NetworkSolver(Solver):
         )
         self.row_solves = self.consistency = None
         #: Whether an exported file holds the exact solves whole. A tuned restorer takes no others.
-        self.is_small = max(camera.shape) <= DENSE_SOLVE_SIDE
+        self.is_small = max(optics.shape) <= DENSE_SOLVE_SIDE
         wanted = self.is_small if self.tuned else weights.exact or exact
-        if settings.direct and wanted and has_row_solves(camera):
-            solves = RowSolves(camera)
+        if settings.direct and wanted and has_row_solves(optics):
+            solves = RowSolves(optics)
             self.row_solves = solves if weights.exact else None
             if exact and settings.alpha <= 1:
-                self.consistency = Consistency(camera, solves, self.contrast is not None)
+                self.consistency = Consistency(optics, solves, self.contrast is not None)
 
     def iterates(self, images: np.ndarray) -> Iterator[np.ndarray]:
         yield self._restore_all(images, None)
@@ -132,7 +132,7 @@ class NetworkSolver(Solver):
     def _whole_inputs(
         self, stored: np.ndarray, clearance: np.ndarray | None, bank: restorer.Bank
     ) -> np.ndarray:
-        inset = bank.inset if isinstance(bank, RowSolves) else frame_inset(self.camera.shape)
+        inset = bank.inset if isinstance(bank, RowSolves) else frame_inset(self.optics.shape)
         inset = inset if clearance is None else np.minimum(inset, clearance)
         if bank.margin:
             stored = np.pad(stored, [(0, 0), (0, 0), *[(bank.margin,) * 2] * 2], "symmetric")
@@ -151,7 +151,7 @@ class NetworkSolver(Solver):
     def _add_by_filters(
         self, stored: np.ndarray, clearance: np.ndarray | None, result: np.ndarray
     ) -> None:
-        for factor in reductions(self.camera, self.tile):
+        for factor in reductions(self.optics, self.tile):
             weight = share_of(self.radii, factor)
             if not weight.any():
                 continue
@@ -165,7 +165,7 @@ class NetworkSolver(Solver):
         self, stored: np.ndarray, clearance: np.ndarray | None, part: Tile, factor: int
     ) -> np.ndarray:
         """Return what to add to a part of the tile, found on a copy reduced by this factor."""
-        frame = [-(-side // factor) for side in self.camera.shape]
+        frame = [-(-side // factor) for side in self.optics.shape]
         rows, cols = (
             _widened(
                 range(run.start // factor, -(-run.stop // factor)), CONTEXT, restorer.STRIDE, n
@@ -183,19 +183,19 @@ class NetworkSolver(Solver):
         return _enlarged(correction, (rows, cols), factor, part)
 
     def bank(self, factor: int) -> WienerBank:
-        camera, anchor = self.camera, self.camera.radius_range()[1] / factor
-        bank = WienerBank(anchor, camera.softness is None, camera.psf_size, factor)
+        optics, anchor = self.optics, self.optics.radius_range()[1] / factor
+        bank = WienerBank(anchor, optics.softness is None, optics.psf_size, factor)
         if not self.settings.direct:  # a ladder that all images share keeps its filters cached
-            shared = round(anchor, 1) if camera.uniform_radius else 0.0
+            shared = round(anchor, 1) if optics.uniform_radius else 0.0
             bank = replace(bank, anchor=shared, psf_size=None)
-        if self.settings.weights.exact and camera.softness is not None:
-            return replace(bank, softness=max(camera.softness, bank.softness))
+        if self.settings.weights.exact and optics.softness is not None:
+            return replace(bank, softness=max(optics.softness, bank.softness))
         return bank
 
     def _padded(self, stored: np.ndarray, region: Tile, factor: int) -> np.ndarray:
         """Return a region of the reduced image with SUPPORT around it, mirrored off the frame."""
         known, missing = [], [(0, 0)]
-        for run, side in zip(region, self.camera.shape, strict=True):
+        for run, side in zip(region, self.optics.shape, strict=True):
             start, stop = run.start - SUPPORT, run.stop + SUPPORT
             known.append(range(max(start * factor, 0), min(stop * factor, side)))
             missing.append((max(-start, 0), max(stop + side // -factor, 0)))
@@ -208,7 +208,7 @@ class NetworkSolver(Solver):
 
     def _radii(self, region: Tile, factor: int) -> np.ndarray:
         rows, cols = (factor * np.array(run) + factor // 2 for run in region)
-        return (self.camera.radius(rows[:, None], cols) / factor).astype(np.float32)
+        return (self.optics.radius(rows[:, None], cols) / factor).astype(np.float32)
 
 
 def _like(stored: np.ndarray, changes: np.ndarray) -> np.ndarray:

@@ -23,10 +23,12 @@ class TotalVariation(Regularised):
         return 4 * CHUNK_VALUES
 
     def unknown_margin_solver(self, settings: Settings, dtype: np.dtype, tile: Tile) -> Solver:
-        operator = make_operator(settings.camera, "unknown", dtype, tile)
-        inexact = settings.camera.softness is not None
+        operator = make_operator(settings.optics, "unknown", dtype, tile)
+        inexact = settings.optics.softness is not None
         objective = Objective(operator, settings.prior, settings.noise, settings.alpha, inexact)
-        general = IterativeTotalVariation(objective, settings.n_iter or ITERATIONS, settings.boxed)
+        general = IterativeTotalVariation(
+            objective, settings.n_iter or ITERATIONS, settings.clipped
+        )
         if not self.is_direct(settings):
             return general
         enough = DIRECT_ITERATIONS if settings.noise >= FAINT_NOISE else ITERATIONS

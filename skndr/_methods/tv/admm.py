@@ -115,8 +115,8 @@ class DirectTotalVariation(Solver):
 class IterativeTotalVariation(Solver):
     """For any blur and size. Its linear step is one preconditioned descent."""
 
-    def __init__(self, objective: Objective, n_iter: int, boxed: bool) -> None:
-        self.objective, self.n_iter, self.has_box = objective, n_iter, boxed
+    def __init__(self, objective: Objective, n_iter: int, clipped: bool) -> None:
+        self.objective, self.n_iter, self.has_box = objective, n_iter, clipped
         self.operator, self.prior = objective.operator, objective.prior
         self.admm = self.make_admm(objective.noise)
         seen = math.prod(self.operator.image_shape) / math.prod(self.operator.scene_shape)

@@ -23,21 +23,21 @@ class Wiener(Regularised):
 
     def chunk_values(self, settings: Settings) -> int:
         # What was prepared in fit is read once a chunk, so larger chunks are faster.
-        if is_thumbnail(settings.camera.shape):
+        if is_thumbnail(settings.optics.shape):
             return TASK_VALUES // 2
         return sweep_chunk(settings, 1, 8) if self.is_direct(settings) else 4 * CHUNK_VALUES
 
     def solver(self, settings: Settings, dtype: np.dtype, tile: Tile) -> Solver:
-        if not is_thumbnail(settings.camera.shape):
+        if not is_thumbnail(settings.optics.shape):
             return super().solver(settings, dtype, tile)
-        camera, boundary = settings.camera, settings.boundary
-        return DenseWiener(camera, boundary, settings.prior, _variance(settings), dtype)
+        optics, boundary = settings.optics, settings.boundary
+        return DenseWiener(optics, boundary, settings.prior, _variance(settings), dtype)
 
     def unknown_margin_solver(self, settings: Settings, dtype: np.dtype, tile: Tile) -> Solver:
         prior, variance, n_iter = settings.prior, _variance(settings), settings.n_iter
         if self.is_direct(settings):
             return DirectWiener(canvas_for(settings, dtype, tile), prior, variance, n_iter or 1)
-        operator = make_operator(settings.camera, "unknown", dtype, tile)
+        operator = make_operator(settings.optics, "unknown", dtype, tile)
         return IterativeWiener(operator, prior, variance, n_iter or ITERATIONS)
 
 

@@ -10,7 +10,7 @@ from scipy import linalg
 from ..._numerics import mirror
 from ..._numerics.linalg import between_columns, cosine_matrix, inverse, mix
 from ..._operators import Operator, RowBlur, make_operator
-from ..._optics.camera import Camera
+from ..._optics.zones import Optics
 from ..prior import Prior, cosine_filter, cosine_frequencies
 from ..solver import Solver
 
@@ -29,20 +29,20 @@ class DenseWiener(Solver):
     """
 
     def __init__(
-        self, camera: Camera, boundary: str, prior: Prior, variance: float, dtype: np.dtype
+        self, optics: Optics, boundary: str, prior: Prior, variance: float, dtype: np.dtype
     ) -> None:
-        operator = make_operator(camera, boundary, float)
+        operator = make_operator(optics, boundary, float)
         self.colours, self.shape = prior.colours, prior.shape
-        self.halved = camera.axis() == 0 and prior.covariance is None
+        self.halved = optics.axis() == 0 and prior.covariance is None
         spectra = prior.spectrum(*cosine_frequencies(operator.scene_shape))
         # The prior variance of an image's mean level: wide enough to leave it to the data.
         level = np.mean(prior.mean**2) + 10 * spectra.mean()
         spectra[:, 0, 0] += level * spectra[0].size
         split = None
-        if boundary == "unknown" and _splits_cheaply(camera):
-            split = _ByFrequency(camera, operator)
+        if boundary == "unknown" and _splits_cheaply(optics):
+            split = _ByFrequency(optics, operator)
         covariances = split or functools.partial(_covariances, operator)
-        has_narrow_margin = 0 < 3 * operator.cols.margin <= camera.shape[1]
+        has_narrow_margin = 0 < 3 * operator.cols.margin <= optics.shape[1]
         means = np.broadcast_to(prior.mean, (len(spectra), *prior.shape))
         matrices, offsets = [], []
         for c, (spectrum, mean) in enumerate(zip(spectra, means, strict=True)):
@@ -134,9 +134,9 @@ def _covariances(
     return np.concatenate(yy), np.concatenate(yx)
 
 
-def _splits_cheaply(camera: Camera) -> bool:
-    axis = camera.axis()
-    return axis is not None and camera.shape[axis] * camera.canvas_pixels <= SPLIT_VALUES
+def _splits_cheaply(optics: Optics) -> bool:
+    axis = optics.axis()
+    return axis is not None and optics.shape[axis] * optics.canvas_pixels <= SPLIT_VALUES
 
 
 class _ByFrequency:
@@ -145,15 +145,15 @@ class _ByFrequency:
     A cosine transform along the zones leaves one small covariance matrix per frequency.
     """
 
-    def __init__(self, camera: Camera, operator: Operator) -> None:
-        self.turned, rows, cols = camera.axis() == 1, operator.rows, operator.cols
+    def __init__(self, optics: Optics, operator: Operator) -> None:
+        self.turned, rows, cols = optics.axis() == 1, operator.rows, operator.cols
         if self.turned:
-            camera, rows, cols = camera.transposed(), cols, rows
+            optics, rows, cols = optics.transposed(), cols, rows
         down, across = (cosine_matrix(len(span.scene)).T for span in (rows, cols))
         frequencies = np.pi * np.arange(len(across)) / len(across)
         #: (frequencies, rows, cosines): the image of each cosine down the scene's rows.
-        self.blurred = RowBlur.of(camera, rows).dense(frequencies) @ down
-        self.sharp, self.across, self.shape = down[rows.kept], across[cols.kept], camera.shape
+        self.blurred = RowBlur.of(optics, rows).dense(frequencies) @ down
+        self.sharp, self.across, self.shape = down[rows.kept], across[cols.kept], optics.shape
         self.left_half, self.margin = across[: mirror.half(len(across))], cols.margin
 
     def __call__(self, pixels: np.ndarray, spectrum: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

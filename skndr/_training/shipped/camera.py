@@ -56,10 +56,10 @@ class Lens:
     def defocused(self, scene: np.ndarray, radii: np.ndarray | float) -> np.ndarray:
         """Let each point of the scene spread a spot of its own radius."""
         low, high = float(np.min(radii)), float(np.max(radii))
-        rungs = np.linspace(low, high, 1 + math.ceil((high - low) / 0.5))
+        levels = np.linspace(low, high, 1 + math.ceil((high - low) / 0.5))
         spectrum = np.zeros((*scene.shape[:-1], scene.shape[-1] // 2 + 1), np.complex64)
-        for radius in rungs:
-            share = 1 - np.abs(radii - radius) / (rungs[1] - rungs[0]) if high > low else 1
+        for radius in levels:
+            share = 1 - np.abs(radii - radius) / (levels[1] - levels[0]) if high > low else 1
             spectra = fft.rfft2(scene * np.maximum(share, 0, dtype=np.float32))
             for k, channel in enumerate(np.arange(len(scene)) - len(scene) // 2):
                 own = radius * (1 + self.dispersion * channel)

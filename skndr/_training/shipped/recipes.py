@@ -1,4 +1,4 @@
-"""How the voter and the faithful restorer are trained."""
+"""How the patch classifier and the faithful restorer are trained."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -8,10 +8,10 @@ import torch
 from torch import Tensor
 
 from ..restorer import Restorer
-from . import ballots
+from . import labelled_patches
 from .examples import restorer_example
+from .patch_classifier import PatchClassifier
 from .scenes import Studio
-from .voter import Voter
 
 #: Given a studio, a seed, a count and the round's number, yields the batches of that round.
 #: They have examples for ``count`` batches, and go through those several times with other crops.
@@ -20,12 +20,12 @@ Batches = Callable[[Studio, int, int, int], Iterator[tuple[Tensor, ...]]]
 SHOTS_PER_SCENE = 12
 RESTORER_BATCH, RESTORER_CROP, RESTORER_PASSES = 8, 96, 3
 #: The large and the small shots in a batch, and the patches of each smaller side.
-VOTER_SHOTS, VOTER_PATCHES, VOTER_PASSES = (28, 20), {32: 48, 16: 48, 8: 48}, 5
+PATCH_SHOTS, SMALL_PATCHES, PATCH_PASSES = (28, 20), {32: 48, 16: 48, 8: 48}, 5
 
 
 @dataclass(frozen=True)
 class Recipe:
-    network: type[Restorer | Voter]
+    network: type[Restorer | PatchClassifier]
     batches: Batches
     steps: int
     rate: float
@@ -33,21 +33,28 @@ class Recipe:
     quantised: bool = False
 
 
-def voter_batches(
+def patch_batches(
     studio: Studio, seed: int, count: int, index: int
 ) -> Iterator[tuple[Tensor, ...]]:
     rng = np.random.default_rng([seed, index])
-    scenes = [ballots.grey_scene(studio, rng) for _ in range(2 * count)]
+    scenes = [labelled_patches.grey_scene(studio, rng) for _ in range(2 * count)]
     large, small = (
-        [ballots.shoot(scenes[rng.integers(len(scenes))], side, rng) for _ in range(count * each)]
-        for side, each in zip((ballots.LARGE, ballots.SMALL), VOTER_SHOTS, strict=True)
+        [
+            labelled_patches.shoot(scenes[rng.integers(len(scenes))], side, rng)
+            for _ in range(count * each)
+        ]
+        for side, each in zip(
+            (labelled_patches.LARGE, labelled_patches.SMALL), PATCH_SHOTS, strict=True
+        )
     )
     both = large + 2 * small
-    for _ in range(VOTER_PASSES):
+    for _ in range(PATCH_PASSES):
         for chosen in rng.permutation(len(large)).reshape(count, -1):
-            arrays = ballots.patches([large[k] for k in chosen], 64, rng)
-            for side, size in VOTER_PATCHES.items():
-                arrays += ballots.patches([both[k] for k in rng.choice(len(both), size)], side, rng)
+            arrays = labelled_patches.patches([large[k] for k in chosen], 64, rng)
+            for side, size in SMALL_PATCHES.items():
+                arrays += labelled_patches.patches(
+                    [both[k] for k in rng.choice(len(both), size)], side, rng
+                )
             yield tuple(map(torch.from_numpy, arrays))
 
 
@@ -74,6 +81,6 @@ def _view(example: tuple[np.ndarray, ...], rng: np.random.Generator) -> list[np.
 
 
 RECIPES = {
-    "voter": Recipe(Voter, voter_batches, 40_000, 2e-3, quantised=True),
+    "patch_classifier": Recipe(PatchClassifier, patch_batches, 40_000, 2e-3, quantised=True),
     "restorer": Recipe(Restorer, restorer_batches, 32_000, 1e-3),
 }

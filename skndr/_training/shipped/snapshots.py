@@ -11,8 +11,8 @@ from ..._networks import restorer
 from ..._networks.row_solves import RowSolves
 from ..._networks.wiener_bank import WienerBank
 from ..._optics import tone_curve
-from ..._optics.camera import Camera
 from ..._optics.psf import RADIUS_PER_RADIAN
+from ..._optics.zones import Optics
 from .camera import Lens, Sensor
 from .scenes import log_uniform
 
@@ -32,7 +32,7 @@ class Setup:
         if self.lens.aperture is not None:
             guess = self.lens.softness * math.exp(rng.normal(0, 0.4))
             softness = min(guess + 0.01, 1) if rng.random() < 0.75 else 0.02
-        camera = _geometry(Camera((side, side), softness=softness), FRAMES[side][1], rng)
+        camera = _geometry(Optics((side, side), softness=softness), FRAMES[side][1], rng)
         places = np.arange(-MARGIN, side + MARGIN)
         self.radii = np.broadcast_to(camera.radius(places[:, None], places), (len(places),) * 2)
         self.bank: RowSolves | WienerBank
@@ -77,7 +77,7 @@ class Setup:
         return np.minimum(radii, MARGIN - 1)
 
 
-def _geometry(camera: Camera, largest: float, rng: np.random.Generator) -> Camera:
+def _geometry(camera: Optics, largest: float, rng: np.random.Generator) -> Optics:
     """Return a uniform blur or a plane."""
     radius = largest * rng.uniform(0.12, 0.95)
     if rng.random() < 0.5:

@@ -1,11 +1,11 @@
 """Encoding a picture: at full depth where the format has it, and saying what it cannot hold."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from ..._arrays.checks import Warn
 from . import _pillow, _png, _tiff
 from ._picture import Metadata, Picture, as_type, white
 
@@ -35,7 +35,7 @@ def check_fits(picture: Picture, path: Path) -> None:
         )
 
 
-def encode(picture: Picture, path: Path, data_range: float, warn: Warn) -> bytes:
+def encode(picture: Picture, path: Path, data_range: float, warn: Callable[[str], None]) -> bytes:
     """Return the content of a file in the format that the path's suffix names."""
     kind = FORMATS[path.suffix.lower()]
     metadata, dropped = _what_fits(picture.metadata, kind)

@@ -13,8 +13,9 @@ import numpy as np
 from scipy import optimize
 
 from ...._arrays.images import Images
-from ...._optics.sensor import Sensor
-from ...._optics.spread import Uncertainty
+from ...._camera.effect import declared
+from ...._camera.effects import Jpeg, Noise, Rounding
+from ...._camera.model import Camera
 from ...decide import by_cost
 from ...patches import Patches, mixture
 from ...scatter import Sample, Scatter, misfit
@@ -30,28 +31,29 @@ from ...thresholds import (
 from ...verdict import Candidate, Cause, Doubt, Kind
 from .parameters import (
     BOUNDS,
-    EXPOSURE,
-    GRAIN,
+    EARLY,
+    INDEX,
     MEANS,
-    NOISE,
     OF_BLUR,
     OPTIONAL,
     RADIUS,
-    SHARPENING,
+    REQUIRED,
     SOFTNESS,
     SPREADS,
+    STARTS,
     blur_of,
     camera_of,
-    sensor_of,
-    uncertainty_of,
+    errors_by_name,
+    optics_of,
+    values_of,
     with_value,
 )
-from .simulation import NODE_SPREAD, Blur, Simulation
+from .simulation import NODE_SPREAD, PatchBlur, Simulation
 
 #: The largest radius that can be measured, as a share of a patch's side.
 REACH = 0.42
 #: What each optional parameter adds to the cost, so that it stays at 0 unless the frames show it.
-PRICE = 9.0
+PENALTY = 9.0
 #: A lens blurs light. The stored values must lower the cost by this much to be taken instead.
 LIGHT_PREFERENCE = 4.0
 #: The most simulations by which one kind is refined, and the fall in cost that is worth another.
@@ -60,18 +62,20 @@ ROUNDS, PROGRESS = 4, 3.0
 HOPELESS = 2.5
 #: The softness at which a grid of planes is searched.
 GRID_SOFTNESS = 0.3
+OF_NOISE = [INDEX[name] for name in declared(Noise) if name in INDEX]
+#: White noise is a camera's own. These may stand in for detail that the sharp images lack.
+FINE_DETAIL = [
+    "sharpening",
+    *(name for name in INDEX if INDEX[name] in set(OF_NOISE) - set(REQUIRED)),
+]
 
 
 @dataclass(frozen=True, eq=False)
-class Fit(Candidate):
-    sensor: Sensor
+class CameraFit(Candidate):
+    camera: Camera
     #: The standard error of each parameter, which is 0 for those that are held.
-    errors: np.ndarray
+    errors: dict[str, float]
     misfit: float
-
-    @property
-    def uncertainty(self) -> Uncertainty:
-        return uncertainty_of(self.errors, self.sensor)
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +84,7 @@ class _Trial:
 
     theta: np.ndarray
     #: Holds what is not in ``theta``.
-    fixed: Sensor
+    fixed: Camera
     #: The simulation's mean features less the prediction's.
     correction: np.ndarray
     scatter: Scatter
@@ -93,43 +97,46 @@ class _Solution(NamedTuple):
 
 
 class ReferenceModel:
-    def __init__(self, frames: Images, sharp: Images, evident: Sensor, patches: Patches) -> None:
+    def __init__(self, frames: Images, sharp: Images, evident: Camera, patches: Patches) -> None:
         """``evident`` holds what the frames show of the sensor without any model."""
         self.patches, self.count = patches, min(len(frames), len(sharp))
         self.reach = REACH * patches.side
-        self.frames = Sample.of(patches.features_of(patches.cut(frames)), patches.grid)
-        self.simulation = Simulation(patches.cut(sharp, patches.margin), patches)
+        self.frames = Sample.of(patches.features_of(patches.luminance(frames)), patches.grid)
+        self.simulation = Simulation(patches.luminance(sharp, patches.margin), patches)
         self.sharp = Sample.of(self.simulation.sharp, patches.grid)
         # The model sees the luminance, in which the channels' own noise and rounding average out.
-        share, own = evident.noise_correlation, np.sum(mixture(frames.shape[1]) ** 2)
+        noise, rounding = evident.find(Noise), evident.find(Rounding)
+        share, own = noise.noise_correlation if noise else 0, np.sum(mixture(frames.shape[1]) ** 2)
         self.evident, self.noise_gain = evident, math.sqrt(own + share * (1 - own))
-        bit_depth = evident.bit_depth and evident.bit_depth + (self.noise_gain < 0.99)
-        self.storage = Sensor(srgb=True, bit_depth=bit_depth, jpeg_quality=evident.jpeg_quality)
+        bit_depth = rounding and rounding.bit_depth + (self.noise_gain < 0.99)
+        self.storage = replace(evident.at({"bit_depth": bit_depth}), srgb=True)
         # JPEG shapes the noise itself, and hides what it was like before.
-        self.optional = [k for k in OPTIONAL if not (evident.jpeg_quality and k == GRAIN)]
-        self.plain = [k for k in self.optional if k in (GRAIN, EXPOSURE)]
+        self.optional = [k for k in OPTIONAL if not (evident.find(Jpeg) and k in OF_NOISE)]
+        self.plain = [k for k in self.optional if k in EARLY]
 
-    def margin(self, richer: Fit, simpler: Fit) -> float:
-        least, largest = richer.camera.radius_range()
+    def margin(self, richer: CameraFit, simpler: CameraFit) -> float:
+        least, largest = richer.optics.radius_range()
         if largest < LEAST_RADIUS:
             return math.inf
         if richer.kind is Kind.UNIFORM:
             return BLUR_GAIN
         return TILT_GAIN if largest - least >= LEAST_TILT else math.inf
 
-    def doubts(self, fit: Fit) -> tuple[Doubt, ...]:
+    def best_psf(self, leader: CameraFit, candidates: list[CameraFit]) -> CameraFit:
+        return leader  # the softness is fitted with the rest
+
+    def doubts(self, fit: CameraFit) -> tuple[Doubt, ...]:
         unlike = fit.misfit > UNLIKE_MISFIT
-        # White noise is a camera's own. Grain or sharpening may stand in for finer detail.
-        sharper = self._has_more_detail() and (unlike or fit.errors[[GRAIN, SHARPENING]].any())
+        sharper = self._has_more_detail() and (unlike or any(map(fit.errors.get, FINE_DETAIL)))
         doubts = {
             Doubt.FEW_IMAGES: self.count < FEW_IMAGES,
             Doubt.SHARPER: sharper and (unlike or fit.kind is Kind.SHARP),
             Doubt.UNLIKE: unlike and not sharper,
-            Doubt.AT_LIMIT: np.mean(fit.camera.radius_range()) > 0.97 * self.reach,
+            Doubt.AT_LIMIT: np.mean(fit.optics.radius_range()) > 0.97 * self.reach,
         }
         return tuple(doubt for doubt, holds in doubts.items() if holds)
 
-    def candidates(self) -> list[Fit]:
+    def candidates(self) -> list[CameraFit]:
         """Find a rough blur under a plain sensor, then the tone curve, and refine each kind."""
         none = self._no_camera()
         starts = [with_value(none.theta, RADIUS, share * self.reach) for share in (0.1, 0.3, 0.6)]
@@ -147,24 +154,30 @@ class ReferenceModel:
         # Where even the best is far off, chance is evidently larger than it was taken to be.
         excess = max(1.0, min(fit.misfit for fit in fits.values()))
         return [
-            replace(fit, cost=fit.cost / excess, errors=fit.errors * math.sqrt(excess))
+            replace(
+                fit,
+                cost=fit.cost / excess,
+                errors={k: x * math.sqrt(excess) for k, x in fit.errors.items()},
+            )
             for fit in fits.values()
         ]
 
     def _no_camera(self) -> _Trial:
         """Return the sharp images as they are, and the frames' least power as a guess at noise."""
         noise = self.frames.mean[:, self.patches.rings.shape[1] - 1].min() / 2
-        plain = replace(self.storage, jpeg_quality=None)
+        plain = self.storage.at({"jpeg_quality": None})
         correction = self.sharp.mean - self.simulation.predict(blur_of(MEANS, self.patches), plain)
         scatter = Scatter(self.frames, self.sharp, self.patches.grid)
-        return _Trial(with_value(MEANS, NOISE, noise), self.storage, correction, scatter)
+        return _Trial(
+            with_value(MEANS, INDEX["noise_std"], noise), self.storage, correction, scatter
+        )
 
     def _best(self, trial: _Trial, starts: list[np.ndarray], kind: Kind) -> np.ndarray:
         return min((self._solve(trial, x, kind, self.plain) for x in starts), key=by_cost).theta
 
-    def _refine(self, trial: _Trial, kind: Kind, hopeless: float) -> Fit:
+    def _refine(self, trial: _Trial, kind: Kind, hopeless: float) -> CameraFit:
         """Solve and simulate in turn, and return the camera whose simulation came nearest."""
-        fits: list[Fit] = []
+        fits: list[CameraFit] = []
         for _ in range(ROUNDS):
             # Until the blur is about right, the tone and the sharpening would stand in for it.
             optional = self.optional if fits else self.plain
@@ -174,32 +187,34 @@ class ReferenceModel:
             trial = self._simulate(theta, trial.fixed)
             residuals = self._residuals(trial, theta)
             cost = np.sum(residuals**2) + np.sum(((theta - MEANS) / SPREADS) ** 2)
-            cost += PRICE * np.count_nonzero(errors[OPTIONAL])
-            sensor = sensor_of(theta, replace(self.evident, srgb=trial.fixed.srgb))
-            sensor = replace(sensor, noise_std=min(sensor.noise_std / self.noise_gain, 1))
-            camera = camera_of(theta, self.patches.frame)
+            cost += PENALTY * np.count_nonzero(errors[OPTIONAL])
+            camera = camera_of(theta, replace(self.evident, srgb=trial.fixed.srgb))
+            camera = camera.scaled({"noise_std": 1 / self.noise_gain})
+            optics, named = optics_of(theta, self.patches.frame), errors_by_name(errors, theta)
             fits.append(
-                Fit(kind, camera, float(cost), Cause.DEFOCUS, sensor, errors, misfit(residuals))
+                CameraFit(
+                    kind, optics, float(cost), Cause.DEFOCUS, camera, named, misfit(residuals)
+                )
             )
         return min(fits, key=by_cost)
 
     def _sparse_solve(self, trial: _Trial, kind: Kind, used: list[int]) -> _Solution:
-        """Put each optional parameter back to 0 unless it is worth its price, the weakest first."""
+        """Drop each optional parameter that gains less than its penalty, the weakest first."""
         best = self._solve(trial, trial.theta, kind, used)
         while used:
             weakest = min(used, key=lambda k: abs(best.theta[k]) / best.errors[k])
             others = [k for k in used if k != weakest]
             simpler = self._solve(trial, best.theta, kind, others)
-            if simpler.cost > best.cost + PRICE:
+            if simpler.cost > best.cost + PENALTY:
                 break
             used, best = others, simpler
-        return best._replace(cost=best.cost + PRICE * len(used))
+        return best._replace(cost=best.cost + PENALTY * len(used))
 
     def _solve(
         self, trial: _Trial, start: np.ndarray, kind: Kind, optional: list[int]
     ) -> _Solution:
         """Return the nearest optimum under a trial's correction."""
-        free = [*OF_BLUR[kind], NOISE, *optional]
+        free = [*OF_BLUR[kind], *REQUIRED, *optional]
         bounds = np.r_[np.outer([1, 2, 2], [-self.reach, self.reach]), BOUNDS][free].T
         theta, errors = MEANS.copy(), np.zeros(len(start))
 
@@ -211,9 +226,7 @@ class ReferenceModel:
             base, steps = residuals(values), np.where(values + 0.02 > bounds[1], -0.01, 0.01)
             return np.array([residuals(values + step) - base for step in np.diag(steps)]).T / steps
 
-        # The cost is flat at a grain of 0, and would never leave it.
-        first = with_value(start, GRAIN, max(start[GRAIN], 0.4))[free]
-        first = first.clip(bounds[0] + 1e-3, bounds[1] - 1e-3)
+        first = np.maximum(start, STARTS)[free].clip(bounds[0] + 1e-3, bounds[1] - 1e-3)
         result = optimize.least_squares(
             residuals,
             first,
@@ -229,10 +242,10 @@ class ReferenceModel:
 
     def _planes(self, trial: _Trial) -> list[np.ndarray]:
         """Return the best planes of a grid: one whose focus lies in the frame, and one without."""
-        patches, sensor = self.patches, sensor_of(trial.theta, trial.fixed)
+        patches, camera = self.patches, trial.fixed.at(values_of(trial.theta))
         ladder, count = self.reach * np.linspace(0, 1, 17) ** 1.5, len(patches.corners)
-        blurs = (Blur(np.full(count, radius), np.zeros(2), GRID_SOFTNESS) for radius in ladder)
-        table = np.array([self.simulation.predict(blur, sensor) for blur in blurs])
+        blurs = (PatchBlur(np.full(count, radius), np.zeros(2), GRID_SOFTNESS) for radius in ladder)
+        table = np.array([self.simulation.predict(blur, camera) for blur in blurs])
         table += trial.correction - self.frames.mean
 
         turns, foci = np.radians(range(0, 180, 15)), np.r_[-2, -1, np.linspace(-0.6, 0.6, 9), 1, 2]
@@ -242,8 +255,8 @@ class ReferenceModel:
         thetas[:, :SOFTNESS] = (change * [-focus, np.cos(turn), np.sin(turn)]).T
         blur = blur_of(thetas, patches)
         within = NODE_SPREAD * patches.side * np.linalg.norm(blur.gradient, axis=1, keepdims=True)
-        rung = np.interp(np.hypot(blur.radii, within), ladder, np.arange(len(ladder)) * 0.9999)
-        below, share, places = rung.astype(int), rung[..., None] % 1, np.arange(count)
+        level = np.interp(np.hypot(blur.radii, within), ladder, np.arange(len(ladder)) * 0.9999)
+        below, share, places = level.astype(int), level[..., None] % 1, np.arange(count)
         differences = (1 - share) * table[below, places] + share * table[below + 1, places]
         costs = np.sum(trial.scatter.whitened(differences) ** 2, axis=(1, 2))
         inside = np.abs(focus) < 0.4
@@ -253,11 +266,13 @@ class ReferenceModel:
         predicted = self._predict(theta, trial.fixed) + trial.correction
         return trial.scatter.whitened(predicted - self.frames.mean)
 
-    def _predict(self, theta: np.ndarray, fixed: Sensor) -> np.ndarray:
-        return self.simulation.predict(blur_of(theta, self.patches), sensor_of(theta, fixed))
+    def _predict(self, theta: np.ndarray, fixed: Camera) -> np.ndarray:
+        return self.simulation.predict(blur_of(theta, self.patches), fixed.at(values_of(theta)))
 
-    def _simulate(self, theta: np.ndarray, fixed: Sensor) -> _Trial:
-        features = self.simulation.simulate(blur_of(theta, self.patches), sensor_of(theta, fixed))
+    def _simulate(self, theta: np.ndarray, fixed: Camera) -> _Trial:
+        features = self.simulation.simulate(
+            blur_of(theta, self.patches), fixed.at(values_of(theta))
+        )
         shots = Sample.of(features, self.patches.grid)
         scatter = Scatter(self.frames, shots, self.patches.grid)
         return _Trial(theta, fixed, shots.mean - self._predict(theta, fixed), scatter)

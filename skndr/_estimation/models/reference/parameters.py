@@ -5,73 +5,73 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...._optics.camera import Camera
+from ...._camera.effects import Blur
+from ...._camera.model import PARAMETERS, Camera
 from ...._optics.psf import RADIUS_PER_RADIAN
-from ...._optics.sensor import Sensor
-from ...._optics.spread import Uncertainty
+from ...._optics.zones import Optics
 from ...patches import Patches
 from ...verdict import Kind
-from .simulation import Blur
+from .simulation import PatchBlur
 
-#: The signed radius in the middle, its change from top to bottom and from left to right, the
-#: softness, and then the sensor's parameters. Noise, exposure and gamma are logarithms.
-RADIUS, DOWN, ACROSS, SOFTNESS, NOISE, GRAIN, SHARPENING, EXPOSURE, GAMMA, BLACK = range(10)
+#: The signed radius in the middle, its change from top to bottom and from left to right, and the
+#: softness. The parameters that the effects declare for the search follow.
+RADIUS, DOWN, ACROSS, SOFTNESS = range(4)
 OF_BLUR = {
     Kind.SHARP: [],
     Kind.UNIFORM: [RADIUS, SOFTNESS],
     Kind.TILTED: [RADIUS, DOWN, ACROSS, SOFTNESS],
 }
-#: What most cameras leave at 0.
-OPTIONAL = [GRAIN, SHARPENING, EXPOSURE, GAMMA, BLACK]
-#: A Gaussian prior, and the bounds from the softness on.
-MEANS = np.array([0, 0, 0, 0.15, -5.5, 0, 0, 0, 0, 0])
-SPREADS = np.array([100, 100, 100, 0.5, 3, 1, 0.7, 0.7, 0.3, 0.1])
-BOUNDS = np.array([(0, 1), (-13, -1), (0, 2), (0, 3), (-3, 3), (-1, 1), (-0.5, 0.5)])
+SEARCHES = {name: rules.search for name, rules in PARAMETERS.items() if rules.search}
+INDEX = {name: k for k, name in enumerate(SEARCHES, SOFTNESS + 1)}
+#: What every camera has, what most leave at 0, and which of those are fitted before the blur.
+REQUIRED = [INDEX[name] for name, x in SEARCHES.items() if not x.is_optional]
+OPTIONAL = [INDEX[name] for name, x in SEARCHES.items() if x.is_optional]
+EARLY = [INDEX[name] for name, x in SEARCHES.items() if x.is_early]
+#: A Gaussian prior, the least start, and the bounds from the softness on.
+MEANS = np.array([0, 0, 0, 0.15, *(x.mean for x in SEARCHES.values())])
+SPREADS = np.array([100, 100, 100, 0.5, *(x.spread for x in SEARCHES.values())])
+STARTS = np.array([*[-np.inf] * 4, *(x.start for x in SEARCHES.values())])
+BOUNDS = np.array([(0, 1), *(x.bounds for x in SEARCHES.values())])
 
 
 def with_value(theta: np.ndarray, index: int, value: float) -> np.ndarray:
     return np.where(np.arange(len(theta)) == index, value, theta)
 
 
-def blur_of(theta: np.ndarray, patches: Patches) -> Blur:
+def blur_of(theta: np.ndarray, patches: Patches) -> PatchBlur:
     """``theta`` may also be a stack of vectors."""
     places = (patches.corners + patches.side / 2) / patches.frame - 0.5
     change = theta[..., DOWN : ACROSS + 1]
     radii = theta[..., [RADIUS]] + change @ places.T
-    return Blur(radii, change / patches.frame, float(theta[..., SOFTNESS].mean()))
+    return PatchBlur(radii, change / patches.frame, float(theta[..., SOFTNESS].mean()))
 
 
-def sensor_of(theta: np.ndarray, fixed: Sensor) -> Sensor:
-    return replace(
-        fixed,
-        exposure=math.exp(theta[EXPOSURE]),
-        gamma=math.exp(theta[GAMMA]),
-        black_level=float(theta[BLACK]),
-        noise_std=math.exp(theta[NOISE]),
-        noise_grain=float(theta[GRAIN]),
-        sharpening=float(theta[SHARPENING]),
-    )
+def values_of(theta: np.ndarray) -> dict[str, float]:
+    pairs = zip(SEARCHES.items(), theta[SOFTNESS + 1 :].tolist(), strict=True)
+    return {name: math.exp(value) if search.is_log else value for (name, search), value in pairs}
 
 
-def camera_of(theta: np.ndarray, frame: tuple[int, int]) -> Camera:
-    camera, radius = Camera(frame, softness=float(theta[SOFTNESS])), float(theta[RADIUS])
+def camera_of(theta: np.ndarray, fixed: Camera) -> Camera:
+    blur = Blur.behind(optics_of(theta, fixed.blur.frame), fixed.blur.boundary)
+    return fixed.at(values_of(theta)).with_effects([blur])
+
+
+def optics_of(theta: np.ndarray, frame: tuple[int, int]) -> Optics:
+    optics, radius = Optics(frame, softness=float(theta[SOFTNESS])), float(theta[RADIUS])
     down, across = theta[DOWN : ACROSS + 1] / frame
     if not (slope := math.hypot(down, across)):
-        return camera.with_uniform_blur(abs(radius)) if radius else camera
+        return optics.with_uniform_blur(abs(radius)) if radius else optics
     # The radius has no sign, so a turn of 180 degrees can bring the angle into -45..135.
     turns, angle = divmod(math.degrees(math.atan2(across, down)) + 45, 180)
-    camera = replace(camera, d=slope / RADIUS_PER_RADIAN, angle=angle - 45)
-    return replace(camera, n0=camera.focus + (radius if turns % 2 else -radius) / slope)
+    optics = replace(optics, d=slope / RADIUS_PER_RADIAN, angle=angle - 45)
+    return replace(optics, n0=optics.focus + (radius if turns % 2 else -radius) / slope)
 
 
-def uncertainty_of(errors: np.ndarray, sensor: Sensor) -> Uncertainty:
-    own = {
-        "exposure": errors[EXPOSURE] * sensor.exposure,
-        "gamma": errors[GAMMA] * sensor.gamma,
-        "black_level": errors[BLACK],
-        "noise_std": errors[NOISE] * sensor.noise_std,
-        "noise_grain": errors[GRAIN],
-        "sharpening": errors[SHARPENING],
+def errors_by_name(errors: np.ndarray, theta: np.ndarray) -> dict[str, float]:
+    """Return the standard errors as the effects take them. Those that are held have none."""
+    named = {
+        name: errors[INDEX[name]] * (value if SEARCHES[name].is_log else 1)
+        for name, value in values_of(theta).items()
     }
     tilt = math.hypot(errors[DOWN], errors[ACROSS])
-    return Uncertainty(errors[RADIUS], tilt, errors[SOFTNESS], own)
+    return named | {"radius": errors[RADIUS], "tilt": tilt, "softness": errors[SOFTNESS]}

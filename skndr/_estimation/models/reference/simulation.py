@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, ndimage
 
-from ...._optics import jpeg
+from ...._camera.effects import Jpeg, Rounding
+from ...._camera.model import Camera
+from ...._optics import tone_curve
 from ...._optics.psf import even_waves, soft_disc
-from ...._optics.sensor import SHARPENING_WIDTH, Sensor, gaussian_taps
 from ...fourier import taper
 from ...patches import Patches
 from ...storage import quantisation_steps
@@ -24,16 +25,26 @@ NODES = np.linspace(-0.3, 0.3, 5)
 NODE_SHARES = np.cos(np.pi * NODES) ** 4 / np.sum(np.cos(np.pi * NODES) ** 4)
 NODE_SPREAD = math.sqrt(NODE_SHARES @ NODES**2)
 #: A simulation blends uniform blurs whose radii lie about this many pixels apart.
-RUNG = 0.6
+LEVEL_SPACING = 0.6
 
 
 @dataclass(frozen=True, eq=False)
-class Blur:
+class PatchBlur:
     #: (..., places): the radius in the middle of each patch, with a sign that flips at the focus.
     radii: np.ndarray
     #: By how much it grows from pixel to pixel, down and across.
     gradient: np.ndarray
     softness: float
+
+
+class _Replay:
+    """A source of noise that gives the same values each time."""
+
+    def __init__(self, values: np.ndarray) -> None:
+        self.values = values
+
+    def standard_normal(self, shape: tuple[int, ...]) -> np.ndarray:
+        return self.values.reshape(shape)
 
 
 class Simulation:
@@ -54,32 +65,32 @@ class Simulation:
         # The same noise each time, so that two cameras differ by their parameters alone.
         self._white = np.random.default_rng(0).standard_normal(shape, np.float32)
 
-    def simulate(self, blur: Blur, sensor: Sensor) -> np.ndarray:
-        """Return (n, places, features)."""
-        spectra, side = self._spectra(sensor.srgb), self.patches.side
+    def simulate(self, blur: PatchBlur, camera: Camera) -> np.ndarray:
+        """Return (n, places, features). ``blur`` takes the place of the camera's own."""
+        spectra, side = self._spectra(camera.srgb), self.patches.side
         back = fft.idct(np.eye(spectra.shape[-1], dtype=np.float32), norm="ortho")[:, self.inner]
         steps = np.arange(side) - (side - 1) / 2
         offsets = np.add.outer(*np.outer(blur.gradient, steps))
         span = side * np.linalg.norm(blur.gradient) * np.ptp(NODES)
-        count = min(1 + int(span / RUNG), len(NODES))
+        count = min(1 + int(span / LEVEL_SPACING), len(NODES))
         nodes = span * ((np.arange(count) + 0.5) / count - 0.5) * (1 + 1 / count)
         light = np.zeros_like(self._white)
         for node, own in zip(nodes, np.eye(len(nodes)), strict=True):
             phases = (blur.radii + node)[:, None, None] * self._block_frequencies
             blurred = spectra * soft_disc(phases, blur.softness).astype(np.float32)
-            share = sensor.exposure * np.interp(offsets, nodes, own)
+            share = np.interp(offsets, nodes, own)
             light += share.astype(np.float32) * (back.T @ _times(blurred, back))
-        stored = sensor.toned(light) + sensor.noise(self._white)
-        # Each image's patches lie below each other, as one picture that is developed at once.
-        sheets = stored.reshape(len(stored), 1, -1, stored.shape[-1])
-        developed = np.array([sensor.developed(sheet) for sheet in sheets], np.float32)
-        return self.patches.features_of(developed.reshape(stored.shape))
+        # Each image's patches lie below each other, as one picture.
+        sheets, streams = light.reshape(len(light), 1, -1, side), list(map(_Replay, self._white))
+        later = [(x, x.apply) for x in camera.effects if x is not camera.blur]
+        stored = camera.through(later, sheets, streams, is_light=True)
+        return self.patches.features_of(stored.reshape(light.shape))
 
-    def predict(self, blur: Blur, sensor: Sensor) -> np.ndarray:
+    def predict(self, blur: PatchBlur, camera: Camera) -> np.ndarray:
         """Return (places, features): about the mean of `simulate`, as far as the camera is linear.
 
         Each ring's power is multiplied by the blur's transfer and by the slope of the tone curve,
-        the noise is added, and the sharpening multiplies both.
+        and each effect then scales it or adds its noise.
         """
         powers, levels, shapes = self._measures
         radii = blur.radii[:, None] + self.patches.side * np.linalg.norm(blur.gradient) * NODES
@@ -88,37 +99,36 @@ class Simulation:
             soft_disc(ladder[:, None] * FREQUENCIES, blur.softness) ** 2 @ self._leakage + 1e-12
         )
         transfer = NODE_SHARES @ np.exp(_interpolated(table, np.abs(radii) / ladder[1]))
-        below, above = (
-            sensor.toned(sensor.light(levels + step)).clip(0, 1) for step in (-0.03, 0.03)
-        )
+        steps = np.array([-0.03, 0.03, 0])[:, None, None]
+        below, above, toned = camera.toned(levels + steps).clip(0, 1)
         slopes = (above - below) / ((levels + 0.03).clip(0, 1) - (levels - 0.03).clip(0, 1) + 1e-6)
-        grain = gaussian_taps(sensor.noise_grain)
-        noise = sensor.noise_std**2 * self._response(grain / np.linalg.norm(grain)) ** 2
-        boost = 1 + sensor.sharpening * (1 - self._response(gaussian_taps(SHARPENING_WIDTH)))
         rings = self.patches.rings
-        rounding = 1 / 12 / (2.0**sensor.bit_depth - 1) ** 2 if sensor.bit_depth else 0
-        powers = (
-            powers * (slopes**2)[..., None] * (transfer * (boost**2 @ rings)).astype(np.float32)
-        )
-        powers += (noise * boost**2 @ rings).astype(np.float32)
-        if sensor.jpeg_quality:
-            steps = _jpeg_steps(self.patches, sensor.jpeg_quality)
-            powers = _quantised(powers, steps) + self._seams(sensor.jpeg_quality)
-        else:
-            powers += rounding
-        levels = sensor.toned(sensor.light(levels.astype(float))).clip(0, 1)
-        return self.patches.features(powers, levels, shapes).mean(axis=0)
+        gain, noise = np.ones(len(rings)), np.zeros(len(rings))
+        for effect in camera.effects:
+            gain, noise = effect.power(gain, noise, self._response)
+        powers = powers * (slopes**2)[..., None].astype(np.float32)
+        powers *= (transfer * (gain @ rings)).astype(np.float32)
+        powers += (noise @ rings).astype(np.float32)
+        if jpeg := camera.find(Jpeg):
+            powers = _quantised(powers, _jpeg_steps(self.patches, jpeg.jpeg_quality))
+            powers += self._seams(jpeg.jpeg_quality)
+        elif rounding := camera.find(Rounding):
+            powers += rounding.variance
+        return self.patches.features(powers, toned, shapes).mean(axis=0)
 
     def _cosines(self, srgb: bool) -> np.ndarray:
         forth = fft.dct(np.eye(self.blocks.shape[-1], dtype=np.float32), norm="ortho")
-        return forth.T @ _times(Sensor(srgb).light(self.blocks), forth)
+        return forth.T @ _times(tone_curve.decode(self.blocks) if srgb else self.blocks, forth)
 
     def _measure_seams(self, quality: int) -> np.ndarray:
         """Return the power that JPEG's blocks add to each ring, even where a patch is smooth."""
         side = self.patches.side
         patches = self.blocks[:8, :, self.inner, self.inner].reshape(-1, side, side)
         smooth = ndimage.gaussian_filter(patches, 3, axes=(1, 2))
-        stored = jpeg.round_trip(smooth.reshape(1, -1, side), quality).reshape(smooth.shape)
+        stored = Jpeg((side, side), jpeg_quality=quality).apply(
+            smooth.reshape(1, 1, -1, side) + 0, ()
+        )
+        stored = stored.reshape(smooth.shape)
         return np.median(self.patches.measure(stored - smooth)[0], axis=0).astype(np.float32)
 
     def _response(self, taps: np.ndarray) -> np.ndarray:

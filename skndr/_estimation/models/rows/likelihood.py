@@ -14,8 +14,8 @@ from scipy import fft
 
 from ...._methods.prior import SPREAD, TYPICAL
 from ...._numerics.jit import kernel
-from ...._optics.camera import Camera
 from ...._optics.psf import RADIUS_PER_RADIAN
+from ...._optics.zones import Optics
 from ...fourier import taper
 from ...geometry import BLUR, FOCUS, placed
 from ...problem import Problem
@@ -59,7 +59,7 @@ class RowCovariance(Likelihood):
         windows: Windows,
     ) -> None:
         self.noise, self.noise_gain, self.prior = problem.noise, noise_gain, problem.prior
-        turned = problem.camera.axis() == 1
+        turned = problem.optics.axis() == 1
         self.channels = modelled_channels(planes.shape[1])
         distance = np.log1p(np.arange(planes.shape[1]))[:, None] - np.log1p(self.channels)
         self.nearest = np.abs(distance).argmin(axis=1)
@@ -104,11 +104,11 @@ class RowCovariance(Likelihood):
             theta[SHARED + 2 :: len(TYPICAL)] = -1.5
         return theta
 
-    def cost(self, camera: Camera, theta: np.ndarray) -> float:
-        return self.count / 2 * self._whiten(self._model(*self._parts(camera, theta)[:2], theta))[0]
+    def cost(self, optics: Optics, theta: np.ndarray) -> float:
+        return self.count / 2 * self._whiten(self._model(*self._parts(optics, theta)[:2], theta))[0]
 
-    def rank(self, camera: Camera, thetas: np.ndarray, free: np.ndarray) -> np.ndarray:
-        return np.array([self.cost(placed(camera, theta, free), theta) for theta in thetas])
+    def rank(self, optics: Optics, thetas: np.ndarray, free: np.ndarray) -> np.ndarray:
+        return np.array([self.cost(placed(optics, theta, free), theta) for theta in thetas])
 
     def add_noise(self, std: float) -> None:
         """Make the statistics those of images with this much more white noise."""
@@ -122,10 +122,10 @@ class RowCovariance(Likelihood):
         return fit.theta[SHARED:].reshape(len(self.scatter), -1)[self.nearest]
 
     def _parts(
-        self, camera: Camera, theta: np.ndarray
+        self, optics: Optics, theta: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the blurred image of each cosine, the cosines' powers and their spectrum terms."""
-        matrices, place = self.blur.matrices(camera)
+        matrices, place = self.blur.matrices(optics)
         cosines, terms = self.blur.cosines(place.shape[1])
         gain = np.exp(theta[GAIN_SLOPE] * place + theta[GAIN_BOW] * (place**2 - 1 / 3))
         # One more column carries the images' mean level, which the gains must leave alone.
@@ -159,18 +159,18 @@ class RowCovariance(Likelihood):
         return float(np.sum((volume + misfit) @ self.copies)), inverse
 
     def derivatives(
-        self, camera: Camera, theta: np.ndarray, free: np.ndarray
+        self, optics: Optics, theta: np.ndarray, free: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         # A change of the PSFs' size within a finite difference would swamp it.
-        camera = replace(camera, psf_size=placed(camera, theta, free).size)
-        blurred, power, terms = self._parts(placed(camera, theta, free), theta)
+        optics = replace(optics, psf_size=placed(optics, theta, free).size)
+        blurred, power, terms = self._parts(placed(optics, theta, free), theta)
         model = self._model(blurred, power, theta)
         inverse = self._whiten(model)[1]
         identity = np.eye(blurred.shape[2])
         changes = np.zeros((SHARED + len(terms), *model.shape))
         for k in filter(free.__getitem__, (BLUR, FOCUS, GAIN_SLOPE, GAIN_BOW)):
             nudged = theta + STEP * (np.arange(len(theta)) == k)
-            parts = self._parts(placed(camera, nudged, free), nudged)
+            parts = self._parts(placed(optics, nudged, free), nudged)
             changes[k] = (self._model(*parts[:2], nudged) - model) / STEP
         changes[LOG_VARIANCE] = math.exp(theta[LOG_VARIANCE]) * identity
         changes[SHARED:] = self._signal(blurred, power * terms[:, None])

@@ -10,7 +10,7 @@ from scipy import fft, sparse
 from ...._methods.prior import spectrum_terms
 from ...._numerics.linalg import cosine_matrix
 from ...._operators import Span, row_entries, row_responses, seen_range
-from ...._optics.camera import Camera
+from ...._optics.zones import Optics
 from ...fourier import taper
 
 #: More windows in a band than this would add nothing but time.
@@ -66,13 +66,13 @@ class BandBlur:
         self._layout = functools.cache(self._layout_of)
         self._last: tuple[object, np.ndarray] = (None, np.empty(0))
 
-    def matrices(self, camera: Camera) -> tuple[np.ndarray, np.ndarray]:
+    def matrices(self, optics: Optics) -> tuple[np.ndarray, np.ndarray]:
         """Return (bands, frequencies, rows, scene rows), and those rows' places from -1 to 1."""
-        camera = camera.transposed() if self.turned else camera
-        canvas, select, place = self._layout(camera.shape[0], camera.size // 2)
-        key = camera.d, camera.focus, camera.angle, camera.size, camera.softness
+        optics = optics.transposed() if self.turned else optics
+        canvas, select, place = self._layout(optics.shape[0], optics.size // 2)
+        key = optics.d, optics.focus, optics.angle, optics.size, optics.softness
         if key != self._last[0]:
-            taps = row_responses(camera, canvas, self.frequencies)
+            taps = row_responses(optics, canvas, self.frequencies)
             entries = select @ taps.reshape(-1, len(self.frequencies))
             entries = entries.reshape(len(place), -1, len(self.frequencies)).swapaxes(1, 2)
             self._last = key, entries.reshape(*entries.shape[:2], -1, place.shape[1]).copy()

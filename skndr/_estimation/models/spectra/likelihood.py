@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...._methods.prior import SPREAD, TYPICAL, spectrum_terms
-from ...._optics.camera import Camera
+from ...._optics.zones import Optics
 from ...geometry import ANGLE, BLUR, FOCUS, placed
 from ...problem import Problem
 from ...thresholds import SPECTRUM_GAIN
@@ -73,7 +73,7 @@ class PatchLikelihood(Likelihood):
             )
 
     def own_constraints(self) -> Constraints:
-        # The priors grow with the number of spectra: with shared errors, those must not outvote.
+        # The spectra share their errors, so the priors' weight grows with their number.
         precision = np.zeros((SIGNAL.stop, SIGNAL.stop))
         steps = np.diff(np.eye(len(NOISE_KNOTS)), axis=0)[:, 1:]
         bends = np.diff(np.eye(len(SIGNAL_KNOTS)), 2, axis=0)
@@ -91,23 +91,23 @@ class PatchLikelihood(Likelihood):
         theta[LOG_VARIANCE], theta[NOISE] = floor[0], floor[1:] - floor[0]
         return theta
 
-    def cost(self, camera: Camera, theta: np.ndarray) -> float:
-        return float(self._penalised(self._solution(camera, theta)[2]).sum())
+    def cost(self, optics: Optics, theta: np.ndarray) -> float:
+        return float(self._penalised(self._solution(optics, theta)[2]).sum())
 
     def derivatives(
-        self, camera: Camera, theta: np.ndarray, free: np.ndarray
+        self, optics: Optics, theta: np.ndarray, free: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        blur, _, residuals, share = self._solution(placed(camera, theta, free), theta)
+        blur, _, residuals, share = self._solution(placed(optics, theta, free), theta)
         rings = len(self.x)
         lit, dark = share / self.sigma, (1 - share) / self.sigma
         # The last three rows are each spectrum's own parameters; the last two columns their priors.
         jacobian = np.zeros((self.count, len(theta) + 3, rings + 2))
-        zone_step = 1e-3 / placed(camera, theta, free).d if free[FOCUS] else 0
+        zone_step = 1e-3 / placed(optics, theta, free).d if free[FOCUS] else 0
         for k, step in {BLUR: 1e-3, FOCUS: zone_step, ANGLE: 1.0}.items():
             if free[k]:
                 nudged = theta + step * (np.arange(len(theta)) == k)
                 jacobian[:, k, :rings] = (
-                    lit * (self._blur(placed(camera, nudged, free)) - blur) / step
+                    lit * (self._blur(placed(optics, nudged, free)) - blur) / step
                 )
         jacobian[:, LOG_VARIANCE, :rings] = dark
         jacobian[:, NOISE, :rings] = dark[:, None] * self.noise_curves
@@ -123,16 +123,16 @@ class PatchLikelihood(Likelihood):
         shared = shared.swapaxes(0, 1).reshape(len(theta), -1)
         return -shared @ (residuals * root).ravel(), shared @ shared.T
 
-    def rank(self, camera: Camera, thetas: np.ndarray, free: np.ndarray) -> np.ndarray:
+    def rank(self, optics: Optics, thetas: np.ndarray, free: np.ndarray) -> np.ndarray:
         """Cost every spectrum at every defocus once; a candidate is then a sum of look-ups."""
-        table = self._table(placed(camera, thetas[0], free))[::2]
+        table = self._table(placed(optics, thetas[0], free))[::2]
         distinct, index = np.unique(table, axis=0, return_inverse=True)
         costs = np.array([self._costs(row[self.patches.sectors], thetas[0]) for row in distinct])[
             index.ravel()
         ]
         totals, spectra, angle = [], np.arange(self.count), math.nan
         for theta in thetas:
-            trial = placed(camera, theta, free)
+            trial = placed(optics, theta, free)
             if trial.angle != angle:
                 angle, zones = trial.angle, self.patches.zones(trial)[0]
             place = table_position(trial.d * (trial.focus - zones), 2 * len(table) - 1) / 2
@@ -146,7 +146,7 @@ class PatchLikelihood(Likelihood):
 
     def spectra(self, fit: Fit) -> np.ndarray:
         """Describe the mean sharp patch; the other colours follow the first at low frequencies."""
-        _, own, _, share = self._solution(fit.camera, fit.theta)
+        _, own, _, share = self._solution(fit.optics, fit.theta)
         gains, powers = self.patches.gains, self.patches.powers
         sharp = self._signal(own[:, :1] + own[:, 1:2] * self.x, fit.theta)
         # A spectrum lost in noise may claim any sharp power: the cap keeps it from ruling the mean.
@@ -164,21 +164,21 @@ class PatchLikelihood(Likelihood):
         weights[:, 0] += np.log(energy / energy[0]).clip(-9, 0)
         return weights
 
-    def _table(self, camera: Camera) -> np.ndarray:
-        optics = self.patches.side, camera.psf_size, camera.aberrations
-        if camera.softness is None:
-            return transfer_table(*optics, None)
-        weights = _hats(np.array(camera.softness), SOFTNESSES)
-        tables = [transfer_table(*optics, softness) for softness in SOFTNESSES[weights > 0]]
+    def _table(self, optics: Optics) -> np.ndarray:
+        given = self.patches.side, optics.psf_size, optics.aberrations
+        if optics.softness is None:
+            return transfer_table(*given, None)
+        weights = _hats(np.array(optics.softness), SOFTNESSES)
+        tables = [transfer_table(*given, softness) for softness in SOFTNESSES[weights > 0]]
         return np.tensordot(weights[weights > 0], tables, 1)
 
-    def _blur(self, camera: Camera) -> np.ndarray:
+    def _blur(self, optics: Optics) -> np.ndarray:
         """Return each spectrum's log transfer, averaged over the defocus that its patch spans."""
-        table = np.exp(self._table(camera))
-        zones, spread = self.patches.zones(camera)
+        table = np.exp(self._table(optics))
+        zones, spread = self.patches.zones(optics)
         total = np.zeros(self.logs.shape)
         for node, weight in zip(SPREAD_NODES, SPREAD_WEIGHTS / SPREAD_WEIGHTS.sum(), strict=True):
-            place = table_position(camera.d * (camera.focus - zones + node * spread), len(table))
+            place = table_position(optics.d * (optics.focus - zones + node * spread), len(table))
             index, fraction = place.astype(int), (place % 1)[:, None]
             below, above = (
                 table[index, self.patches.sectors],
@@ -190,11 +190,11 @@ class PatchLikelihood(Likelihood):
     def _signal(self, logs: np.ndarray, theta: np.ndarray) -> np.ndarray:
         return logs + self.shape + theta[SIGNAL] @ self.signal_curves
 
-    def _solution(self, camera: Camera, theta: np.ndarray) -> tuple[np.ndarray, ...]:
+    def _solution(self, optics: Optics, theta: np.ndarray) -> tuple[np.ndarray, ...]:
         """Return the blur and `_fit_each`. A descent asks for each point's twice running."""
-        key = camera.d, camera.n0, camera.angle, camera.softness, camera.psf_size, theta.tobytes()
+        key = optics.d, optics.n0, optics.angle, optics.softness, optics.psf_size, theta.tobytes()
         if key != self._last[0]:
-            blur = self._blur(camera)
+            blur = self._blur(optics)
             self._last = key, (blur, *self._fit_each(blur, theta))
         return self._last[1]
 

@@ -7,10 +7,10 @@ import math
 import numpy as np
 from scipy import fft, sparse
 
-from ...._optics.camera import Camera
 from ...._optics.psf import MAX_PSF_SIZE, RADIUS_PER_RADIAN, Aberrations, enclosing_size, psfs
 from ...._optics.tone_curve import decode, decoding_slope
-from ...cutting import patch_corners
+from ...._optics.zones import Optics
+from ...cutting import cut, patch_corners
 from ...fourier import centred, periodograms, taper
 
 MAX_PATCHES, OVERLAP = 300, 0.6
@@ -51,8 +51,8 @@ class PatchSpectra:
         corners = patch_corners((n, *shape), side, MAX_PATCHES, OVERLAP)
         self.frequencies = 2 * np.pi / side * np.arange(FIRST_RING, side // 2 + 1)
         colours, powers, brightness = colours.astype(images.dtype), [], []
-        for i, top, left in corners:
-            patch = images[i, :, top : top + side, left : left + side]
+        for corner in corners:  # one at a time, since an image may have hundreds of channels
+            [patch] = cut(images, corner[None], side)
             patch, levels = centred(decode(patch) if srgb else patch)
             spectra = periodograms(np.tensordot(colours, patch, 1)).reshape(channels, -1)
             powers.append((_arcs(side) @ spectra.T).reshape(SECTORS, -1, channels))
@@ -63,26 +63,28 @@ class PatchSpectra:
         varied = all_powers[:, 0].min(axis=1) > 1e-15
         self.gains, self.powers = gains[varied], (all_powers / gains[:, None, None])[varied]
         self._corners = corners[:, 1:]
-        self._patch, self.sectors = np.divmod(np.flatnonzero(varied), SECTORS)
+        self.patch_numbers, self.sectors = np.divmod(np.flatnonzero(varied), SECTORS)
 
     def thinned(self, most: int) -> "PatchSpectra":
         """Return the spectra of at most this many of the patches, which are in random order."""
-        kept = self._patch <= np.unique(self._patch)[:most][-1]
+        kept = self.patch_numbers <= np.unique(self.patch_numbers)[:most][-1]
         part = copy.copy(self)
         part.powers, part.gains = self.powers[kept], self.gains[kept]
-        part.sectors, part._patch = self.sectors[kept], self._patch[kept]
+        part.sectors, part.patch_numbers = self.sectors[kept], self.patch_numbers[kept]
         return part
 
-    def zones(self, camera: Camera) -> tuple[np.ndarray, np.ndarray]:
+    def zones(self, optics: Optics) -> tuple[np.ndarray, np.ndarray]:
         """Return the mean and the spread of the zone numbers under each spectrum's taper."""
         near = np.rint((self.side - 1) / 2 - np.array([0.3, 0.18, 0.06]) * self.side).astype(int)
         near = np.concatenate([near, self.side - 1 - near])
         weights = np.outer(taper(self.side)[near], taper(self.side)[near]).ravel() ** 2
         weights /= weights.sum()
         tops, lefts = self._corners.T[:, :, None, None]
-        zones = camera.zones(tops + near[:, None], lefts + near).reshape(len(tops), -1)
+        zones = optics.zones(tops + near[:, None], lefts + near).reshape(len(tops), -1)
         mean = zones @ weights
-        return mean[self._patch], np.sqrt((zones - mean[:, None]) ** 2 @ weights)[self._patch]
+        return mean[self.patch_numbers], np.sqrt((zones - mean[:, None]) ** 2 @ weights)[
+            self.patch_numbers
+        ]
 
 
 @functools.lru_cache(maxsize=32)

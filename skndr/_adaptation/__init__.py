@@ -1,0 +1,1 @@
+"""Moving an estimator to another camera: the calibration, the trials and their results."""

@@ -1,0 +1,123 @@
+"""Calling a twin on what a data set hands out: an image, a stack, or an image with its masks."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .._arrays.formats import Format, Reading
+from .._arrays.layout import as_batch
+from .._arrays.messages import warn_user
+from .._arrays.pictures import as_array, is_tensor
+from .._arrays.single import in_kind_of, in_type
+from .model import Camera
+from .twin import Twin, shot_once, without_alpha
+
+#: A picture has at most so many channels: red, green, blue and alpha.
+PICTURE_CHANNELS = 4
+
+
+class _Seeds:
+    """Seeds from NumPy's global generator, which a forked process inherits from its parent."""
+
+    def __init__(self) -> None:
+        self.inherited: np.ndarray | None = None
+        self.salt = 0
+
+    def note_fork(self) -> None:
+        self.inherited = self._state()
+
+    def generator(self) -> np.random.Generator:
+        if self.inherited is not None:
+            # A worker that has been seeded, as by a DataLoader, must stay repeatable.
+            is_seeded = not np.array_equal(self.inherited, self._state())
+            self.salt, self.inherited = (
+                0 if is_seeded else int.from_bytes(os.urandom(8), "big"),
+                None,
+            )
+        return np.random.default_rng([np.random.randint(2**31 - 1), self.salt])  # noqa: NPY002
+
+    @staticmethod
+    def _state() -> np.ndarray:
+        return np.random.get_state(legacy=False)["state"].get("key")  # noqa: NPY002
+
+
+_seeds = _Seeds()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_seeds.note_fork)
+
+
+def called(params: Mapping[str, Any], twin: Twin | None, given: Any) -> Any:
+    """Shoot with a fresh draw: by the twin if there is one, and else by the parameters."""
+    if isinstance(given, tuple) and given and np.ndim(as_array(given[0])) > 1:
+        image, *others = given
+    else:
+        image, others = given, None
+    values = as_batch(image, "image") if isinstance(image, list) else np.asarray(as_array(image))
+    if values.ndim not in (2, 3, 4):
+        as_batch(image, "image")  # it names the cause, as for a path
+    axis = 1 if is_tensor(image) else params["channel_axis"] if values is image else -1
+    is_stack = _is_stack(values.shape, is_tensor(image), axis, params["image_shape"], twin)
+    batch = as_batch(values if is_stack else values[None], "image")
+    expected = twin.format.scale.white if twin and twin.format.dtype == batch.dtype else None
+    reading = Reading(batch.shape[1:], axis, params["data_range"])
+    format = Format.of(batch, reading, warn_user, expected)
+    camera = _camera(params, twin, format)
+
+    images, rng = format.images(batch), _seeds.generator()
+    out, target = format.resized(camera.result_frame).blank(images)
+    for k in range(len(images)):
+        drawn = camera.drawn(rng)
+        source, result = without_alpha(drawn, images[k : k + 1], target[k : k + 1])
+        result.write(shot_once(drawn, source, rng))
+    shot = in_kind_of(image, in_type(out if is_stack else out[0], values.dtype))
+    return shot if others is None else (shot, *(_moved(drawn, other) for other in others))
+
+
+def _is_stack(
+    shape: tuple[int, ...], is_tensor: bool, axis: int, image_shape: Any, twin: Twin | None
+) -> bool:
+    if len(shape) != 3:
+        return len(shape) == 4
+    known = twin.format.layout.shape if twin else image_shape and tuple(image_shape)
+    channels = shape[axis % 4 - 1]
+    if shape == known or channels <= PICTURE_CHANNELS:
+        return False
+    if shape[1:] == known:
+        return True
+    if twin or (channels >= min(shape[:2]) and not is_tensor and shape[0] > PICTURE_CHANNELS):
+        raise ValueError(
+            f"image has shape {shape}, which would be one image with {channels} channels. If it is "
+            "a stack, fit on such images first or use transform. If it is one image, give "
+            "image_shape and channel_axis."
+        )
+    return False
+
+
+def _camera(params: Mapping[str, Any], twin: Twin | None, format: Format) -> Camera:
+    frame = format.layout.frame
+    if twin and twin.camera.blur.d and frame != twin.camera.frame:
+        raise ValueError(
+            f"This tilt was fitted on images of {twin.camera.frame}, and this one is {frame}. Put "
+            "it before any cropping or resizing, or fit it again."
+        )
+    camera = twin.camera_for(format) if twin else Camera.of(params, frame)
+    for effect in camera.effects if format.scale.signed or not twin else ():
+        effect.check(format.scale.signed, warn_user)
+    return camera
+
+
+def _moved(camera: Camera, other: Any) -> Any:
+    """Return a mask that matches the shot. Anything else, such as a label, passes through."""
+    values = as_array(other)
+    if np.ndim(values) not in (2, 3):
+        return other
+    is_last = np.ndim(values) == 3 and np.shape(values)[:2] == camera.frame
+    planes = np.moveaxis(values, 2, 0) if is_last else np.asarray(values)
+    if planes.shape[-2:] != camera.frame:
+        return other
+    [moved] = camera.moved(planes.reshape(1, -1, *camera.frame))
+    if np.array_equal(moved := moved.reshape(*planes.shape[:-2], *moved.shape[1:]), planes):
+        return other
+    return in_kind_of(other, np.moveaxis(moved, 0, 2) if is_last else moved)

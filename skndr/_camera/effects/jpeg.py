@@ -1,0 +1,46 @@
+"""Storing an image as a JPEG, and reading it again."""
+
+import io
+from dataclasses import dataclass
+
+import numpy as np
+from PIL import Image
+from PIL.JpegImagePlugin import JpegImageFile
+
+from ..._arrays.messages import Warn
+from ..effect import Effect, Streams, refuse_signed
+from ..parameters import parameter
+
+#: The longest side that libjpeg writes.
+MAX_SIDE = 65500
+
+
+@dataclass(frozen=True, eq=False)
+class Jpeg(Effect):
+    jpeg_quality: int = parameter(
+        None, least=1, most=100, is_whole=True, advice="None leaves JPEG out."
+    )
+
+    heading = "processing"
+    needs_whole = True  # its blocks must not depend on how tiles were cut
+
+    def check(self, signed: bool, warn: Warn) -> None:
+        refuse_signed(signed, "jpeg_quality")
+        if max(self.frame) > MAX_SIDE:
+            raise ValueError(
+                f"A JPEG has at most {MAX_SIDE} pixels a side, and the results are {self.frame[0]} "
+                f"x {self.frame[1]}. Cut them into parts, or leave jpeg_quality at None."
+            )
+
+    def apply(self, planes: np.ndarray, streams: Streams) -> np.ndarray:
+        """Three channels are stored as RGB, and any others each as grey."""
+        for image in planes:
+            for picture in [image] if len(image) == 3 else image[:, None]:
+                bands = map(Image.fromarray, np.rint(255 * picture.clip(0, 1)).astype(np.uint8))
+                file = io.BytesIO()
+                merged = Image.merge("RGB" if len(picture) == 3 else "L", list(bands))
+                merged.save(file, "JPEG", quality=self.jpeg_quality)
+                file.seek(0)
+                # Not by Image.open, whose guard against huge files would refuse our own.
+                picture[...] = [np.asarray(band) for band in JpegImageFile(file).split()]
+        return np.divide(planes, 255, out=planes)

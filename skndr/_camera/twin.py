@@ -1,0 +1,115 @@
+"""A camera that is fitted to the user's images: the core of `TiltedDefocus`."""
+
+import functools
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from sklearn.utils import check_random_state
+
+from .._arrays.channels import has_alpha
+from .._arrays.formats import Format, Reading
+from .._arrays.images import Images
+from .._arrays.input_warnings import warn_if_mosaic
+from .._arrays.messages import Warn
+from .._execution import tiles
+from .._execution.batch import run_each
+from .._execution.fitted import Call, Fitted
+from .model import Camera
+from .shooting import Shooting, fingerprint
+
+#: In `fresh_shots`, so many images share one draw, which takes longer than a thumbnail's shot.
+SHOTS_PER_DRAW = 8
+
+
+class Twin(Fitted):
+    def __init__(self, camera: Camera, format: Format, seed: int) -> None:
+        self.camera, self.seed = camera, seed
+        self.format, self.result = format, format.resized(camera.result_frame)
+
+    @classmethod
+    def fit(cls, params: Mapping[str, Any], batch: np.ndarray, warn: Warn) -> "Twin":
+        """``params`` are those of `TiltedDefocus`. Any that are missing have their defaults."""
+        format = Format.of(batch, Reading.among(params), warn)
+        warn_if_mosaic(format.images(batch), warn)
+        camera = Camera.of(params, format.layout.frame)
+        return cls.seeded(camera, format, params.get("random_state"), warn)
+
+    @classmethod
+    def seeded(cls, camera: Camera, format: Format, random_state: Any, warn: Warn) -> "Twin":
+        for effect in camera.effects:
+            effect.check(format.scale.signed, warn)
+        generator = check_random_state(random_state)
+        is_random = camera.ranges or any(effect.is_random for effect in camera.effects)
+        return cls(camera, format, int(generator.randint(2**31 - 1)) if is_random else 0)
+
+    def camera_for(self, format: Format) -> Camera:
+        """Return the camera for images of another kind. A grey one keeps a grey picture grey."""
+        camera, layout = self.camera, format.layout
+        if layout.frame != camera.frame:
+            camera = Camera.of(camera.values(), layout.frame)
+        is_grey = self.format.layout.channels == 1 < layout.channels
+        return camera.at({"noise_correlation": 1.0}) if is_grey else camera
+
+    @functools.cached_property
+    def shooting(self) -> Shooting:
+        return Shooting(self.camera, self.seed, self.format.float_type)
+
+    def prepare(self) -> None:
+        if not self.camera.ranges:
+            _ = self.shooting
+
+    def fill(self, images: Images, out: Images, call: Call) -> None:
+        images, out = without_alpha(self.camera, images, out)
+        if all(low == high for low, high in self.camera.ranges.values()):
+            return self.shooting(images, out, call.n_jobs, call.verbose)
+        # A draw goes by the image's content, so the rest of the batch has no say in it. Only a copy
+        # of an earlier image in the batch gets another draw than it would get alone.
+        tasks, seen = [], Counter[int]()
+        for k in range(len(images)):
+            content = fingerprint(images[k : k + 1].read())
+            rng = np.random.default_rng([self.seed, content, seen[content]])
+            seen[content] += 1
+            tasks.append((images[k : k + 1], self.camera.drawn(rng), self.seed))
+        for k, [shot] in enumerate(run_each(_shots, tasks, call.n_jobs, call.verbose)):
+            out.values[k] = shot
+
+    def attributes(self) -> dict[str, Any]:
+        ranges = {f"{name}_": ends for name, ends in self.camera.ranges.items()}
+        return super().attributes() | self.camera.blur.widest.attributes() | ranges
+
+    def in_words(self) -> dict[str, str]:
+        return self.camera.in_words()
+
+
+def without_alpha(camera: Camera, images: Images, out: Images) -> tuple[Images, Images]:
+    """Carry any alpha channel over to the result, and return the other channels of both."""
+    if not has_alpha(images, camera.srgb):
+        return images, out
+    out.values[:, -1:] = camera.moved(images.values[:, -1:])
+    return images[:, :-1], out[:, :-1]
+
+
+def shot_once(camera: Camera, images: Images, rng: np.random.Generator) -> np.ndarray:
+    """Return planes with white at 1, from a camera that is not used again and so builds nothing."""
+    if tiles.is_large(camera.blur.optics):
+        return _shots(images, camera, int(rng.integers(2**31)), 1) / images.scale.white
+    planes = images.read(np.result_type(images.float_type, camera.precision))
+    return camera.shoot(planes, [rng] * len(planes)).astype(images.float_type, copy=False)
+
+
+def fresh_shots(camera: Camera, images: Images, rng: np.random.Generator) -> np.ndarray:
+    """Return planes for training, each under a random draw that a few others share."""
+    if not camera.ranges:
+        return _shots(images, camera, int(rng.integers(2**31)), 1) / images.scale.white
+    order = rng.permutation(len(images))
+    groups = np.array_split(order, -(-len(order) // SHOTS_PER_DRAW))
+    shots = [shot_once(camera.drawn(rng), images[group], rng) for group in groups]
+    return np.concatenate(shots)[np.argsort(order)]
+
+
+def _shots(images: Images, camera: Camera, seed: int, n_jobs: int) -> np.ndarray:
+    out = np.zeros((*images.shape[:2], *camera.result_frame), images.float_type)
+    Shooting(camera, seed, images.float_type)(images, Images(out, images.scale), n_jobs, 0)
+    return out

@@ -1,1 +1,0 @@
-"""What only old pickles need. Nothing but `_pickles` imports it."""

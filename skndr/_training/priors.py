@@ -1,0 +1,101 @@
+"""Learning a prior from the user's sharp images. Only the process that it starts needs PyTorch."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._arrays.images import Images
+from .._camera.model import Camera
+from .._methods import Prior, measure_prior
+from .._optics import tone_curve
+from .process import missing_package, train_apart
+
+#: What a refiner can be trained on: the fewest images, the shortest side and the most pixels.
+MIN_IMAGES, MIN_SIDE, MAX_PIXELS = 100, 8, 384 * 384
+#: The most by which a range may change the radius, as a share of the largest.
+WIDEST_DRAW = 0.49
+#: The steps that tune a restorer to a camera, unless the user gives others.
+TUNING_STEPS = 600
+
+
+@dataclass(frozen=True)
+class Training:
+    teacher: Callable[..., Any] | None
+    n_steps: int
+    seconds: float = np.inf
+    seed: int = 0
+    verbose: bool = False
+
+
+def trained_prior(
+    images: Images, labels: np.ndarray | None, camera: Camera, training: Training
+) -> Prior:
+    """Return the images' statistics, with a refiner if one helps."""
+    if missing := missing_extra():
+        raise ImportError(missing)
+    _check_ranges(camera)
+    prior = statistics(images, camera.srgb)
+    refiner, report = train_apart(images, labels, camera=camera, prior=prior, **vars(training))
+    if training.verbose:
+        print(report)
+    return replace(prior, refiner=refiner)
+
+
+def statistics(images: Images, srgb: bool) -> Prior:
+    planes = images.sample(20_000, 2**26).read(np.dtype(np.float32))
+    if not np.ptp(planes, axis=(2, 3)).any():
+        raise ValueError(
+            "X_sharp is blank, so it has no statistics. Give sharp images with detail."
+        )
+    return measure_prior(tone_curve.decode(planes) if srgb else planes, srgb)
+
+
+def _check_ranges(camera: Camera) -> None:
+    """Refuse ranges whose ends lie so far from their middle that no one remover suits them."""
+    blur = camera.blur
+    places = np.meshgrid(*(np.linspace(0, n - 1, 5).astype(int) for n in blur.frame), indexing="ij")
+    middle = blur.optics.radius(*places)
+    for name, ends in blur.ranges.items():
+        radii = (blur.at({name: end}).optics.radius(*places) for end in ends)
+        if any(np.abs(x - middle).max() > WIDEST_DRAW * middle.max() for x in radii):
+            raise ValueError(
+                f"blur draws {name} at random from so wide a range that no one remover suits it, "
+                "and a refiner is trained for one blur. Narrow the range, or use "
+                "DefocusRemover(per_image=True), which needs no prior."
+            )
+
+
+def check_teacher(teacher: Any) -> None:
+    if teacher is not None and not callable(teacher):
+        raise TypeError(
+            "teacher must be a PyTorch network, or another callable from tensors to tensors, or "
+            f"None, got {type(teacher).__name__}."
+        )
+
+
+def missing_extra() -> str | None:
+    """Return what must be installed for training, if anything."""
+    if (name := missing_package()) is None:
+        return None
+    return (
+        f"Training needs {name}. Install the train extra: in a checkout of skndr, run "
+        'pip install ".[train]".'
+    )
+
+
+def training_obstacle(images: Images) -> str | None:
+    """Return why no refiner can be trained on these images, if so."""
+    n, _, height, width = images.shape
+    if n < MIN_IMAGES or min(height, width) < MIN_SIDE or height * width > MAX_PIXELS:
+        return (
+            f"There are {n} images of {height} x {width}. Training on a blur takes at least "
+            f"{MIN_IMAGES}, of at least {MIN_SIDE} pixels a side and at most {MAX_PIXELS:,} in all."
+        )
+    if images.scale.signed:
+        return (
+            "The images have negative values, like standardised data. A camera can be simulated "
+            "only on images as they were before standardising."
+        )
+    return None
