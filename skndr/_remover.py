@@ -246,7 +246,8 @@ class DefocusRemover(DefocusTransformer[Remover]):
         if checks.flag("per_image", self.per_image):
             each = PerImageRemover.of(params, X, warn_user)
             # A collection is one column, whose cells are the images.
-            self._check_features(X, np.broadcast_to(0, (len(X), each.columns)), reset=True)
+            rows = len(X) if hasattr(X, "columns") else 1
+            self._check_features(X, np.broadcast_to(0, (rows, each.columns)), reset=True)
             return with_core(self, each)
         batch = as_batch(X)
         core = BatchRemover.of(params, batch, warn_user)

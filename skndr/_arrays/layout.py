@@ -1,5 +1,6 @@
 """The user's layouts, to and from (n, channels, rows, cols) planes."""
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -80,7 +81,7 @@ class Layout:
         _check_channels((len(batch), *shape), axis)
         return cls(shape, axis)
 
-    @property
+    @functools.cached_property
     def frame(self) -> tuple[int, int]:
         height, width = (
             side
@@ -89,11 +90,13 @@ class Layout:
         )
         return height, width
 
-    @property
+    @functools.cached_property
     def channels(self) -> int:
         return math.prod(self.shape) // math.prod(self.frame)
 
     def resized(self, frame: tuple[int, int]) -> "Layout":
+        if frame == self.frame:
+            return self
         shape = list(frame)
         if len(self.shape) == 3:
             shape.insert(self.channel_axis, self.channels)

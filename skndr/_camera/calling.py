@@ -1,6 +1,5 @@
 """Calling a twin on what a data set hands out: an image, a stack, or an image with its masks."""
 
-import os
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,40 +11,11 @@ from .._arrays.messages import warn_user
 from .._arrays.pictures import as_array, is_tensor
 from .._arrays.single import in_kind_of, in_type
 from .model import Camera
+from .randomness import seeds
 from .twin import Twin, shot_once, without_alpha
 
 #: A picture has at most so many channels: red, green, blue and alpha.
 PICTURE_CHANNELS = 4
-
-
-class _Seeds:
-    """Seeds from NumPy's global generator, which a forked process inherits from its parent."""
-
-    def __init__(self) -> None:
-        self.inherited: np.ndarray | None = None
-        self.salt = 0
-
-    def note_fork(self) -> None:
-        self.inherited = self._state()
-
-    def generator(self) -> np.random.Generator:
-        if self.inherited is not None:
-            # A worker that has been seeded, as by a DataLoader, must stay repeatable.
-            is_seeded = not np.array_equal(self.inherited, self._state())
-            self.salt, self.inherited = (
-                0 if is_seeded else int.from_bytes(os.urandom(8), "big"),
-                None,
-            )
-        return np.random.default_rng([np.random.randint(2**31 - 1), self.salt])  # noqa: NPY002
-
-    @staticmethod
-    def _state() -> np.ndarray:
-        return np.random.get_state(legacy=False)["state"].get("key")  # noqa: NPY002
-
-
-_seeds = _Seeds()
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_seeds.note_fork)
 
 
 def called(params: Mapping[str, Any], twin: Twin | None, given: Any) -> Any:
@@ -65,7 +35,7 @@ def called(params: Mapping[str, Any], twin: Twin | None, given: Any) -> Any:
     format = Format.of(batch, reading, warn_user, expected)
     camera = _camera(params, twin, format)
 
-    images, rng = format.images(batch), _seeds.generator()
+    images, rng = format.images(batch), seeds.generator()
     out, target = format.resized(camera.result_frame).blank(images)
     for k in range(len(images)):
         drawn = camera.drawn(rng)

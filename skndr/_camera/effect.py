@@ -4,7 +4,7 @@ import functools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
@@ -76,10 +76,13 @@ class Effect(ABC):
     def at(self: E, values: Mapping[str, Any]) -> E:
         """Return a copy that has these values in place of its own, and of their ranges."""
         ranges = {name: ends for name, ends in self.ranges.items() if name not in values}
-        return replace(self, ranges=ranges, **values)
+        own = {name: getattr(self, name) for name in declared(type(self))}
+        return type(self)(self.frame, ranges, **own | dict(values))
 
     def drawn(self: E, rng: np.random.Generator) -> E:
-        return self.at({name: rng.uniform(*ends) for name, ends in self.ranges.items()})
+        return self.at(
+            {name: low + (high - low) * rng.random() for name, (low, high) in self.ranges.items()}
+        )
 
     def with_ranges(self: E, errors: Mapping[str, float], width: float) -> E:
         """Return a copy that draws around this estimate. ``width`` multiplies every range."""

@@ -53,7 +53,7 @@ class Camera:
 
     @property
     def precision(self) -> np.dtype:
-        return np.result_type(*(effect.precision for effect in self.effects))
+        return np.result_type(*{effect.precision for effect in self.effects})
 
     def find(self, kind: type[E]) -> E | None:
         return next((effect for effect in self.effects if isinstance(effect, kind)), None)
@@ -77,7 +77,7 @@ class Camera:
         )
 
     def drawn(self, rng: np.random.Generator) -> "Camera":
-        return replace(self, effects=tuple(x.drawn(rng) if x.ranges else x for x in self.effects))
+        return Camera(tuple(x.drawn(rng) if x.ranges else x for x in self.effects), self.srgb)
 
     def with_ranges(self, errors: Mapping[str, float], width: float) -> "Camera":
         return self.with_effects(effect.with_ranges(errors, width) for effect in self.effects)
@@ -121,6 +121,8 @@ class Camera:
         for effect in self.effects:
             for heading, words in effect.in_words(self.srgb).items():
                 parts.setdefault(heading, []).append(words)
+        parts.setdefault("tone", ["unchanged"])
+        parts.setdefault("noise", ["none"])
         parts["draws"] = [f"{name} {a:.3g} to {b:.3g}" for name, (a, b) in self.ranges.items()]
         return {heading: ", ".join(words) for heading, words in parts.items() if words}
 

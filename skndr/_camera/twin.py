@@ -17,6 +17,7 @@ from .._execution import tiles
 from .._execution.batch import run_each
 from .._execution.fitted import Call, Fitted
 from .model import Camera
+from .randomness import QuickNoise
 from .shooting import Shooting, fingerprint
 
 #: In `fresh_shots`, so many images share one draw, which takes longer than a thumbnail's shot.
@@ -96,7 +97,9 @@ def shot_once(camera: Camera, images: Images, rng: np.random.Generator) -> np.nd
     if tiles.is_large(camera.blur.optics):
         return _shots(images, camera, int(rng.integers(2**31)), 1) / images.scale.white
     planes = images.read(np.result_type(images.float_type, camera.precision))
-    return camera.shoot(planes, [rng] * len(planes)).astype(images.float_type, copy=False)
+    return camera.shoot(planes, [QuickNoise(rng)] * len(planes)).astype(
+        images.float_type, copy=False
+    )
 
 
 def fresh_shots(camera: Camera, images: Images, rng: np.random.Generator) -> np.ndarray:

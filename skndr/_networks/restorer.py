@@ -10,6 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from .._numerics.linalg import mix
+from .._numerics.power import power_curve
 from .._optics import tone_curve
 from .row_solves import RowSolves
 from .runtime import run
@@ -134,7 +135,5 @@ def _encode(light: np.ndarray) -> np.ndarray:
     above = np.maximum(light, TOE)
     below = light - above
     below *= TOE_SLOPE
-    encoded = tone_curve.raised(above, 1 / 2.4)
-    encoded *= 1.055
-    encoded += below
-    return encoded
+    below += power_curve(above, 1 / 2.4, 1, 1.055, TOE / 2, 0)
+    return below

@@ -4,6 +4,7 @@ An operator takes longer to build than a small image takes to blur. This needs o
 and is exact at any angle. The PSFs are even, so one vector holds the right half of a PSF's row.
 """
 
+import functools
 import math
 from typing import Any
 
@@ -14,7 +15,7 @@ from numba.core import cgutils
 from .._numerics.jit import instruction, kernel
 from .._numerics.vectors import LANES, VectorCode
 from .._optics.psf import RADIUS_PER_RADIAN, psf_quadrants
-from .._optics.zones import Optics
+from .._optics.zones import FAR_FOCUS, Optics
 from .span import Span
 
 #: Beyond this side of the PSFs, an operator is faster even for one image.
@@ -27,39 +28,65 @@ def can_be_summed(optics: Optics) -> bool:
 
 def summed(optics: Optics, boundary: str, planes: np.ndarray) -> np.ndarray:
     """Return what ``make_operator(optics, boundary, dtype).forward(planes)`` gives."""
-    reach = optics.size // 2
-    rows, cols = (Span(length, reach, boundary) for length in optics.shape)
-    if optics.uniform_radius or not optics.d:
-        defocus = np.array([optics.largest_defocus()])
-        levels = np.zeros((len(rows.canvas), len(cols.canvas)), np.int32)
-    else:
-        zones = optics.zones(rows.canvas[:, None], cols.canvas).astype(np.int32)
-        first = zones.min()
-        defocus, levels = (
-            optics.d * (optics.focus - np.arange(first, zones.max() + 1)),
-            zones - first,
-        )
-    blocks = reach // LANES + 1
-    table = np.zeros((len(defocus), reach + 1, blocks * LANES), planes.dtype)
-    table[..., : reach + 1] = _quadrants(optics, defocus)
-    table[..., 0] /= 2  # the left half and the right half both hold the middle
+    # A frame of one zone has a uniform radius too, but its margin has not.
+    is_even = bool(optics.uniform_radius) and abs(optics.focus) > FAR_FOCUS / 2
+    is_uniform, reach = is_even or optics.largest_defocus() < 1e-12, optics.size // 2
+    plane = None if is_uniform else (optics.angle, optics.dof)
+    rows, cols, zones, entries = _canvas(optics.shape, reach, boundary, plane)
+    defocus = (
+        np.array([optics.largest_defocus()]) if is_uniform else optics.d * (optics.focus - zones)
+    )
     stack = np.ascontiguousarray(planes).reshape(-1, *optics.shape)
-    out = _summed(stack, rows.source, cols.source, levels * np.int32(table[0].size), table)
+    out = _summed(stack, rows, cols, entries, _table(optics, np.abs(defocus), planes.dtype))
     return out.reshape(*planes.shape[:-2], *out.shape[1:])
 
 
-def _quadrants(optics: Optics, defocus: np.ndarray) -> np.ndarray:
-    """A soft disc is smooth in its squared radius, so a few of them give all, to rounding."""
-    largest = np.abs(defocus).max()
-    count = 12 + math.ceil(4 * RADIUS_PER_RADIAN * largest)
-    if optics.softness is None or len(defocus) <= count:
-        return psf_quadrants(defocus, optics.size, optics.softness)
-    # Chebyshev's interpolation, by the even polynomials.
-    nodes, orders = np.pi / 2 * (np.arange(count) + 0.5) / count, 2 * np.arange(count)
-    known = psf_quadrants(largest * np.cos(nodes), optics.size, optics.softness)
-    analysis = np.cos(np.outer(orders, nodes)) * np.where(orders, 2, 1)[:, None] / count
-    synthesis = np.cos(np.outer(np.arccos(np.abs(defocus) / largest), orders))
-    return np.tensordot(synthesis @ analysis, known, 1)
+@functools.lru_cache(maxsize=8)
+def _canvas(
+    shape: tuple[int, int], reach: int, boundary: str, plane: tuple[float, int] | None
+) -> tuple[np.ndarray, ...]:
+    """Return the rows' and the columns' sources, the zones, and each pixel's entry in the table."""
+    rows, cols = (Span(length, reach, boundary) for length in shape)
+    zones = np.zeros((len(rows.canvas), len(cols.canvas)), np.int32)
+    if plane:
+        zones[...] = Optics(shape, angle=plane[0], dof=plane[1]).zones(
+            rows.canvas[:, None], cols.canvas
+        )
+    first, size = zones.min(), (reach + 1) * _pitch(reach)
+    return (
+        rows.source,
+        cols.source,
+        np.arange(first, zones.max() + 1),
+        (zones - first) * np.int32(size),
+    )
+
+
+def _pitch(reach: int) -> int:
+    return (reach // LANES + 1) * LANES
+
+
+def _table(optics: Optics, defocus: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    """Return a quadrant of each PSF, in whole vectors.
+
+    A soft disc is smooth in its squared radius, so Chebyshev's interpolation gives all from a few.
+    """
+    largest, reach = defocus.max(), optics.size // 2
+    count = 10 + math.ceil(3 * RADIUS_PER_RADIAN * largest)
+    is_interpolated = optics.softness is not None and len(defocus) > count
+    nodes = (
+        largest * np.cos(np.pi / 2 / (count - 1) * np.arange(count)) if is_interpolated else defocus
+    )
+    table = np.zeros((len(nodes), reach + 1, _pitch(reach)), dtype)
+    table[..., : reach + 1] = psf_quadrants(nodes, optics.size, optics.softness)
+    table[..., 0] /= 2  # the left half and the right half both hold the middle
+    if not is_interpolated:
+        return table
+    # The barycentric formula.
+    weights = (-1.0) ** np.arange(count) / (defocus[:, None] ** 2 - nodes**2 + 1e-100)
+    weights[:, [0, -1]] /= 2
+    weights /= weights.sum(axis=1, keepdims=True)
+    weights[np.abs(weights) < 1e-12] = 0  # they would be denormal, and slow, in float32
+    return (weights.astype(dtype) @ table.reshape(count, -1)).reshape(-1, *table.shape[1:])
 
 
 @kernel
@@ -72,22 +99,24 @@ def _summed(
     out = np.empty((len(planes), height, width), planes.dtype)
     canvas = np.zeros((len(rows), len(cols), 3), planes.dtype)
     lines = np.empty((2, 3, len(cols) + pitch), planes.dtype)
+    # Unsigned indices spare the checks for negative ones.
+    lit, sources = np.flatnonzero(cols >= 0).astype(np.uint64), cols.astype(np.uint64)
     for first in range(0, len(planes), 3):
         group = min(3, len(planes) - first)
-        for k in range(group):
-            for row in range(len(rows)):
-                for col in range(len(cols)):
-                    if rows[row] >= 0 and cols[col] >= 0:
-                        canvas[row, col, k] = planes[first + k, rows[row], cols[col]]
+        for line_number in np.flatnonzero(rows >= 0):
+            for k in range(group):
+                source, target = planes[first + k, rows[line_number]], canvas[line_number, :, k]
+                for place in lit:
+                    target[place] = source[sources[place]]
         for row in range(height):
             lines[:] = 0
             for lane in range(0, pitch, LANES):
                 for col in range(len(cols)):
                     _spread(table, entries, canvas, lines, row, col, lane)
             for k in range(group):
+                right, left, line = lines[0, k, reach:], lines[1, k, reach:], out[first + k, row]
                 for col in range(width):
-                    rightward = lines[0, k, reach + col]
-                    out[first + k, row, col] = rightward + lines[1, k, reach + width - 1 - col]
+                    line[col] = right[col] + left[np.uint64(width - 1 - col)]
     return out
 
 

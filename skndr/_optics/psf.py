@@ -108,12 +108,10 @@ def psf_quadrants(defocus: np.ndarray, size: int, softness: float | None = None)
             return cut / (cut @ copies @ copies)[:, None, None]
         steps = np.arange(size // 2 + 1)
         waves = even_waves(2 * np.pi / size * steps, size // 2) / size
-        frequency = 2 * np.pi / size * np.hypot(steps[:, None], steps)
-        return (
-            waves
-            @ soft_disc(RADIUS_PER_RADIAN * defocus[:, None, None] * frequency, softness)
-            @ waves.T
-        )
+        distances, index = _distances(size)
+        frequency = 2 * np.pi / size * distances
+        transfers = soft_disc(RADIUS_PER_RADIAN * defocus[:, None] * frequency, softness)
+        return waves @ transfers[:, index] @ waves.T
     radii, rings = _pupil_rings(defocus, math.pi * size / math.sqrt(2))
     bessel, index = _bessel_table(size, len(radii))
     intensity = ((rings.real @ bessel) ** 2 + (rings.imag @ bessel) ** 2)[:, index]
@@ -154,10 +152,16 @@ def _gauss_legendre(count: int) -> tuple[np.ndarray, np.ndarray]:
 
 @functools.lru_cache(maxsize=4)
 def _bessel_table(size: int, count: int) -> tuple[np.ndarray, np.ndarray]:
+    distances, index = _distances(size)
+    return special.j0(math.pi * np.outer(_gauss_legendre(count)[0], distances)), index
+
+
+@functools.lru_cache(maxsize=32)
+def _distances(size: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return a quadrant's distinct distances from its corner, and which of them each place has."""
     squares = np.arange(size // 2 + 1) ** 2
     distinct, index = np.unique(squares[:, None] + squares, return_inverse=True)
-    table = special.j0(math.pi * np.outer(_gauss_legendre(count)[0], np.sqrt(distinct)))
-    return table, index.reshape(len(squares), -1)
+    return np.sqrt(distinct), index.reshape(len(squares), -1)
 
 
 def _zernike(index: int, u: float | np.ndarray, theta: np.ndarray) -> np.ndarray:

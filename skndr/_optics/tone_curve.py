@@ -2,25 +2,15 @@
 
 import numpy as np
 
+from .._numerics.power import power_curve
+
 
 def decode(stored: np.ndarray) -> np.ndarray:
-    # In place, since calibration decodes whole photographs.
-    light = np.maximum(stored, 0.04045)
-    light += 0.055
-    light /= 1.055
-    return np.divide(stored, 12.92, out=raised(light, 2.4), where=stored <= 0.04045)
+    return power_curve(stored, 2.4, 1 / 1.055, 1, 0.04045, 1 / 12.92)
 
 
 def encode(light: np.ndarray) -> np.ndarray:
-    curve = 1 + 1.055 * (raised(np.maximum(light, 0.0031308), 1 / 2.4) - 1)  # exactly 1 at white
-    return np.where(light > 0.0031308, curve, light * 12.92)
-
-
-def raised(values: np.ndarray, exponent: float) -> np.ndarray:
-    """Raise positive values in place. NumPy vectorises log and exp on more CPUs than power."""
-    np.log(values, out=values)
-    values *= exponent
-    return np.exp(values, out=values)
+    return power_curve(light, 1 / 2.4, 1, 1.055, 0.0031308, 12.92)
 
 
 def decoding_slope(light: np.ndarray) -> np.ndarray:

@@ -41,6 +41,8 @@ NEW_SENSOR_PARAMETERS = {
 }
 #: What format 5 saved of a camera besides its optics.
 SENSOR = (*NEW_SENSOR_PARAMETERS, "boundary", "srgb", "photons", "noise_std", "jpeg_quality")
+#: The search of formats 3 and 4 took every blur for that of a lens with this softness.
+FIRST_SOFTNESS = 0.02
 OLD_SEARCH = (
     "This remover was saved with an earlier search for each image's blur. It keeps its parameters "
     "and now uses today's search, so its images will differ. Save it again to end this warning."
@@ -238,10 +240,13 @@ def _estimator_5_to_6(state: Values) -> Values:
     if fitted and (old := fitted.get("exposure")):
         fitted = fitted | {"twin": {"camera": _effects(old), "seed": old["seed"]}}
     if fitted and (old := fitted.get("per_image")):
+        reading = {name: attributes[name] for name in ("image_shape", "channel_axis", "data_range")}
+        params = old["parameters"] | reading
         if old["is_first"]:
             warn_user(CompatibilityWarning(OLD_SEARCH))
-        reading = {name: attributes[name] for name in ("image_shape", "channel_axis", "data_range")}
-        fitted = fitted | {"per_image": old | {"parameters": old["parameters"] | reading}}
+            if params["softness"] == "auto" and params["method"] not in ("fista", "pg"):
+                params["softness"] = FIRST_SOFTNESS
+        fitted = fitted | {"per_image": old | {"parameters": params}}
     if fitted and (old := fitted.get("restoration")) and old["scorer"]:
         if (scorer := old["scorer"])["model"] == "pooled":
             warn_user(CompatibilityWarning(OLD_SCORE))

@@ -107,6 +107,24 @@ def test_check_estimator(estimator):
     assert sum(result["status"] == "passed" for result in results) >= 50
 
 
+@pytest.mark.parametrize("name", ["retrained", "restoring"])
+@pytest.mark.filterwarnings("ignore::skndr.SkndrWarning")
+def test_the_conventions_hold_with_frames_too(name, request):
+    """scikit-learn's checks pass no frames, so they see only the plain classifier."""
+    model, frames = request.getfixturevalue(name), FRAMES[:60].copy()
+    frames.setflags(write=False)
+    copy, before = clone(model), repr(model)
+    assert not hasattr(copy, "camera_") and copy.fit(X[:90], Y[:90], frames=frames) is copy
+    assert repr(copy) == before
+    added = vars(copy).keys() - copy.get_params(deep=False).keys()
+    assert all(key.endswith("_") or key.startswith("_") for key in added)
+    state, expected = dict(vars(copy)), copy.predict_proba(FRAMES[:9])
+    assert vars(copy) == state
+    assert_array_equal(copy.predict_proba(FRAMES[8::-1]), expected[::-1])
+    assert_array_equal(copy.predict_proba(FRAMES[3:4]), expected[3:4])
+    assert copy.fit(X, Y).camera_ is copy.restorer_ is None
+
+
 def test_it_offers_the_methods_that_its_classifier_has(retrained):
     assert retrained.predict_proba(FRAMES).shape == (150, 3)
     assert not hasattr(retrained, "decision_function")

@@ -47,6 +47,9 @@ def test_no_candidate_beats_the_winner_by_more_than_the_margin(entries, margin):
         def margin(self, richer, simpler):
             return margin
 
+        def best_psf(self, leader, candidates):
+            return leader
+
         def doubts(self, best):
             return ()
 

@@ -59,6 +59,23 @@ def test_the_network(shape, optics, params, tmp_path):
     assert (result - expected).std() < 0.08 * (expected - X).std()
 
 
+@pytest.mark.parametrize("params", [{}, {"alpha": 0.5}, {"alpha": 3}], ids=str)
+def test_every_stage_around_the_network(params, tmp_path):
+    """These weights compute in floats, so the smallest stage shows.
+
+    The images have a lamp's glare, a coloured edge's fringes, and overexposed paper. The tilt runs
+    from a focus to a reduced copy.
+    """
+    scene = scenes.crops(1, 96).repeat(3, axis=0) / 300
+    scene[0, 20:26, 60:66], scene[1, 30:60, 30:70] = 4, (0.8, 0.1, 0.1)
+    scene[2] = 0.9 + 0.12 * (np.arange(96) % 16 < 9)[:, None]
+    optics = {"d": 0.055, "n0": 8, "angle": 20} | LENS
+    X = TiltedDefocus(**optics, data_range=1).fit_transform(scene / 2)
+    X = scenes.eight_bit(2 * X)
+    remover = DefocusRemover(**optics, **params, weights="faithful", noise_std=0.004).fit(X)
+    assert_allclose(served(remover, X, tmp_path), remover.transform(X), atol=0.02)
+
+
 def test_compressed_exact_solves_lose_little(tmp_path):
     optics, sharp = {"d": 0.02, "n0": 20}, scenes.crops(3, 160)
     X = scenes.lens_shots(sharp, 2.205 * 0.02 * np.abs(np.arange(160) - 19)[:, None])

@@ -89,7 +89,7 @@ def test_halved_matrices_give_what_whole_ones_do(boundary, width, thumbnails):
         shape=settings.prior.shape[::-1],
         weights=settings.prior.weights[:, [0, 1, 2, 4, 3]],
     )
-    turned = replace(settings, camera=settings.camera.transposed(), prior=prior)
+    turned = replace(settings, optics=settings.optics.transposed(), prior=prior)
     planes = np.moveaxis(X, 3, 1)
     halved, whole = (s.method.solver(s, np.dtype(float), None) for s in (settings, turned))
     assert (halved.halved, whole.halved) == (True, False)

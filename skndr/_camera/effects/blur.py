@@ -59,6 +59,8 @@ class Blur(Effect):
             )
         widest = blur.widest  # checks them all
         terms = dict(widest.aberrations) or None
+        numbers = {name: x for name, x in vars(blur).items() if isinstance(x, np.generic)}
+        blur = replace(blur, **{name: x.item() for name, x in numbers.items()})
         blur = replace(blur, depth_map=widest.depth_map, aberrations=terms)
         if blur.boundary == "full":  # all results must have one size
             blur = replace(blur, psf_size=widest.size)
@@ -79,7 +81,12 @@ class Blur(Effect):
 
     @functools.cached_property
     def optics(self) -> Optics:
-        return optics_from(self.frame, vars(self)).settled()
+        """Unchecked, since `of` has checked the widest that can be drawn."""
+        terms = tuple((self.aberrations or {}).items())
+        zones = self.d, self.n0, self.dof, self.psf_size, self.angle, self.depth_map
+        optics = Optics(self.frame, *zones, terms, self.softness)
+        optics = optics if self.radius is None else optics.with_uniform_blur(self.radius)
+        return replace(optics, n0=optics.focus, psf_size=optics.size)
 
     @functools.cached_property
     def widest(self) -> Optics:

@@ -34,13 +34,17 @@ class Jpeg(Effect):
 
     def apply(self, planes: np.ndarray, streams: Streams) -> np.ndarray:
         """Three channels are stored as RGB, and any others each as grey."""
-        for image in planes:
-            for picture in [image] if len(image) == 3 else image[:, None]:
-                bands = map(Image.fromarray, np.rint(255 * picture.clip(0, 1)).astype(np.uint8))
-                file = io.BytesIO()
-                merged = Image.merge("RGB" if len(picture) == 3 else "L", list(bands))
-                merged.save(file, "JPEG", quality=self.jpeg_quality)
-                file.seek(0)
-                # Not by Image.open, whose guard against huge files would refuse our own.
-                picture[...] = [np.asarray(band) for band in JpegImageFile(file).split()]
+        pixels = np.rint(255 * planes.clip(0, 1, out=planes)).astype(np.uint8)
+        for image, result in zip(pixels, planes, strict=True):
+            if len(image) == 3:
+                result[...] = self._stored(np.stack(image, axis=2)).transpose(2, 0, 1)
+            else:
+                result[...] = [self._stored(plane) for plane in image]
         return np.divide(planes, 255, out=planes)
+
+    def _stored(self, pixels: np.ndarray) -> np.ndarray:
+        file = io.BytesIO()
+        Image.fromarray(pixels).save(file, "JPEG", quality=self.jpeg_quality)
+        file.seek(0)
+        # Not by Image.open, whose guard against huge files from strangers would refuse our own.
+        return np.asarray(JpegImageFile(file))

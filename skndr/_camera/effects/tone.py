@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._optics.tone_curve import raised
+from ..._numerics.power import power_curve
 from ..effect import Effect, Streams
 from ..parameters import Search, parameter
 
@@ -35,4 +35,4 @@ class Tone(Effect):
 def _raised(values: np.ndarray, exponent: float) -> np.ndarray:
     if exponent == 1:
         return values
-    return np.copysign(raised(np.abs(values) + 1e-12, exponent), values)
+    return np.copysign(power_curve(np.abs(values), exponent, 1, 1, 1e-12, 0), values)
