@@ -10,10 +10,10 @@ from ._arrays.messages import (
     SkndrWarning,
 )
 from ._blur import TiltedDefocus
-from ._functions import apply_defocus, estimate_from_edge, remove_defocus
-from ._learning import learn_prior
+from ._functions import apply_defocus, estimate_from_edge, learn_prior, remove_defocus
 from ._linear_operator import DefocusOperator
 from ._optics.psf import defocus_psf
+from ._rectifier import Rectifier
 from ._remover import DefocusRemover
 from ._twin import calibrate, load_camera, save_camera
 
@@ -27,6 +27,7 @@ __all__ = [
     "DefocusOperator",
     "DefocusRemover",
     "InputWarning",
+    "Rectifier",
     "SkndrWarning",
     "TiltedDefocus",
     "apply_defocus",

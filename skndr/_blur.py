@@ -13,8 +13,10 @@ from ._base import DefocusTransformer, core_of, with_core
 from ._camera.calling import called
 from ._camera.effects.blur import remover_parameters
 from ._camera.model import middles
+from ._camera.rectification import Rectification
 from ._camera.twin import Twin
 from ._optics.parameters import DEFAULT_D
+from ._rectifier import Rectifier, public_rectifier
 from ._remover import DefocusRemover
 
 
@@ -90,6 +92,35 @@ class TiltedDefocus(DefocusTransformer[Twin]):
     jpeg_quality : int, default=None
         From 1 to 100, to store each result as a JPEG and read it again. That rounds it to 8 bits
         and clips it.
+    homography : array-like of shape (3, 3), default=None
+        A measured view, from (x, y) of the image to (x, y) of the frame, as OpenCV has it.
+    frame_shape : (int, int), default=None
+        The height and width of the results. None is that of the images.
+    slant : float or (float, float), default=0.0
+        The degrees by which the object is tipped away. It is foreshortened, and gets a keystone.
+        The blur stays as ``d`` and ``n0`` give it, in the result's pixels.
+    slant_direction : float or (float, float), default=None
+        The direction in which the object recedes, in degrees. None is ``angle``.
+    field_of_view : float, default=30.0
+        In degrees, across the longer side. A wider one has more keystone.
+    zoom : float or (float, float), default=1.0
+        The result's pixels for each of the image's.
+    roll : float or (float, float), default=0.0
+        The degrees by which the picture is turned clockwise.
+    view_jitter : float, default=0.0
+        Each image's corners move at random, by about this share of its side.
+    vignetting : float, default=0.0
+        The share of the light that the corners lose.
+    light_slope : (float, float), default=None
+        By how much the light's logarithm grows from top to bottom, and from left to right.
+    channel_gains : tuple of float, default=None
+        Multiply each channel's light.
+    colour_jitter : float, default=0.0
+        The standard deviation by which each image changes the logarithms of those gains.
+    frame_channels : {1, 3}, default=None
+        Deliver grey or RGB. None keeps the images' channels.
+    frame_range : float, default=None
+        The value of white in the results of ``transform``. None keeps the images' scale.
     random_state : int, RandomState or None, default=None
         Seeds the noise and the draws. Once fitted, the same image always gets the same ones, except
         that copies of it within one batch each draw their own blur.
@@ -100,6 +131,8 @@ class TiltedDefocus(DefocusTransformer[Twin]):
         The geometry in use. What is drawn is a pair here too.
     radius_, softness_ : float or None
         The radius, if it is the same everywhere, and the softness.
+    homography_ : ndarray of shape (3, 3)
+        The whole view, at the middle of any ranges.
     psf_size_ : int
         The side of the PSFs in use, or of the largest that can be drawn.
     data_range_ : float
@@ -156,6 +189,20 @@ class TiltedDefocus(DefocusTransformer[Twin]):
         sharpening: float | tuple[float, float] = 0.0,
         bit_depth: int | None = None,
         jpeg_quality: int | None = None,
+        homography: ArrayLike | None = None,
+        frame_shape: tuple[int, int] | None = None,
+        slant: float | tuple[float, float] = 0.0,
+        slant_direction: float | tuple[float, float] | None = None,
+        field_of_view: float = 30.0,
+        zoom: float | tuple[float, float] = 1.0,
+        roll: float | tuple[float, float] = 0.0,
+        view_jitter: float = 0.0,
+        vignetting: float = 0.0,
+        light_slope: tuple[float, float] | None = None,
+        channel_gains: tuple[float, ...] | None = None,
+        colour_jitter: float = 0.0,
+        frame_channels: int | None = None,
+        frame_range: float | None = None,
         random_state: int | np.random.RandomState | None = None,
     ) -> None:
         self.d = d
@@ -185,6 +232,20 @@ class TiltedDefocus(DefocusTransformer[Twin]):
         self.sharpening = sharpening
         self.bit_depth = bit_depth
         self.jpeg_quality = jpeg_quality
+        self.homography = homography
+        self.frame_shape = frame_shape
+        self.slant = slant
+        self.slant_direction = slant_direction
+        self.field_of_view = field_of_view
+        self.zoom = zoom
+        self.roll = roll
+        self.view_jitter = view_jitter
+        self.vignetting = vignetting
+        self.light_slope = light_slope
+        self.channel_gains = channel_gains
+        self.colour_jitter = colour_jitter
+        self.frame_channels = frame_channels
+        self.frame_range = frame_range
         self.random_state = random_state
 
     def fit(self, X: Any, y: Any = None) -> "TiltedDefocus":
@@ -242,7 +303,31 @@ class TiltedDefocus(DefocusTransformer[Twin]):
         given = middles(vars(self))
         if self.boundary == "full":
             given["psf_size"] = core_of(self).camera.blur.psf_size
-        return DefocusRemover(**remover_parameters(given) | Reading.among(given)._asdict() | params)
+        reading = Reading.among(given)
+        if self.frame_range or self.frame_shape or self.frame_channels:  # it gets the frames
+            shape = core_of(self).result.layout.shape if self.image_shape else None
+            reading = Reading(shape, self.channel_axis, self.frame_range or self.data_range)
+        return DefocusRemover(**remover_parameters(given) | reading._asdict() | params)
+
+    def make_rectifier(self, **params: Any) -> Rectifier:
+        """Return a transformer that warps this camera's frames back to the images of ``fit``.
+
+        It undoes the view, the light and the tone, at the middle of any ranges.
+
+        Parameters
+        ----------
+        **params
+            Further parameters of :class:`Rectifier`.
+
+        Returns
+        -------
+        Rectifier
+            Fitted.
+        """
+        twin = core_of(self)
+        return public_rectifier(
+            Rectification.of(twin.camera, twin.result, twin.format, True), **params
+        )
 
 
 def public_twin(core: Twin, reading: Reading, random_state: Any) -> TiltedDefocus:

@@ -15,6 +15,7 @@ from ._arrays.messages import warn_user
 from ._base import DefocusTransformer, core_of, with_core
 from ._export import as_onnx
 from ._fitting.per_image import PerImageRemover
+from ._fitting.preparation import Preparation
 from ._fitting.remover import BatchRemover, Remover
 from ._methods import Prior
 from ._saving.files import save
@@ -296,7 +297,9 @@ class DefocusRemover(DefocusTransformer[Remover]):
         """
         return core_of(self).one_blur().score(self._checked(X), warn_user)
 
-    def to_onnx(self, path: str | os.PathLike[str]) -> None:
+    def to_onnx(
+        self, path: str | os.PathLike[str], *, quantised: bool = True, channels_first: bool = False
+    ) -> None:
         """Write the whole fitted restoration as one ONNX file, which needs no Python to run.
 
         Its input, "frames", is a batch in the layout and dtype of ``fit``. Its output, "restored",
@@ -311,8 +314,15 @@ class DefocusRemover(DefocusTransformer[Remover]):
         ----------
         path : str or path
             The file. One that exists is replaced.
+        quantised : bool, default=True
+            Whether the network computes in 8 bits, as ``transform`` does. TensorRT's documentation
+            rules those operators out, so pass False for it: the file then holds plain floats.
+        channels_first : bool, default=False
+            Whether the input and the output are (n, channels, rows, cols), whatever the layout of
+            ``fit``. That is what OpenCV's ``blobFromImage`` gives.
         """
-        save({Path(path): as_onnx(core_of(self).one_blur(), self._call())}, overwrite=True)
+        steps = Preparation(core_of(self).one_blur())
+        save({Path(path): as_onnx(steps, self._call(), quantised, channels_first)}, overwrite=True)
 
     @available_if(_has_one_blur)
     def staged_transform(self, X: Any) -> Iterator[np.ndarray]:

@@ -8,11 +8,13 @@ import numpy as np
 from sklearn.utils import Bunch
 
 from ._adaptation.calibration import Calibration
+from ._arrays import checks
 from ._arrays.formats import Reading
 from ._arrays.messages import warn_user
 from ._base import core_of
 from ._blur import TiltedDefocus, public_twin
 from ._methods import Prior
+from ._rectifier import public_rectifier
 from ._remover import public_remover
 from ._saving.camera_file import CameraFile
 from ._saving.files import save
@@ -22,6 +24,7 @@ def calibrate(
     frames: Any,
     sharp: Any = None,
     *,
+    paired: bool = False,
     image_shape: tuple[int, ...] | None = None,
     channel_axis: int = -1,
     data_range: float | str = "auto",
@@ -29,18 +32,23 @@ def calibrate(
 ) -> TiltedDefocus:
     """Return the camera's twin: a transformer that makes sharp images look like its frames.
 
-    It finds the tilt at any angle or the uniform blur, the lens's softness, the tone curve and the
-    exposure, the noise, sharpening and JPEG. The twin draws around that estimate, as widely as the
-    evidence is unsure. A bounded sample of each set is read. It warns if it has doubts.
+    It finds the view, the light and its colour, the tilt at any angle or the uniform blur, the
+    lens's softness, the tone curve, the noise, sharpening and JPEG. What the frames do not show
+    stays out. The twin draws around that estimate, as widely as the evidence is unsure and the
+    frames vary. A bounded sample of each set is read. It warns if it has doubts.
 
     Parameters
     ----------
     frames : array-like of shape (n, h, w), (n, h, w, c) or (n, h * w * c)
         Unlabelled frames from the camera, as it delivers them: 50 or more, of different items.
+        They may have another size or scale than ``sharp``, and be grey or RGB.
     sharp : array-like, default=None
-        Sharp images of the same product, size and scale. They show other items, and are no pairs.
+        Sharp images of the same product. If their sizes differ, all are stretched to the median.
         None estimates the blur blind, as :class:`DefocusRemover` does, which is far less sure and
-        finds no change of tone.
+        finds no change of view or tone.
+    paired : bool, default=False
+        Whether each frame shows the same flat part or chart as the sharp image in its place. One
+        pair is then enough, and the view is found by registration.
     image_shape : tuple of int, default=None
         The shape of one image. Flat rows need it.
     channel_axis : int, default=-1
@@ -71,7 +79,9 @@ def calibrate(
     (600, 64, 64)
     """
     reading = Reading(image_shape, channel_axis, data_range)
-    twin = Calibration.of(frames, sharp, reading, warn_user).twin(random_state)
+    twin = Calibration.of(frames, sharp, reading, warn_user, checks.flag("paired", paired)).twin(
+        random_state
+    )
     return public_twin(twin, reading, random_state)
 
 
@@ -109,8 +119,9 @@ def load_camera(path: str | os.PathLike[str]) -> Bunch:
     Returns
     -------
     Bunch
-        ``twin`` is the :class:`TiltedDefocus`, and ``remover`` the matching
-        :class:`DefocusRemover`, with any tuned restorer. Both are fitted.
+        ``twin`` is the :class:`TiltedDefocus`, ``remover`` the matching :class:`DefocusRemover`
+        with any tuned restorer, and ``rectifier`` the :class:`Rectifier` that follows that remover.
+        All are fitted. For frames that are not restored, take ``twin.make_rectifier()``.
 
     Examples
     --------
@@ -127,4 +138,5 @@ def load_camera(path: str | os.PathLike[str]) -> Bunch:
     return Bunch(
         twin=public_twin(file.twin, file.reading(file.twin.format), None),
         remover=public_remover(remover, **file.reading(remover.format)._asdict()),
+        rectifier=public_rectifier(file.rectification(file.twin.result, remover)),
     )

@@ -9,37 +9,71 @@ from .._arrays.scale import sample
 from .._estimation.patches import Patches
 from .._estimation.scatter import Sample, Scatter, misfit
 from .._estimation.thresholds import DRIFT_MISFIT
+from .._estimation.view.finding import find_view, grey_copies
+from .._numerics.linalg import mixture_weights
 
-
-@dataclass(frozen=True, eq=False)
-class Signature:
-    """The features of the frames of a calibration."""
-
-    patches: Patches
-    sample: Sample
-
-    @classmethod
-    def of(cls, frames: Images, patches: Patches) -> "Signature":
-        return cls(patches, Sample.of(patches.features_of(patches.luminance(frames)), patches.grid))
-
-    def differs_from(self, frames: Images) -> bool:
-        new = Signature.of(frames, self.patches).sample
-        scatter = Scatter(self.sample, new, self.patches.grid)
-        return misfit(scatter.whitened(new.mean - self.sample.mean)) > DRIFT_MISFIT
+#: So many small copies of frames are kept, with this shorter side, to notice another view.
+COPIES, SIDE = 60, 64
+#: The shots of each class that stand for it.
+CLASS_SHOTS = 24
 
 
 @dataclass(frozen=True, eq=False)
 class DriftReference:
     """What an adapter keeps of the images that it was fitted on."""
 
-    signature: Signature
+    patches: Patches
+    #: The features of the frames.
+    sample: Sample
     #: One sharp image and one frame, each as a batch in the user's layout, for the plot.
     sharp: np.ndarray
     frame: np.ndarray
+    #: (classes, places, features): how a run of each class would change the frames' mean features.
+    runs: np.ndarray | None = None
+    #: (n, rows, cols) uint8. Adapters from format 5 have neither of these two.
+    copies: np.ndarray | None = None
 
     @classmethod
-    def of(cls, signature: Signature, sharp: np.ndarray, frames: np.ndarray) -> "DriftReference":
-        """Keep the frame that looks most like the first sharp image, for comparison."""
-        frames, image = sample(frames), sharp[0].ravel().astype(np.float32)
-        nearest = np.argmin([np.linalg.norm(frame.ravel() - image) for frame in frames])
-        return cls(signature, np.array(sharp[:1]), np.array(frames[nearest : nearest + 1]))
+    def of(
+        cls, frames: Images, shots: list[Images], sharp: np.ndarray, frame: np.ndarray
+    ) -> "DriftReference":
+        """``shots`` are the twin's, of each class."""
+        patches = Patches.of(frames)
+        own = _features(frames, patches)
+        means = np.array([patches.features_of(patches.luminance(x)).mean(axis=0) for x in shots])
+        mix = _mix(Scatter(own, own, patches.grid), means, own.mean)
+        copies = np.rint(255 * _copies(frames).clip(0, 1)).astype(np.uint8)
+        return cls(patches, own, sharp, frame, means - np.tensordot(mix, means, 1), copies)
+
+    def differs_from(self, frames: Images) -> bool:
+        new = _features(frames, self.patches)
+        scatter, change = Scatter(self.sample, new, self.patches.grid), new.mean - self.sample.mean
+        if self.runs is not None:
+            change = change - np.tensordot(_mix(scatter, self.runs, change), self.runs, 1)
+        if misfit(scatter.whitened(change)) > DRIFT_MISFIT:
+            return True
+        if self.copies is None:
+            return False
+        old, now = self.copies / np.float32(255), _copies(frames)
+        return find_view(old, now, now, (now.shape[1:],) * 2).is_plain
+
+
+def nearest_frame(frames: np.ndarray, shot: np.ndarray) -> np.ndarray:
+    """Return the frame that looks most like a shot, as a batch of one."""
+    frames, image = sample(frames), shot.ravel().astype(np.float32)
+    nearest = np.argmin([np.linalg.norm(frame.ravel() - image) for frame in frames])
+    return np.array(frames[nearest : nearest + 1])
+
+
+def _features(frames: Images, patches: Patches) -> Sample:
+    return Sample.of(patches.features_of(patches.luminance(frames)), patches.grid)
+
+
+def _mix(scatter: Scatter, classes: np.ndarray, target: np.ndarray) -> np.ndarray:
+    whitened = scatter.whitened(classes).reshape(len(classes), -1)
+    return mixture_weights(whitened, scatter.whitened(target).ravel())
+
+
+def _copies(frames: Images) -> np.ndarray:
+    share, (height, width) = min(1, SIDE / min(frames.frame)), frames.frame
+    return grey_copies(frames.sample(COPIES, 2**40), (round(share * height), round(share * width)))

@@ -1,67 +1,91 @@
-"""The user's labelled images, any part of which a classifier can be fitted or judged on."""
+"""The user's labelled images, and the folds in which they are held out."""
 
-import functools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
+from sklearn.model_selection import GroupKFold, StratifiedGroupKFold, check_cv
 
 from .._arrays.collection import held_like
 from .._arrays.single import in_type
 
-#: The share of the images that is held out, and the most.
-HELD_SHARE, MOST_HELD = 0.25, 1000
+#: A quarter of the images is held out, but no more than so many.
+FOLDS, MOST_HELD = 4, 1000
+#: A class is rare under this share of the mean class. Every image is then held out in its turn.
+RARE = 0.4
+#: The indices to train on, and those to hold out.
+Fold = tuple[np.ndarray, np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
 class TrainingSet:
-    #: What the user gave, in whose container and type the classifier expects its images.
+    #: What the user gave, in whose container and type the estimator expects its images.
     X: Any
     batch: np.ndarray
-    y: np.ndarray
-    #: For the classifier's ``fit``. Those with a value for each image follow their images.
+    y: Any
+    #: Each image's class as a number from 0. Without classes, all are 0.
+    classes: np.ndarray
+    groups: Any
+    #: For the estimator's ``fit``. Those with a value for each image follow their images.
     fit_params: Mapping[str, Any]
 
-    @functools.cached_property
-    def classes(self) -> np.ndarray:
-        """Each image's class, as a number from 0."""
-        return np.unique(self.y.astype(str), return_inverse=True, axis=0)[1].ravel()
+    def __len__(self) -> int:
+        return len(self.batch)
+
+    def typed(self, images: np.ndarray) -> np.ndarray:
+        return in_type(images.reshape(len(images), *self.batch.shape[1:]), self.batch.dtype)
 
     def as_given(self, images: np.ndarray) -> Any:
-        return held_like(self.X, in_type(images, self.batch.dtype))
+        return held_like(self.X, self.typed(images))
 
-    def split(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        """Return the indices to train on and those to hold out, with each class in proportion."""
-        order = rng.permutation(len(self.y))
-        classes = self.classes[order]
-        order = order[np.argsort(classes, kind="stable")]
-        step = max(round(1 / HELD_SHARE), math.ceil(len(order) / MOST_HELD))
-        # The first of each class stays, so that the classifier learns of them all.
-        held = (np.arange(len(order)) % step == 1) & (np.diff(np.sort(classes), prepend=-1) == 0)
-        if not held.any():
+    def folds(self, cv: Any, is_classifier: bool, rng: np.random.Generator) -> list[Fold]:
+        if cv is not None:
+            splitter = check_cv(cv, self.y, classifier=is_classifier)
+            return list(splitter.split(np.zeros(len(self)), self.y, self.groups))
+        counts = np.bincount(self.classes)
+        folds = self._stratified(rng) if self.groups is None else self._grouped()
+        if not (folds := [fold for fold in folds if len(fold[1])]):
             raise ValueError(
-                f"y has {classes.max() + 1} classes for {len(order)} images, so none can be held "
-                "out to try the strategies on. Give several images of each class."
+                f"y has {len(counts)} classes for {len(self)} images, so none can be held out to "
+                "try the strategies on. Give several images of each class."
             )
-        return np.sort(order[~held]), np.sort(order[held])
+        return folds[:FOLDS] if counts.min() < RARE * counts.mean() else folds[:1]
 
-    def fitted(self, estimator: Any, indices: np.ndarray, shots: np.ndarray | None = None) -> Any:
-        """Fit a clone on these images, and on any (copies, all images, ...) shots of them."""
-        images, count = self.batch[indices], len(self.y)
-        if shots is not None:
-            images = np.concatenate([images, *shots[:, indices]])
-            indices = np.tile(indices, 1 + len(shots))
-        params = {
-            name: np.asarray(value)[indices] if np.shape(value)[:1] == (count,) else value
-            for name, value in self.fit_params.items()
-        }
-        return clone(estimator).fit(self.as_given(images), self.y[indices], **params)
+    def _stratified(self, rng: np.random.Generator) -> list[Fold]:
+        order = rng.permutation(len(self))
+        order = order[np.argsort(self.classes[order], kind="stable")]
+        step = max(FOLDS, math.ceil(len(order) / MOST_HELD))
+        # A class of one image stays, so that the estimator learns of them all.
+        can_go = np.bincount(self.classes)[self.classes[order]] > 1
+        masks = ((np.arange(len(order)) % step == (k + 1) % step) & can_go for k in range(FOLDS))
+        return [(np.sort(order[~held]), np.sort(order[held])) for held in masks]
 
-    def hits(self, classifier: Any, indices: np.ndarray, shots: np.ndarray) -> np.ndarray:
-        """Return the share of each image's shots, in (copies, images, ...), that is named right."""
-        named = (np.asarray(classifier.predict(self.as_given(copy))) for copy in shots)
-        truth = self.y[indices].reshape(len(indices), -1)
-        return np.mean([(x.reshape(truth.shape) == truth).all(axis=1) for x in named], axis=0)
+    def _grouped(self) -> list[Fold]:
+        if (count := len(np.unique(self.groups))) < 2:
+            raise ValueError("groups holds one group, so none can be held out. Give several.")
+        count = min(FOLDS, count)
+        is_mixed = self.classes.any() and np.bincount(self.classes).min() >= count
+        splitter = StratifiedGroupKFold(count) if is_mixed else GroupKFold(count)
+        return list(splitter.split(self.classes, self.classes, self.groups))
+
+
+def rows_of(values: Any, indices: np.ndarray) -> Any:
+    """Return some rows of an array, a list, a sparse matrix or a data frame, in the same kind."""
+    if values is None:
+        return None
+    if isinstance(values, list | tuple):
+        return [values[k] for k in indices]
+    return values.iloc[indices] if hasattr(values, "iloc") else values[indices]
+
+
+def params_of(fit_params: Mapping[str, Any], count: int, indices: np.ndarray) -> dict[str, Any]:
+    """Return the fit parameters of some of so many images."""
+    return {k: rows_of(x, indices) if _has_rows(x, count) else x for k, x in fit_params.items()}
+
+
+def _has_rows(value: Any, count: int) -> bool:
+    if isinstance(value, list | tuple):  # unlike weights, an eval_set holds whole sets
+        return len(value) == count and not isinstance(value[0], tuple)
+    return tuple(getattr(value, "shape", ()))[:1] == (count,)

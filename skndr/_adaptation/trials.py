@@ -1,132 +1,219 @@
 """The strategies, tried on held-out training images that the twin has shot."""
 
-import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
+from sklearn.model_selection import KFold
 
-from .._arrays.formats import Reading
-from .._arrays.images import Images
 from .._arrays.messages import AdaptationWarning, ignore, warn_user
-from .._arrays.single import in_type
 from .._camera.model import Camera
-from .._camera.twin import Twin, fresh_shots
-from .._execution.batch import run_each
+from .._camera.rectification import Rectification, is_rectifiable
+from .._camera.twin import Twin
 from .._execution.fitted import Call
+from .._fitting.preparation import Preparation
 from .._fitting.remover import BatchRemover
 from .._methods import Prior
-from .._optics.description import summary
 from .._training.priors import Training, missing_extra, trained_prior, training_obstacle
-from .calibration import Calibration
-from .training_set import TrainingSet
+from .alignment import Alignment
+from .judge import Judge, Judgement
+from .learner import Learner, Rows
+from .shots import copies_for, shoot
+from .tasks import CLASSIFIER, DETECTOR, REGRESSOR, as_values
+from .training_set import Fold
 
-AS_SHOT, RETRAIN, RESTORE = "as_shot", "retrain", "restore"
-#: A strategy is judged on about so many shots, and a classifier is retrained on about so many.
+AS_SHOT, RECTIFY, RETRAIN, RESTORE = STRATEGIES = "as_shot", "rectify", "retrain", "restore"
+#: A strategy is judged on about so many shots, and an estimator is retrained on about so many.
 JUDGED_SHOTS, TRAINING_SHOTS = 600, 2400
-#: The most shots of one image, and the most values in all the shots for one purpose.
-MOST_SHOTS, MOST_VALUES = 6, 2**29
-#: The values that one task shoots.
-TASK_VALUES = 2**20
-#: A strategy is judged behind a twin with so many times the ranges, since no twin is the camera.
-HARSHNESS = 2.0
-#: By how many standard errors a strategy must beat the best so far. A restorer amplifies whatever
-#: the twin has wrong, so it must prove more.
-MARGINS = {RETRAIN: 0.0, RESTORE: 2.0}
+#: The most unlabelled frames whose features are compared with the shots'.
+COMPARED_FRAMES = 300
+#: From this gap between their features, the shots are moved onto the frames.
+ALIGNED_GAP = 100
+#: Labelled frames are repeated until they are about this share of the shots, at most so often.
+LABELLED_SHARE, MOST_REPEATS = 0.25, 20
+#: The folds in which they are held out: where only a pipeline's last steps are fitted, and else.
+QUICK_FOLDS, SLOW_FOLDS = 5, 2
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    strategy: str
+    preparation: Preparation
+    simulated: Judgement
+    #: On the labelled frames, if there are any.
+    measured: Judgement | None
+    #: What the estimator is to be fitted on, if not on the sharp images alone.
+    rows: Rows | None = None
+    #: The `Alignment.gap` of its shots, where the estimator has features.
+    gap: float = 0.0
 
 
 @dataclass(frozen=True)
-class Adaptation:
-    strategy: str
-    forecast: dict[str, float]
-    classifier: Any
-    restorer: BatchRemover | None
+class Frames:
+    """Real frames, in the layout of the twin's results."""
+
+    unlabelled: np.ndarray | None
+    labelled: np.ndarray | None
+    labels: Any
 
 
 class Trials:
     def __init__(
         self,
-        estimator: Any,
-        data: TrainingSet,
-        calibration: Calibration,
-        reading: Reading,
-        seed: int,
-        n_jobs: int | None,
-        verbose: int,
+        learner: Learner,
+        twins: tuple[Twin, Twin],
+        frames: Frames,
+        folds: list[Fold],
+        scorer: Callable[..., float] | None,
+        call: Call,
     ) -> None:
-        self.estimator, self.data, self.seed = estimator, data, seed
-        self.n_jobs, self.verbose, self.rng = n_jobs, verbose, np.random.default_rng(seed)
-        self.reading = reading
-        self.twin = calibration.twin(seed)
-        self.harsh_twin = calibration.twin(seed, HARSHNESS)
-        self.train, self.held = data.split(self.rng)
-        #: By the strategy's name, the share of each held-out image's shots that it names rightly.
-        self.hits: dict[str, np.ndarray] = {}
+        """The second twin draws more widely. Since no twin is the camera, it judges the strategies."""
+        self.learner, self.data, self.frames, self.call = learner, learner.data, frames, call
+        self.twin, self.harsh_twin = twins
+        self.rng, self.scorer = np.random.default_rng(self.twin.seed), scorer
+        self.judge = Judge(learner, self.data.y, folds, scorer)
+        self.held = self.data.batch[self.judge.held]
+        self.inputs = learner.inputs(self.data.batch)
+        self.plain = self._models(Rows.of(self.inputs[None]))
+        self.sharp = self.judge(self.plain, [self.held], self.inputs[None, self.judge.held])
+        has_format = self.twin.result.layout == self.twin.format.layout
+        has_format &= self.twin.result.scale.white == self.twin.format.scale.white
+        #: It changes only what the estimator cannot take: the size, the channels and the scale.
+        self.unrectified = Preparation(
+            None, None if has_format else Rectification.resizing(self.twin.result, self.twin.format)
+        )
+        self._harsh: list[np.ndarray] = []
 
-    def run(
-        self, strategies: list[str], forced: bool, n_shots: int | None, tuning: Training
-    ) -> Adaptation:
-        """Try the strategies, and fit the best on all the images. A ``forced`` one has no rival."""
-        data, sharp = self.data, self.data.batch[self.held]
-        self._say(summary("TiltedDefocus", self.twin.camera.frame, self.twin.in_words()))
-        plain, copies = data.fitted(self.estimator, self.train), _copies(JUDGED_SHOTS, sharp)
-        self._note("sharp", data.hits(plain, self.held, sharp[None]))
-        self._note(AS_SHOT, data.hits(plain, self.held, self._shoot(self.twin, sharp, copies)))
-        if not (forced or _is_better(self.hits["sharp"], self.hits[AS_SHOT], 0)):
-            strategies = []  # nothing is lost
-        harsh = self._shoot(self.harsh_twin, sharp, copies if strategies else 0)
-        shots = restorer = None
-        if RETRAIN in strategies:
-            shots = self._shoot(
-                self.twin, data.batch, n_shots or _copies(TRAINING_SHOTS, data.batch)
-            )
-            retrained = data.fitted(self.estimator, self.train, shots)
-            self._note(RETRAIN, data.hits(retrained, self.held, harsh))
-        if RESTORE in strategies:
-            tunes = tuning.n_steps and (RETRAIN not in strategies or tuning.teacher is not None)
-            tuned = self._tuned(tuning) if tunes else None
-            restorer = self._best_restorer(plain, harsh, tuned)
+    def as_shot(self) -> Trial:
+        return self._tried(AS_SHOT, self.unrectified, self._copies(self.twin))
 
-        strategy = self._chosen(strategies, forced)
-        self._say(f"Fitting for {strategy!r}")
-        if strategy == RETRAIN:
-            classifier = data.fitted(self.estimator, np.arange(len(data.y)), shots)
-        else:
-            classifier = clone(self.estimator).fit(data.X, data.y, **data.fit_params)
-        forecast = {name: float(hits.mean()) for name, hits in self.hits.items()}
-        return Adaptation(strategy, forecast, classifier, restorer if strategy == RESTORE else None)
+    def rectified(self) -> Trial:
+        return self._tried(RECTIFY, self._rectifying(), self.harsh)
 
-    def _chosen(self, strategies: list[str], forced: bool) -> str:
-        best = AS_SHOT
-        for strategy in strategies:
-            if forced and _is_better(self.hits[AS_SHOT], self.hits[strategy], 0):
-                warn_user(
-                    AdaptationWarning(
-                        f"strategy={strategy!r} is forecast to lower the accuracy from "
-                        f"{self.hits[AS_SHOT].mean():.1%} to {self.hits[strategy].mean():.1%}. "
-                        "Leave strategy at 'auto', which does no such harm."
-                    )
-                )
-            if forced or _is_better(self.hits[strategy], self.hits[best], MARGINS[strategy]):
-                best = strategy
-        return best
+    def refocused(self) -> Judgement:
+        """Return what the estimator, as it is, would score if the new camera were in focus."""
+        camera = self.twin.camera
+        blur: dict[str, Any] = {
+            "d": 0.0,
+            "n0": None,
+            "radius": None,
+            "softness": 0.0,
+            "depth_map": None,
+            "aberrations": None,
+        }
+        blur["psf_size"] = camera.blur.psf_size if camera.blur.boundary == "full" else None
+        twin = Twin(Camera.of(camera.values() | blur, camera.frame), self.twin.format, 0)
+        return self.judge(
+            self.plain, [self.unrectified(shoot(twin, self.held, self.rng, self.call), self.call)]
+        )
 
-    def _best_restorer(self, plain: Any, harsh: np.ndarray, tuned: Prior | None) -> BatchRemover:
-        """Try the shipped restorer, and any tuned one, which wins a tie."""
-        results = []
+    def retrained(self, n_shots: int | None) -> list[Trial]:
+        """Return a trial with the rectifier, if there is anything to rectify, and one without."""
+        # Near copies of one image would make a detector take the normal for narrower than it is.
+        usual = 1 if self.learner.kind == DETECTOR else copies_for(TRAINING_SHOTS, self.data.batch)
+        shots = [
+            shoot(self.twin, self.data.batch, self.rng, self.call) for _ in range(n_shots or usual)
+        ]
+        preparations = [self._rectifying()] * is_rectifiable(self.twin.camera, tone=False)
+        return [self._retrained(shots, x) for x in (*preparations, self.unrectified)]
+
+    def restored(self, training: Training | None) -> list[Trial]:
+        """Return a trial of any tuned restorer, and one of the shipped one."""
+        tuned, trials, frames = training and self._tuned(training), [], self.twin.result
+        reading = {"image_shape": frames.layout.shape, "channel_axis": frames.layout.batch_axis}
+        params = (
+            self.twin.camera.remover_parameters() | reading | {"data_range": frames.scale.white}
+        )
         for prior in [tuned, None] if tuned else [None]:
-            params = self.twin.camera.remover_parameters() | self.reading._asdict()
-            restorer = BatchRemover.of(params | {"prior": prior}, harsh[0], ignore)
-            restored = np.array([restorer.transform(x, Call(n_jobs=self.n_jobs)) for x in harsh])
-            results.append((self.data.hits(plain, self.held, restored), restorer))
-        hits, restorer = results[_is_better(results[-1][0], results[0][0], MARGINS[RESTORE])]
-        self._note(RESTORE, hits)
-        return restorer
+            restorer = BatchRemover.of(params | {"prior": prior}, self.harsh[0], ignore)
+            rectifying = self._rectifying(tone=not restorer.settings.refined)
+            trials.append(self._tried(RESTORE, replace(rectifying, restorer=restorer), self.harsh))
+        return trials
 
-    def _tuned(self, tuning: Training) -> Prior | None:
-        images = self.twin.format.images(self.data.batch[self.train])
-        if obstacle := missing_extra() or training_obstacle(images):
+    def fitted(self, trial: Trial) -> Any:
+        """Return the estimator of a trial, fitted on all that there is."""
+        return self.learner.fitted(trial.rows or Rows.of(self.inputs[None]))
+
+    @property
+    def harsh(self) -> list[np.ndarray]:
+        self._harsh = self._harsh or self._copies(self.harsh_twin)
+        return self._harsh
+
+    def _copies(self, twin: Twin) -> list[np.ndarray]:
+        return [
+            shoot(twin, self.held, self.rng, self.call)
+            for _ in range(copies_for(JUDGED_SHOTS, self.held))
+        ]
+
+    def _rectifying(self, tone: bool = True) -> Preparation:
+        twin = self.twin
+        if not is_rectifiable(twin.camera, tone):
+            return self.unrectified
+        return Preparation(None, Rectification.of(twin.camera, twin.result, twin.format, tone))
+
+    def _models(self, rows: Rows) -> list[Any]:
+        return [
+            self.learner.fitted(rows[np.isin(rows.images, train)]) for train, _ in self.judge.folds
+        ]
+
+    def _tried(self, strategy: str, preparation: Preparation, shots: list[np.ndarray]) -> Trial:
+        """Judge the estimator as it is."""
+        simulated = self.judge(self.plain, [preparation(x, self.call) for x in shots])
+        measured = None
+        if (labelled := self.frames.labelled) is not None:
+            everything = [(np.arange(0), np.arange(len(labelled)))]
+            judge = Judge(self.learner, self.frames.labels, everything, self.scorer)
+            measured = judge(self.plain[:1], [preparation(labelled, self.call)])
+        return Trial(strategy, preparation, simulated, measured)
+
+    def _retrained(self, shots: list[np.ndarray], preparation: Preparation) -> Trial:
+        learner, call, gap = self.learner, self.call, 0.0
+        copies = np.array([learner.inputs(preparation(x, call)) for x in shots])
+        held = [preparation(x, call) for x in self.harsh]
+        # A detector's idea of the normal must not take in sharp images, which it will never see.
+        sharp = self.inputs[None][: learner.kind != DETECTOR]
+        simulated = self.judge(self._models(Rows.of(np.concatenate([sharp, copies]))), held)
+        if alignment := self._alignment(copies, preparation):
+            gap = alignment.gap
+            copies = alignment(copies) if gap > ALIGNED_GAP else copies
+        rows = Rows.of(np.concatenate([sharp, copies]))
+        if self.frames.labelled is None:
+            return Trial(RETRAIN, preparation, simulated, None, rows, gap)
+        measured, own = self._with_labelled(rows, preparation(self.frames.labelled, call))
+        return Trial(RETRAIN, preparation, simulated, measured, rows + own, gap)
+
+    def _alignment(self, copies: np.ndarray, preparation: Preparation) -> Alignment | None:
+        frames, learner = self.frames.unlabelled, self.learner
+        is_table = learner.extractor is not None and copies.ndim == 3 and copies.dtype.kind == "f"
+        if frames is None or not is_table or learner.kind == REGRESSOR:
+            return None
+        frames = frames[:: 1 + (len(frames) - 1) // COMPARED_FRAMES]
+        features = learner.inputs(preparation(frames, self.call))
+        return Alignment.of(
+            np.concatenate(copies), np.tile(self.data.classes, len(copies)), features
+        )
+
+    def _with_labelled(self, rows: Rows, frames: np.ndarray) -> tuple[Judgement, Rows]:
+        """Return how the frames fare when each is held out in its turn, and their own rows."""
+        learner, count = self.learner, len(frames)
+        inputs = learner.inputs(frames)
+        repeats = int(np.clip(LABELLED_SHARE * len(rows.images) / count, 1, MOST_REPEATS))
+        numbers = np.arange(count).repeat(1 if learner.kind == DETECTOR else repeats)
+        # A frame has no fit parameters of its own, so it takes those of an image of its class.
+        alike = (as_values(self.frames.labels)[:, None] == as_values(self.data.y)).all(axis=2)
+        own = Rows(inputs[numbers], alike.argmax(axis=1)[numbers], numbers)
+        splits = min(count, SLOW_FOLDS if learner.extractor is None else QUICK_FOLDS)
+        folds = list(KFold(splits, shuffle=True, random_state=0).split(inputs))
+        models = [learner.fitted(rows + own[np.isin(numbers, train)]) for train, _ in folds]
+        return Judge(learner, self.frames.labels, folds, self.scorer)(
+            models, [frames], inputs[None]
+        ), own
+
+    def _tuned(self, training: Training) -> Prior | None:
+        train = self.judge.folds[0][0]
+        images = self.twin.format.images(self.data.batch[train])
+        if obstacle := missing_extra() or training_obstacle(images, self.twin.camera):
             warn_user(
                 AdaptationWarning(
                     "Only the shipped restorer is tried. One that is tuned to these images and "
@@ -134,44 +221,7 @@ class Trials:
                 )
             )
             return None
-        self._say("Tuning a restorer")
-        training = replace(tuning, seed=self.seed, verbose=self.verbose > 0)
-        prior = trained_prior(images, self.data.classes[self.train], self.twin.camera, training)
+        classes = self.data.classes[train]
+        labels = classes if self.learner.kind == CLASSIFIER and classes.any() else None
+        prior = trained_prior(images, labels, self.twin.camera, training)
         return prior if prior.refiner else None
-
-    def _shoot(self, twin: Twin, batch: np.ndarray, copies: int) -> np.ndarray:
-        """Return (copies, images, ...) shots, in the batch's layout and type."""
-        shots, images = np.empty((copies, *batch.shape), batch.dtype), twin.format.images(batch)
-        size = max(1, TASK_VALUES // images.image_size)
-        parts = [(copy, slice(k, k + size)) for copy in shots for k in range(0, len(batch), size)]
-        streams = self.rng.spawn(len(parts))
-        tasks = [
-            (images[part], twin.camera, x) for (_, part), x in zip(parts, streams, strict=True)
-        ]
-        results = run_each(_shots, tasks, self.n_jobs, self.verbose, unit="batch") if tasks else []
-        for (copy, part), result in zip(parts, results, strict=True):
-            twin.format.layout.view(copy)[part] = in_type(result, batch.dtype)
-        return shots
-
-    def _note(self, name: str, hits: np.ndarray) -> None:
-        self.hits[name] = hits
-        self._say(f"Forecast for {name!r}: {hits.mean():.1%}")
-
-    def _say(self, text: str) -> None:
-        if self.verbose:
-            print(text, flush=True)
-
-
-def _shots(images: Images, camera: Camera, rng: np.random.Generator, n_jobs: int) -> np.ndarray:
-    return fresh_shots(camera, images, rng) * images.scale.white
-
-
-def _copies(shots: int, batch: np.ndarray) -> int:
-    """Return how often to shoot each image, to have about so many shots."""
-    return max(1, min(math.ceil(shots / len(batch)), MOST_SHOTS, MOST_VALUES // batch.size))
-
-
-def _is_better(hits: np.ndarray, rival: np.ndarray, errors: float) -> bool:
-    """Return whether one strategy beats another on the same images, by so many standard errors."""
-    gains = hits - rival
-    return bool(gains.mean() > errors * gains.std() / math.sqrt(len(gains)) + 1e-9)

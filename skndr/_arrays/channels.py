@@ -1,4 +1,4 @@
-"""Channels that are not a photograph's colours: alpha, and those that repeat others."""
+"""Grey and colour, and channels that are neither: alpha, and those that repeat others."""
 
 import functools
 
@@ -6,12 +6,23 @@ import numpy as np
 
 from .images import Images
 
+#: JPEG keeps this mixture of red, green and blue at the full resolution.
+LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 #: An alpha channel is fully opaque in at least this share of the pixels.
 OPAQUE_SHARE = 0.3
 #: The pixels from which an image is suspected of a relation, and from which that is confirmed.
 PROBES, PIXELS = 24, 2**16
 #: A relation holds exactly if it is off by less than this share of the values' range.
 ROUNDING = 2e-6
+
+
+def converted(planes: np.ndarray, channels: int) -> np.ndarray:
+    """Return (n, channels, rows, cols): grey as RGB, RGB as its luminance, or else the same."""
+    if planes.shape[1] == channels:
+        return planes
+    if channels == 1:
+        return np.tensordot(LUMA.astype(planes.dtype), planes, (0, 1))[:, None]
+    return planes.repeat(channels, axis=1)
 
 
 def has_alpha(images: Images, srgb: bool) -> bool:

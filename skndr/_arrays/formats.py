@@ -56,10 +56,10 @@ class Format:
     def images(self, batch: np.ndarray) -> Images:
         return Images(self.layout.view(batch), self.scale.holding(batch))
 
-    def blank(self, like: Images) -> tuple[np.ndarray, Images]:
+    def blank(self, like: Images, scale: Scale) -> tuple[np.ndarray, Images]:
         """Return a batch of zeros for the results of these images, and the view that fills it."""
         out = np.zeros((len(like), *self.layout.shape), like.float_type)
-        return out, Images(self.layout.view(out), like.scale)
+        return out, Images(self.layout.view(out), scale)
 
     def checked(self, X: Any, owner: str, name: str = "X") -> np.ndarray:
         """Return a batch, or refuse images of another shape. Flat rows are left to the caller."""

@@ -94,6 +94,11 @@ class Layout:
     def channels(self) -> int:
         return math.prod(self.shape) // math.prod(self.frame)
 
+    @property
+    def batch_axis(self) -> int:
+        """The ``channel_axis`` that a user would give."""
+        return -1 if self.channel_axis == 2 else self.channel_axis + 1
+
     def resized(self, frame: tuple[int, int]) -> "Layout":
         if frame == self.frame:
             return self
@@ -101,6 +106,13 @@ class Layout:
         if len(self.shape) == 3:
             shape.insert(self.channel_axis, self.channels)
         return Layout(tuple(shape), self.channel_axis)
+
+    def with_channels(self, channels: int) -> "Layout":
+        """Colour that becomes grey loses its axis."""
+        shape = list(self.frame)
+        if channels > 1:
+            shape.insert(self.channel_axis, channels)
+        return self if channels == self.channels else Layout(tuple(shape), self.channel_axis)
 
     def view(self, batch: np.ndarray) -> np.ndarray:
         """Return the batch as (n, channels, rows, cols), sharing its memory."""

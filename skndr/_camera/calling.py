@@ -36,11 +36,13 @@ def called(params: Mapping[str, Any], twin: Twin | None, given: Any) -> Any:
     camera = _camera(params, twin, format)
 
     images, rng = format.images(batch), seeds.generator()
-    out, target = format.resized(camera.result_frame).blank(images)
+    out, target = camera.delivered(format).blank(images, images.scale)
     for k in range(len(images)):
         drawn = camera.drawn(rng)
         source, result = without_alpha(drawn, images[k : k + 1], target[k : k + 1])
         result.write(shot_once(drawn, source, rng))
+    if is_tensor(image) and out.ndim < batch.ndim:  # a tensor keeps the axis of its one channel
+        out = out[:, None]
     shot = in_kind_of(image, in_type(out if is_stack else out[0], values.dtype))
     return shot if others is None else (shot, *(_moved(drawn, other) for other in others))
 
@@ -67,14 +69,14 @@ def _is_stack(
 
 def _camera(params: Mapping[str, Any], twin: Twin | None, format: Format) -> Camera:
     frame = format.layout.frame
-    if twin and twin.camera.blur.d and frame != twin.camera.frame:
+    if twin and not twin.suits_any_size and frame != twin.camera.frame:
         raise ValueError(
-            f"This tilt was fitted on images of {twin.camera.frame}, and this one is {frame}. Put "
-            "it before any cropping or resizing, or fit it again."
+            f"This camera was fitted on images of {twin.camera.frame}, and this one is {frame}. "
+            "Put it before any cropping or resizing, or fit it again."
         )
     camera = twin.camera_for(format) if twin else Camera.of(params, frame)
     for effect in camera.effects if format.scale.signed or not twin else ():
-        effect.check(format.scale.signed, warn_user)
+        effect.check(format, warn_user)
     return camera
 
 

@@ -4,11 +4,12 @@ import functools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
+from .._arrays.formats import Format
 from .._arrays.messages import Warn
 from .._operators import Tile
 from .parameters import Parameter, around
@@ -70,14 +71,18 @@ class Effect(ABC):
     def result_frame(self) -> tuple[int, int]:
         return self.frame
 
-    def check(self, signed: bool, warn: Warn) -> None:  # noqa: B027
-        """Refuse images that it cannot act on. ``signed`` ones have negative values."""
+    @property
+    def varies(self) -> bool:
+        """Whether each image gets other values."""
+        return any(low < high for low, high in self.ranges.values())
+
+    def check(self, format: Format, warn: Warn) -> None:  # noqa: B027
+        """Refuse images that it cannot act on."""
 
     def at(self: E, values: Mapping[str, Any]) -> E:
         """Return a copy that has these values in place of its own, and of their ranges."""
         ranges = {name: ends for name, ends in self.ranges.items() if name not in values}
-        own = {name: getattr(self, name) for name in declared(type(self))}
-        return type(self)(self.frame, ranges, **own | dict(values))
+        return replace(self, ranges=ranges, **values)
 
     def drawn(self: E, rng: np.random.Generator) -> E:
         return self.at(
@@ -88,10 +93,10 @@ class Effect(ABC):
         """Return a copy that draws around this estimate. ``width`` multiplies every range."""
         values = self.values()
         for name, rules in declared(type(self)).items():
-            if rules.is_drawn and name in values:
-                value = values[name]
+            if rules.is_drawn and (name in values or errors.get(name)):
+                value = getattr(self, name)
                 reach = width * math.hypot(ERRORS * errors.get(name, 0), rules.variation * value)
-                low, high = around(value, min(reach, WIDEST * abs(value)))
+                low, high = around(value, reach if rules.is_signed else min(reach, WIDEST * value))
                 values[name] = max(low, rules.least), min(high, rules.most)
         return self.of(values, self.frame)
 
@@ -114,6 +119,10 @@ class Effect(ABC):
         """Return the inverse of `apply`, or the planes as they are if there is none."""
         return planes
 
+    def undone(self, planes: np.ndarray, streams: Streams) -> np.ndarray:
+        """`undo` as a step."""
+        return self.undo(planes)
+
     def moved(self, planes: np.ndarray) -> np.ndarray:
         """Return a mask or an alpha channel, so placed that it still matches its image."""
         return planes
@@ -131,8 +140,8 @@ def declared(kind: type) -> dict[str, Parameter]:
     return {x.name: x.metadata["parameter"] for x in fields(kind) if "parameter" in x.metadata}
 
 
-def refuse_signed(signed: bool, name: str) -> None:
-    if signed:
+def refuse_signed(format: Format, name: str) -> None:
+    if format.scale.signed:
         raise ValueError(
             f"X has negative values, like standardised data, which {name} would clip. Blur before "
             f"standardising, or leave {name} at None."

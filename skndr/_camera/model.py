@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from .._arrays import checks
+from .._arrays.formats import Format
 from .._optics import tone_curve
 from .effect import E, Effect, Ranges, Step, Streams, declared
-from .effects import EFFECTS, Blur
+from .effects import EFFECTS, Blur, Delivery
 from .effects.blur import remover_parameters
 
 #: Every effect's parameters, by their names.
@@ -52,6 +53,10 @@ class Camera:
         return {name: ends for effect in self.effects for name, ends in effect.ranges.items()}
 
     @property
+    def varies(self) -> bool:
+        return any(effect.varies for effect in self.effects)
+
+    @property
     def precision(self) -> np.dtype:
         return np.result_type(*{effect.precision for effect in self.effects})
 
@@ -77,13 +82,22 @@ class Camera:
         )
 
     def drawn(self, rng: np.random.Generator) -> "Camera":
-        return Camera(tuple(x.drawn(rng) if x.ranges else x for x in self.effects), self.srgb)
+        return Camera(
+            tuple(x.drawn(rng) if x.ranges or x.varies else x for x in self.effects), self.srgb
+        )
 
     def with_ranges(self, errors: Mapping[str, float], width: float) -> "Camera":
-        return self.with_effects(effect.with_ranges(errors, width) for effect in self.effects)
+        """An effect that is absent comes in if one of its parameters has an error."""
+        absent = (
+            kind(self.blur.frame)
+            for kind in EFFECTS
+            if not self.find(kind) and any(map(errors.get, declared(kind)))
+        )
+        return self.with_effects(x.with_ranges(errors, width) for x in (*self.effects, *absent))
 
     def scaled(self, factors: Mapping[str, float]) -> "Camera":
-        return self.with_effects(effect.scaled(factors) for effect in self.effects)
+        changed = (x for x in self.effects if factors.keys() & x.values().keys())
+        return self.with_effects(effect.scaled(factors) for effect in changed)
 
     def shoot(self, planes: np.ndarray, streams: Streams) -> np.ndarray:
         """Apply the effects to whole (n, channels, rows, cols) planes, which it may overwrite."""
@@ -107,6 +121,11 @@ class Camera:
             planes, is_light = step(planes, streams), effect.acts_on_light
         return tone_curve.encode(planes) if self.srgb and is_light else planes
 
+    def delivered(self, format: Format) -> Format:
+        """Return the format of the frames, given that of the sharp images."""
+        format, delivery = format.resized(self.result_frame), self.find(Delivery)
+        return delivery.delivered(format) if delivery else format
+
     def moved(self, planes: np.ndarray) -> np.ndarray:
         for effect in self.effects:
             planes = effect.moved(planes)
@@ -123,7 +142,8 @@ class Camera:
                 parts.setdefault(heading, []).append(words)
         parts.setdefault("tone", ["unchanged"])
         parts.setdefault("noise", ["none"])
-        parts["draws"] = [f"{name} {a:.3g} to {b:.3g}" for name, (a, b) in self.ranges.items()]
+        ranges = [f"{name} {a:.3g} to {b:.3g}" for name, (a, b) in self.ranges.items()]
+        parts["draws"] = ranges + parts.pop("draws", [])
         return {heading: ", ".join(words) for heading, words in parts.items() if words}
 
 

@@ -41,6 +41,10 @@ class Parameter:
     #: False for what is no plain number, and is checked by its effect.
     is_number: bool = True
 
+    @property
+    def is_signed(self) -> bool:
+        return max(self.least, self.above) < 0
+
     def checked(self, name: str, value: Any) -> Any:
         if not self.is_number or (value is None and self.default is None):
             return value

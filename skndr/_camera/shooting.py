@@ -29,11 +29,12 @@ class Shooting:
             self.jobs.append((job, effects[-1].result_frame))
 
     def __call__(self, images: Images, out: Images, n_jobs: int | None, verbose: int) -> None:
-        for job, frame in self.jobs:
-            target = out
+        for k, (job, frame) in enumerate(self.jobs, 1):
+            shape = (len(out), (out if k == len(self.jobs) else images).shape[1], *frame)
             # A job on whole images can work in place, and one on tiles cannot.
-            if frame != out.frame or not (job.prepared or images is not out):
-                target = Images(np.zeros((*out.shape[:2], *frame), out.values.dtype), out.scale)
+            target = out
+            if shape != out.shape or (images is out and not job.prepared):
+                target = Images(np.zeros(shape, out.values.dtype), out.scale)
             run(job, images, target, n_jobs, verbose)
             images = target
         if images is not out:

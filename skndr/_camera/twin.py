@@ -16,6 +16,7 @@ from .._arrays.messages import Warn
 from .._execution import tiles
 from .._execution.batch import run_each
 from .._execution.fitted import Call, Fitted
+from .effects import Delivery, View
 from .model import Camera
 from .randomness import QuickNoise
 from .shooting import Shooting, fingerprint
@@ -27,7 +28,7 @@ SHOTS_PER_DRAW = 8
 class Twin(Fitted):
     def __init__(self, camera: Camera, format: Format, seed: int) -> None:
         self.camera, self.seed = camera, seed
-        self.format, self.result = format, format.resized(camera.result_frame)
+        self.format, self.result = format, camera.delivered(format)
 
     @classmethod
     def fit(cls, params: Mapping[str, Any], batch: np.ndarray, warn: Warn) -> "Twin":
@@ -40,10 +41,18 @@ class Twin(Fitted):
     @classmethod
     def seeded(cls, camera: Camera, format: Format, random_state: Any, warn: Warn) -> "Twin":
         for effect in camera.effects:
-            effect.check(format.scale.signed, warn)
+            effect.check(format, warn)
         generator = check_random_state(random_state)
-        is_random = camera.ranges or any(effect.is_random for effect in camera.effects)
+        is_random = (
+            camera.ranges or camera.varies or any(effect.is_random for effect in camera.effects)
+        )
         return cls(camera, format, int(generator.randint(2**31 - 1)) if is_random else 0)
+
+    @property
+    def suits_any_size(self) -> bool:
+        """A tilt and a measured view count in the pixels of one frame."""
+        view = self.camera.find(View)
+        return not (self.camera.blur.d or (view and (view.homography or view.frame_shape)))
 
     def camera_for(self, format: Format) -> Camera:
         """Return the camera for images of another kind. A grey one keeps a grey picture grey."""
@@ -58,12 +67,12 @@ class Twin(Fitted):
         return Shooting(self.camera, self.seed, self.format.float_type)
 
     def prepare(self) -> None:
-        if not self.camera.ranges:
+        if not self.camera.varies:
             _ = self.shooting
 
     def fill(self, images: Images, out: Images, call: Call) -> None:
         images, out = without_alpha(self.camera, images, out)
-        if all(low == high for low, high in self.camera.ranges.values()):
+        if not self.camera.varies:
             return self.shooting(images, out, call.n_jobs, call.verbose)
         # A draw goes by the image's content, so the rest of the batch has no say in it. Only a copy
         # of an earlier image in the batch gets another draw than it would get alone.
@@ -74,11 +83,12 @@ class Twin(Fitted):
             seen[content] += 1
             tasks.append((images[k : k + 1], self.camera.drawn(rng), self.seed))
         for k, [shot] in enumerate(run_each(_shots, tasks, call.n_jobs, call.verbose)):
-            out.values[k] = shot
+            out.values[k] = shot * (out.scale.white / images.scale.white)
 
     def attributes(self) -> dict[str, Any]:
         ranges = {f"{name}_": ends for name, ends in self.camera.ranges.items()}
-        return super().attributes() | self.camera.blur.widest.attributes() | ranges
+        view = {"homography_": x.matrix if (x := self.camera.find(View)) else np.eye(3)}
+        return super().attributes() | self.camera.blur.widest.attributes() | ranges | view
 
     def in_words(self) -> dict[str, str]:
         return self.camera.in_words()
@@ -104,7 +114,7 @@ def shot_once(camera: Camera, images: Images, rng: np.random.Generator) -> np.nd
 
 def fresh_shots(camera: Camera, images: Images, rng: np.random.Generator) -> np.ndarray:
     """Return planes for training, each under a random draw that a few others share."""
-    if not camera.ranges:
+    if not camera.varies:
         return _shots(images, camera, int(rng.integers(2**31)), 1) / images.scale.white
     order = rng.permutation(len(images))
     groups = np.array_split(order, -(-len(order) // SHOTS_PER_DRAW))
@@ -113,6 +123,8 @@ def fresh_shots(camera: Camera, images: Images, rng: np.random.Generator) -> np.
 
 
 def _shots(images: Images, camera: Camera, seed: int, n_jobs: int) -> np.ndarray:
-    out = np.zeros((*images.shape[:2], *camera.result_frame), images.float_type)
+    delivery = camera.find(Delivery)
+    channels = (delivery and delivery.frame_channels) or images.shape[1]
+    out = np.zeros((len(images), channels, *camera.result_frame), images.float_type)
     Shooting(camera, seed, images.float_type)(images, Images(out, images.scale), n_jobs, 0)
     return out

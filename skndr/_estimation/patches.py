@@ -7,12 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
+from .._arrays.channels import LUMA
 from .._arrays.images import Images
 from .cutting import cut, in_each
 from .fourier import centred, periodograms, window_of
 
-#: JPEG keeps this mixture of red, green and blue at the full resolution.
-LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 LARGEST_SIDE, MOST_PLACES = 128, 4
 #: The most rings. The lowest are one cycle a patch wide, and the others grow geometrically.
 MOST_RINGS = 11

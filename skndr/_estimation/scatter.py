@@ -12,6 +12,8 @@ from .patches import LEVELS, SHAPES
 POWER_ERROR, LEVEL_ERROR, SHAPE_ERROR = 0.04, 0.02, 0.015
 #: Patterns across the frame share a covariance from this order up. The mean has order 0.
 HIGHEST_ORDER = 3
+#: By how much one patch of a pair differs: in a log power, in the brightness and in a shape.
+PAIRED_ERRORS = 0.2, 0.02, 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +36,13 @@ class Sample:
         bias = len(features) / max(len(features) - 1, 1)
         return cls(len(features), mean, np.array([bias * x.T @ x / len(x) for x in groups]))
 
+    def as_paired(self) -> "Sample":
+        """Both sets show the same things, so only noise and small misalignments part them."""
+        rings = self.mean.shape[1] - LEVELS - SHAPES
+        errors = np.repeat(PAIRED_ERRORS, [rings, LEVELS, SHAPES])
+        covariances = np.diag(errors**2) + 0 * self.covariances
+        return Sample(self.count, self.mean, covariances / len(self.mean))
+
 
 class Scatter:
     """Whitens differences between the means of two samples: a Mahalanobis distance."""
@@ -43,7 +52,7 @@ class Scatter:
         pooled = (one.count * one.covariances + other.count * other.covariances) / count
         variances = np.einsum("kff->kf", pooled)
         # A covariance from few images is too sure of its thinnest directions.
-        pooled = pooled + (size / count) ** 2 / 4 * variances[..., None] * np.eye(size)
+        pooled = pooled + min(size / count, 2) ** 2 / 4 * variances[..., None] * np.eye(size)
         levels = LEVEL_ERROR * np.sqrt(variances[0, -LEVELS - SHAPES : -SHAPES]) + 1e-4
         errors = np.r_[[POWER_ERROR] * (size - LEVELS - SHAPES), levels, [SHAPE_ERROR] * SHAPES]
         covariances = pooled * (1 / one.count + 1 / other.count) + np.diag(errors**2)

@@ -26,9 +26,9 @@ SEAM = 0.16
 FEWEST_PIXELS, SEAM_PIXELS, SEAM_SIDE = 8192, 2**19, 32
 
 
-def evident_camera(frames: Images, patches: Patches) -> Camera:
+def evident_camera(frames: Images) -> Camera:
     """Return a camera that has no blur yet, and only the effects that need no model."""
-    planes = frames.sample(20)[:, :, :GLANCE, :GLANCE].read()
+    patches, planes = Patches.of(frames), frames.sample(20)[:, :, :GLANCE, :GLANCE].read()
     step = frames.scale.step(planes)
     values = {
         "noise_correlation": _channel_correlation(planes),

@@ -39,7 +39,9 @@ class Fitted:
     def transform(self, batch: Any, call: Call) -> Any:
         self.format.scale.check(batch, call.warn)
         images = self.format.images(batch)
-        out, target = self.result.blank(images)
+        # Where the results keep the images' scale, they follow it if a batch has widened it.
+        same = self.result.scale == self.format.scale
+        out, target = self.result.blank(images, images.scale if same else self.result.scale)
         self.fill(images, target, call)
         return shaped(out, batch, call)
 

@@ -1,18 +1,19 @@
-"""A fitted restoration as one ONNX graph. Each file mirrors the NumPy code that it names."""
+"""What runs before a classifier, as one ONNX graph. Each file mirrors the code that it names."""
 
+from .._arrays import checks
 from .._execution.fitted import Call
-from .._fitting.remover import BatchRemover
+from .._fitting.preparation import Preparation
 
 
-def as_onnx(remover: BatchRemover, call: Call) -> bytes:
+def as_onnx(
+    steps: Preparation, call: Call, quantised: bool = True, channels_first: bool = False
+) -> bytes:
     try:
-        from .restoration import exported
+        from .file import exported
     except ImportError as error:
         raise ImportError(
             f"Exporting needs {error.name}. Install the export extra: in a checkout of skndr, "
             'run pip install ".[export]"'
         ) from error
-    given = remover.format
-    flat = given.is_flat, given.is_flat or call.flatten or call.as_table
-    layouts = given.layout, remover.result.layout
-    return exported(remover.fit, layouts, flat, given.scale.white, given.dtype)
+    flags = checks.flag("quantised", quantised), checks.flag("channels_first", channels_first)
+    return exported(steps, call.flatten or call.as_table, *flags)

@@ -13,7 +13,8 @@ OPSET, IR_VERSION = 18, 8
 
 
 class Graph:
-    def __init__(self) -> None:
+    def __init__(self, quantised: bool) -> None:
+        self.quantised = quantised
         self.nodes: list[onnx.NodeProto] = []
         self._constants: dict[object, onnx.TensorProto] = {}
 
@@ -50,13 +51,33 @@ class Graph:
         graph = version_converter.convert_version(onnx.load_from_string(model), OPSET).graph
         names = {x.name: self._stored(numpy_helper.to_array(x)) for x in graph.initializer}
         names |= {"": "", graph.input[0].name: inputs.name}
+        arrays = {x.name: numpy_helper.to_array(x) for x in graph.initializer}
         for node in graph.node:
+            if not self.quantised and node.op_type.endswith("uantizeLinear"):
+                names[node.output[0]] = self._in_floats(node, names[node.input[0]], arrays)
+                continue
             node.name = f"{node.op_type}_{len(self.nodes)}"
             names |= {name: f"{node.name}_{k}" for k, name in enumerate(node.output)}
             for slots in (node.input, node.output):
                 slots[:] = [names[name] for name in slots]
             self.nodes.append(node)
         return Value(self, names[graph.output[0].name])
+
+    def _in_floats(self, node: onnx.NodeProto, source: str, arrays: dict[str, np.ndarray]) -> str:
+        """Return the name of what takes a QuantizeLinear's place, or a DequantizeLinear's."""
+        scale = arrays[node.input[1]]
+        zero = arrays[node.input[2]] if len(node.input) > 2 else np.zeros((), np.uint8)
+        if node.op_type == "QuantizeLinear":  # its range may be all that is left of a ReLU
+            ends = np.iinfo(zero.dtype).min, np.iinfo(zero.dtype).max
+            return self.op(
+                "Clip", Value(self, source), *((x - float(zero)) * scale for x in ends)
+            ).name
+        if (weights := arrays.get(node.input[0])) is None:
+            return source
+        axis = next((x.i for x in node.attribute if x.name == "axis"), 1)
+        shape = [-1 if k == axis else 1 for k in range(weights.ndim)] if scale.size > 1 else []
+        zero = zero.reshape(shape) if zero.size > 1 else zero.item()
+        return self.value((weights.astype(float) - zero) * scale.reshape(shape)).name
 
     def model(
         self, given: onnx.ValueInfoProto, result: "Value", out: onnx.ValueInfoProto

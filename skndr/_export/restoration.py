@@ -1,20 +1,17 @@
-"""From the user's layout to the restored frames: `Restoration`, and what surrounds it."""
+"""From planes to restored ones: `Restoration`, and what surrounds it."""
 
-import math
 from typing import Any
 
 import numpy as np
-from onnx import TensorProto, helper
 
-from .._arrays.layout import Layout, float_type
-from .._fitting.batch import BatchFit
+from .._fitting.remover import BatchRemover
 from .._methods import Settings, is_thumbnail
 from .._methods.network.consistency import FAINT_NOISE
 from .._methods.network.solver import NetworkSolver
 from .._methods.wiener.dense import DenseWiener
 from .._networks import refiner
 from . import network, thumbnails
-from .graph import Graph, Value, decoded, encoded, joined, where
+from .graph import Value, decoded, encoded, joined, where
 
 #: The transforms take matrix products, whose cost per pixel grows with the frame's side.
 MAX_PIXELS = 1920 * 1200
@@ -22,44 +19,21 @@ MAX_PIXELS = 1920 * 1200
 UNBOUNDED = 1e30
 
 
-def exported(
-    fit: BatchFit,
-    layouts: tuple[Layout, Layout],
-    flat: tuple[bool, bool],
-    white: float,
-    dtype: np.dtype,
-) -> bytes:
-    """Return the file. ``layouts`` and ``flat`` describe the input and then the output."""
-    graph, (given, result) = Graph(), layouts
-    frames = (
-        Value(graph, "frames").op("Cast", to=TensorProto.FLOAT).op("Reshape", [-1, *given.shape])
-    )
-    order = [0, 1, 2, 3]
-    if len(given.shape) == 3:
-        order.insert(1, order.pop(given.channel_axis + 1))
-        frames = frames.op("Transpose", perm=order)
-    planes = frames.op("Reshape", [-1, given.channels, *given.frame]) / white
-    channels = fit.settings.channels
-    restored = _restored(fit.settings, planes.channels(0, channels), given.frame)
-    if fit.has_alpha:
-        restored = joined(
-            restored, _inner(planes.channels(channels, channels + 1), given.frame, result.frame)
+def restored(remover: BatchRemover, planes: Value) -> Value:
+    channels, frame = remover.settings.channels, remover.format.layout.frame
+    result = _restored(remover.settings, planes.channels(0, channels), frame)
+    if not remover.fit.has_alpha:
+        return result
+    alpha = _inner(planes.channels(channels, channels + 1), frame, remover.result.layout.frame)
+    return joined(result, alpha)
+
+
+def check_size(frame: tuple[int, int]) -> None:
+    if frame[0] * frame[1] > MAX_PIXELS:
+        raise ValueError(
+            f"Frames of {frame[0]} x {frame[1]} cannot be exported: the limit is {MAX_PIXELS:,} "
+            "pixels. Fit on the part of the frame that the classifier needs, or on a reduced copy."
         )
-    shapes = [
-        [math.prod(x.shape)] if is_flat else list(x.shape)
-        for x, is_flat in zip(layouts, flat, strict=True)
-    ]
-    out = (
-        (restored * white)
-        .op("Transpose", perm=np.argsort(order).tolist())
-        .op("Reshape", [-1, *shapes[1]])
-    )
-    kinds = [helper.np_dtype_to_tensor_dtype(x) for x in (dtype, float_type(dtype))]
-    ends = (
-        helper.make_tensor_value_info(name, kind, ["n", *shape])
-        for name, kind, shape in zip(("frames", "restored"), kinds, shapes, strict=True)
-    )
-    return graph.model(next(ends), out.op("Cast", to=kinds[1]), next(ends)).SerializeToString()
 
 
 def _restored(settings: Settings, shots: Value, frame: tuple[int, int]) -> Value:
@@ -109,11 +83,7 @@ def _inner(planes: Value, frame: tuple[int, int], shape: tuple[int, int]) -> Val
 def _solver(settings: Settings) -> NetworkSolver | DenseWiener:
     """Return the solver of the whole frame, or refuse what a file cannot hold."""
     height, width = settings.optics.shape
-    if height * width > MAX_PIXELS:
-        raise ValueError(
-            f"Frames of {height} x {width} cannot be exported: the limit is {MAX_PIXELS:,} pixels. "
-            "Fit on the part of the frame that the classifier needs, or on a reduced copy."
-        )
+    check_size(settings.optics.shape)
     solver, whole = None, (range(height), range(width))
     # The others would take long to build, only to be refused.
     if settings.method.shipped_weights(settings) or is_thumbnail(settings.optics.shape):

@@ -110,7 +110,7 @@ class BatchRemover(Remover):
         images, settings, dtype = self.format.images(batch), self.settings, self.job.plan.dtype
         restoration = Restoration(settings, dtype, tiles.frame(settings.optics, settings.boundary))
         for planes in restoration.stages(self.fit.colours(images).read(dtype)):
-            out, result = self.result.blank(images)
+            out, result = self.result.blank(images, images.scale)
             self.fit.colours(result).write(planes)
             self.fit.finish(images, result)
             yield shaped(out, batch, call)

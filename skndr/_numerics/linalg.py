@@ -3,7 +3,7 @@
 import functools
 
 import numpy as np
-from scipy import fft
+from scipy import fft, optimize
 from scipy.linalg import lapack
 
 
@@ -42,3 +42,12 @@ def mix(matrix: np.ndarray, images: np.ndarray) -> np.ndarray:
     """Apply a matrix to the channels of (n, channels, rows, cols)."""
     mixed = matrix.astype(images.dtype) @ images.reshape(*images.shape[:2], -1)
     return mixed.reshape(len(images), len(matrix), *images.shape[2:])
+
+
+def mixture_weights(parts: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """Return the weights, from 0 up and with a sum of 1, that mix the rows nearest to a target."""
+    apart = (parts - target).T
+    weight = 100 * np.linalg.norm(apart) + 1e-9  # of the equation for their sum
+    equations = np.vstack([apart, np.full(len(parts), weight)])
+    weights = optimize.nnls(equations, np.r_[0 * target, weight], maxiter=100 * len(parts))[0]
+    return weights / weights.sum()

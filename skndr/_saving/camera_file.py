@@ -14,9 +14,10 @@ from .._arrays.formats import Format, Reading
 from .._arrays.layout import Layout
 from .._arrays.messages import AdaptationWarning, InputWarning, Warn, ignore
 from .._arrays.scale import Scale
-from .._camera.effects import Noise
+from .._camera.effects import Delivery, Noise
 from .._camera.effects.blur import NO_TILT
 from .._camera.model import KEYS, Camera
+from .._camera.rectification import Rectification
 from .._camera.twin import Twin
 from .._fitting.remover import BatchRemover
 from .._methods import Prior
@@ -99,7 +100,7 @@ class CameraFile:
         dtype, white = format.dtype, format.scale.white
         is_evident = (dtype, white) == (np.uint8, 255) or (dtype.kind, white) == ("f", 1)
         layout = format.layout
-        return Reading(layout.shape, _axis(layout), "auto" if is_evident else white)
+        return Reading(layout.shape, layout.batch_axis, "auto" if is_evident else white)
 
     def remover(self, format: Format, warn: Warn, **options: Any) -> BatchRemover:
         """The network needs to know nothing of the scene, and the file tells the noise."""
@@ -119,15 +120,17 @@ class CameraFile:
             )
         return remover
 
+    def rectification(self, frames: Format, after: BatchRemover | None) -> Rectification:
+        """Return the one for these frames, once any remover has restored them."""
+        twin, tone = self.twin, not (after and after.settings.refined)
+        sharp = twin.format if twin.camera.find(Delivery) else frames.resized(twin.camera.frame)
+        return Rectification.of(twin.camera, frames, sharp, tone)
+
 
 def _described(format: Format) -> dict[str, Any]:
-    values = format.layout.shape, _axis(format.layout), format.dtype.name, format.scale.white
+    values = format.layout.shape, format.layout.batch_axis, format.dtype.name, format.scale.white
     checks.option("The type of a camera file's images", format.dtype.name, DTYPES)
     return dict(zip(IMAGES, values, strict=True))
-
-
-def _axis(layout: Layout) -> int:
-    return -1 if layout.channel_axis == 2 else layout.channel_axis + 1
 
 
 def _format(images: dict[str, Any]) -> Format:

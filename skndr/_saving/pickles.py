@@ -11,12 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from .._adaptation.drift import DriftReference, Signature
+from .._adaptation.drift import DriftReference
 from .._arrays.formats import Format
 from .._arrays.layout import Layout
 from .._arrays.messages import CompatibilityWarning, warn_user
 from .._arrays.scale import Scale
 from .._camera.model import KEYS, Camera
+from .._camera.rectification import Rectification
 from .._camera.twin import Twin
 from .._estimation.patches import Patches
 from .._estimation.scatter import Sample
@@ -47,7 +48,8 @@ SETTINGS = (
 )
 SCORER = ("model", "parameters", "boundary", "srgb", "learned")
 SHARPNESS = ("mean", "error")
-PICTURES, PATCHES, SAMPLE = ("sharp", "frame"), ("frame", "floor"), ("count", "mean", "covariances")
+REFERENCE = ("sharp", "frame", "runs", "copies")
+PATCHES, SAMPLE = ("frame", "floor"), ("count", "mean", "covariances")
 PRIOR = ("shape", "colours", "mean", "weights", "covariance", "srgb")
 REFINER = ("model", "boundary", "noise", "white", "digest", "is_tuned")
 
@@ -59,6 +61,8 @@ def estimator_state(attributes: Values, core: Fitted | None) -> Values:
     values, stored = _format_values(core.format), _depth_maps_in(attributes)
     if isinstance(core, Twin):
         values["twin"] = {"camera": _camera_values(core.camera, stored), "seed": core.seed}
+    elif isinstance(core, Rectification):
+        values["rectification"] = rectification_values(core)
     elif isinstance(core, PerImageRemover):
         values["per_image"] = {
             "parameters": core.params | core.reading._asdict(),
@@ -79,6 +83,8 @@ def estimator_from(state: Values) -> tuple[Values, Fitted | None]:
     format, stored = _format(values), _depth_maps_in(attributes)
     if twin := values.get("twin"):
         return attributes, Twin(_camera(twin["camera"], format, stored), format, twin["seed"])
+    if rectification := values.get("rectification"):
+        return attributes, rectification_from(rectification)
     if each := values.get("per_image"):
         _check_weights(each["parameters"]["weights"], each["digest"], "estimator", CHECK_RESULTS)
         _check_weights(PATCH_CLASSIFIER, each["voter_digest"], "estimator", CHECK_RESULTS)
@@ -153,25 +159,32 @@ def _restoration(values: Values, stored: Values) -> BatchFit:
     return BatchFit(settings, scorer, values["has_alpha"], sharpness, values["findings"])
 
 
+def rectification_values(core: Rectification) -> Values:
+    formats = {"frames": _format_values(core.format), "images": _format_values(core.result)}
+    return formats | {"camera": _camera_values(core.camera, {})}
+
+
+def rectification_from(values: Values) -> Rectification:
+    frames, sharp = _format(values["frames"]), _format(values["images"])
+    return Rectification(_camera(values["camera"], sharp, {}), frames, sharp)
+
+
 def adapter_state(attributes: Values, reference: DriftReference | None) -> Values:
-    """The classifier, the twin and the restorer are among the attributes, and save themselves."""
-    values = None
-    if reference:
-        patches, sample = reference.signature.patches, reference.signature.sample
-        values = _taken(reference, PICTURES) | {
-            "patches": _taken(patches, PATCHES),
-            "sample": _taken(sample, SAMPLE),
-        }
+    """The estimator, the twin and what runs before it are attributes, and save themselves."""
+    values = reference and _taken(reference, REFERENCE) | {
+        "patches": _taken(reference.patches, PATCHES),
+        "sample": _taken(reference.sample, SAMPLE),
+    }
     return {"skndr_format": FORMAT, "attributes": attributes, "witness": values}
 
 
 def adapter_from(state: Values) -> tuple[Values, DriftReference | None]:
-    attributes, values = _readable(state, "adapter")["attributes"], state["witness"]
-    if values is None:
-        return attributes, None
+    state = migrations.adapter(_readable(state, "adapter"))
+    if (values := state["witness"]) is None:
+        return state["attributes"], None
     patches, sample = _chosen(values["patches"], PATCHES), _chosen(values["sample"], SAMPLE)
-    signature = Signature(Patches(**patches), Sample(**sample))
-    return attributes, DriftReference(signature, **_chosen(values, PICTURES))
+    reference = DriftReference(Patches(**patches), Sample(**sample), **_chosen(values, REFERENCE))
+    return state["attributes"], reference
 
 
 def prior_state(prior: Prior) -> Values:
@@ -239,7 +252,7 @@ def blur_from(values: Values) -> Operator:
 def _depth_maps_in(attributes: Values) -> Values:
     """Return the depth maps that an estimator's parameters hold, by where they are."""
     refiner = getattr(attributes.get("prior"), "refiner", None)
-    return {"parameter": attributes["depth_map"], "prior": refiner and refiner.optics.depth_map}
+    return {"parameter": attributes.get("depth_map"), "prior": refiner and refiner.optics.depth_map}
 
 
 def _place_of(depths: Any, stored: Values) -> Any:

@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays.formats import PLANES
+from .._arrays.formats import PLANES, Format
 from .._arrays.images import Images
 from .._arrays.messages import ignore
 from .._arrays.scale import Scale
+from .._camera.effects import Delivery
 from .._camera.model import Camera
+from .._camera.rectification import Rectification, is_rectifiable
 from .._camera.twin import fresh_shots
 from .._estimation.result import ESTIMATION_ERROR
 from .._execution.fitted import Call
@@ -141,13 +143,21 @@ class Rigs:
         sharp = pictures.read(pictures.indices[:count])[0]
         # Cameras round to 8 bits at the least, even where the sharp images are coarser.
         step = min(pictures.images.scale.step(sharp), 1 / 255)
-        self.camera, self.white = camera, pictures.images.scale.white
+        delivery = camera.find(Delivery)
+        self.camera, self.white = (
+            camera,
+            (delivery and delivery.frame_range) or pictures.images.scale.white,
+        )
         self.method = Rig(camera, DEPARTURES[0], {}, sharp, step).remover.settings.method.name
         options = {"prior": prior, "method": self.method}
         self.rigs = [Rig(camera, departure, options, sharp, step) for departure in DEPARTURES]
         self.settings = self.rigs[0].remover.settings
         #: Whether the shipped restorer is trained on, rather than a new network after the solver.
         self.tunes = can_be_tuned(self.settings)
+        self.frames, self.rectification = self.rigs[0].remover.result, None
+        if is_rectifiable(camera, tone=False) or self.frames.layout.shape != sharp.shape[1:]:
+            format = Format.of(sharp, PLANES, ignore)
+            self.rectification = Rectification.of(camera, self.frames, format, tone=False)
 
     def inputs(self, sharp: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Return the refiner's inputs, each from a random rig."""

@@ -1,14 +1,20 @@
 """Learning a prior from the user's sharp images. Only the process that it starts needs PyTorch."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from .._arrays.channels import converted
 from .._arrays.images import Images
+from .._arrays.scale import Scale
+from .._camera.effects import Delivery, View
 from .._camera.model import Camera
+from .._camera.rectification import is_rectifiable
 from .._methods import Prior, measure_prior
+from .._networks.restorer import MAX_RADIUS
 from .._optics import tone_curve
 from .process import missing_package, train_apart
 
@@ -36,7 +42,15 @@ def trained_prior(
     if missing := missing_extra():
         raise ImportError(missing)
     _check_ranges(camera)
-    prior = statistics(images, camera.srgb)
+    seen = images
+    if view := camera.find(View):
+        # Where the shots moved at random, no target would match them.
+        view = view.at({name: getattr(view, name) for name in view.ranges} | {"view_jitter": 0.0})
+        camera, sample = camera.with_effects([view]), images.sample()
+        seen = Images(view.apply(sample.read(), ()), Scale(1.0, False))
+    if (delivery := camera.find(Delivery)) and delivery.frame_channels:
+        seen = Images(converted(seen.sample().read(), delivery.frame_channels), Scale(1.0, False))
+    prior = statistics(seen, camera.srgb)
     refiner, report = train_apart(images, labels, camera=camera, prior=prior, **vars(training))
     if training.verbose:
         print(report)
@@ -85,13 +99,22 @@ def missing_extra() -> str | None:
     )
 
 
-def training_obstacle(images: Images) -> str | None:
+def training_obstacle(images: Images, camera: Camera) -> str | None:
     """Return why no refiner can be trained on these images, if so."""
     n, _, height, width = images.shape
     if n < MIN_IMAGES or min(height, width) < MIN_SIDE or height * width > MAX_PIXELS:
         return (
             f"There are {n} images of {height} x {width}. Training on a blur takes at least "
             f"{MIN_IMAGES}, of at least {MIN_SIDE} pixels a side and at most {MAX_PIXELS:,} in all."
+        )
+    is_moved = is_rectifiable(camera, tone=False) or camera.find(Delivery)
+    optics, is_picture = camera.blur.widest, images.shape[1] in (1, 3)
+    is_lens = optics.softness is not None and camera.blur.boundary in ("edge", "reflect")
+    is_small = optics.radius_range()[1] <= MAX_RADIUS and math.prod(optics.shape) <= MAX_PIXELS
+    if is_moved and not (is_lens and is_picture and is_small):
+        return (
+            "Behind another view, light or format, only a lens's grey or RGB frames can be tuned "
+            f"for, of at most {MAX_PIXELS:,} pixels and with a radius of at most {MAX_RADIUS:g}."
         )
     if images.scale.signed:
         return (

@@ -65,9 +65,10 @@ def work(reply: int) -> None:
     result: object
     try:
         task = pickle.load(sys.stdin.buffer)
-        threading.Thread(target=_end_with_caller, daemon=True).start()
+        # First, since on Windows a thread that waits on standard input can hang a DLL's loading.
         from .refining import train_refiner
 
+        threading.Thread(target=_end_with_caller, daemon=True).start()
         result = train_refiner(**task)
     except (ValueError, TypeError) as error:  # these name their own cause
         result = (TypeError if isinstance(error, TypeError) else ValueError)(str(error))
@@ -128,4 +129,8 @@ def _run(task: bytes) -> tuple[int, bytes]:
 def _echo(source: IO[bytes], target: IO[str]) -> None:
     decoder = codecs.getincrementaldecoder("utf-8")("replace")
     while text := source.read(4096):
-        print(decoder.decode(text), end="", file=target, flush=True)
+        # The pipe must be drained, or the worker hangs, whatever the target can or cannot take.
+        encoding = getattr(target, "encoding", None) or "utf-8"
+        line = decoder.decode(text).encode(encoding, "replace").decode(encoding)
+        with contextlib.suppress(OSError, ValueError):
+            print(line, end="", file=target, flush=True)

@@ -17,6 +17,7 @@ from .._arrays.images import Images
 from .._arrays.messages import ignore
 from .._camera.model import Camera
 from .._execution.fitted import Call
+from .._fitting.preparation import Preparation
 from .._fitting.remover import BatchRemover
 from .._methods import Prior
 from .._networks.refiner import Refiner, estimates_in
@@ -25,7 +26,7 @@ from .critic import Critic
 from .loop import Batches, train
 from .pairs import Pictures, Rigs
 from .teacher import Teacher
-from .tuning import TunedRestorer
+from .tuning import TunedRestorer, rectified
 
 #: The pixels in one step of the refiner, and the most images.
 STEP_PIXELS, MAX_BATCH = 32 * 32 * 32, 128
@@ -91,7 +92,8 @@ def train_refiner(
         network = Corrector(examples[0][0], examples[0][1], reader)
 
     def loss(inputs: Tensor, sharp: Tensor, labels: Tensor) -> Tensor:
-        return judge.judge(network.restored(inputs, sharp.shape), sharp, labels, jitter=True)
+        restored = network.restored(inputs, (len(sharp), *rigs.frames.layout.shape))
+        return judge.judge(rectified(restored, rigs.rectification), sharp, labels, jitter=True)
 
     left = max(deadline - time.monotonic(), CRITIC_SHARE * seconds)
     train(network, loss, batches, steps, network.rate, "refiner", verbose=verbose, seconds=left)
@@ -166,7 +168,7 @@ def _held_out(
     for method in (rigs.method, "auto"):  # naming the method leaves the refiner out
         options = {"prior": prior, "noise_std": rig.remover.noise_std, "method": method}
         remover = BatchRemover.of({**rig.remover.params, **options}, shots, ignore)
-        restored = remover.transform(shots, Call())
+        restored = Preparation(remover, rigs.rectification)(shots, Call())
         parts = (torch.from_numpy(x).chunk(16) for x in (restored, sharp, labels))
         with torch.no_grad():
             loss = np.mean([judge.judge(*part).item() for part in zip(*parts, strict=True)])

@@ -6,7 +6,9 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from .._arrays.channels import LUMA
 from .._camera.model import Camera
+from .._camera.rectification import Rectification
 from .._networks import restorer
 from .export import shipped_state
 from .quantisation import export_quantised
@@ -56,6 +58,21 @@ class TunedRestorer(Restorer):
 
     def exported(self, examples: Sequence[Tensor]) -> bytes:
         return export_quantised(self, examples)
+
+
+def rectified(planes: Tensor, rectification: Rectification | None) -> Tensor:
+    """Return what the rectifier makes of restored frames, which is what the classifier will see."""
+    if rectification is None:
+        return planes
+    layout, (height, width) = rectification.result.layout, planes.shape[2:]
+    if layout.channels < planes.shape[1]:
+        planes = _mixed(torch.from_numpy(LUMA[None]), planes)
+    grid = torch.from_numpy((2 * rectification.points + 1) / (width, height) - 1).float()
+    planes = nn.functional.grid_sample(
+        planes, grid.expand(len(planes), -1, -1, -1), padding_mode="border", align_corners=False
+    )
+    gain, offset = map(torch.from_numpy, rectification.light)
+    return nn.functional.avg_pool2d(planes, len(grid) // layout.frame[0]) * gain + offset
 
 
 def _mixed(matrix: Tensor, planes: Tensor) -> Tensor:

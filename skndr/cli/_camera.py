@@ -11,6 +11,7 @@ from .._arrays.formats import Reading
 from .._arrays.messages import AdaptationWarning
 from .._execution.fitted import Call
 from .._export import as_onnx
+from .._fitting.preparation import Preparation
 from .._optics.description import summary
 from .._saving.camera_file import CameraFile, restorer_path
 from .._saving.files import obstacle, save
@@ -39,7 +40,7 @@ def calibrate(options: Namespace) -> int:
     prior = None
     if options.tune and sharp is not None:
         images, labels = twin.format.images(sharp), np.unique(folders, return_inverse=True)[1]
-        if problem := training_obstacle(images):
+        if problem := training_obstacle(images, twin.camera):
             raise ValueError(f"cannot tune. {problem} Give such images, or drop --tune.")
         training = Training(None, options.steps, verbose=not options.quiet and sys.stderr.isatty())
         prior = trained_prior(images, labels if labels.any() else None, twin.camera, training)
@@ -57,7 +58,7 @@ def export(options: Namespace) -> int:
     file = camera_in(options)
     remover = file.remover(file.twin.result, warn, weights=options.weights, alpha=options.alpha)
     try:
-        _write({out: as_onnx(remover, Call())}, options.overwrite)
+        _write({out: as_onnx(Preparation(remover), Call())}, options.overwrite)
     except ImportError as error:
         raise ValueError(error) from error
     shape = ", ".join(map(str, remover.format.layout.shape))

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..._arrays import checks
+from ..._arrays.formats import Format
 from ..._arrays.messages import Warn
 from ..._execution import tiles
 from ..._operators import BOUNDARIES, Operator, Tile, check_operator, make_operator
@@ -108,7 +109,7 @@ class Blur(Effect):
         rim = (self.psf_size or 1) - 1 if self.boundary == "full" else 0
         return self.frame[0] + rim, self.frame[1] + rim
 
-    def check(self, signed: bool, warn: Warn) -> None:
+    def check(self, format: Format, warn: Warn) -> None:
         if not (tiles.is_large(self.widest) or can_be_summed(self.widest)):
             check_operator(self.widest, self.boundary)
 

@@ -7,6 +7,7 @@ import numpy as np
 from PIL import Image
 from PIL.JpegImagePlugin import JpegImageFile
 
+from ..._arrays.formats import Format
 from ..._arrays.messages import Warn
 from ..effect import Effect, Streams, refuse_signed
 from ..parameters import parameter
@@ -24,8 +25,8 @@ class Jpeg(Effect):
     heading = "processing"
     needs_whole = True  # its blocks must not depend on how tiles were cut
 
-    def check(self, signed: bool, warn: Warn) -> None:
-        refuse_signed(signed, "jpeg_quality")
+    def check(self, format: Format, warn: Warn) -> None:
+        refuse_signed(format, "jpeg_quality")
         if max(self.frame) > MAX_SIDE:
             raise ValueError(
                 f"A JPEG has at most {MAX_SIDE} pixels a side, and the results are {self.frame[0]} "

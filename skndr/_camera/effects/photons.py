@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..._arrays.formats import Format
 from ..._arrays.messages import InputWarning, Warn
 from ..effect import Effect, Streams
 from ..parameters import parameter
@@ -18,8 +19,8 @@ class PhotonNoise(Effect):
     # One flipped Poisson draw shifts all later ones, so rounding must stay far below a photon.
     precision = np.float64
 
-    def check(self, signed: bool, warn: Warn) -> None:
-        if signed:
+    def check(self, format: Format, warn: Warn) -> None:
+        if format.scale.signed:
             warn(
                 InputWarning(
                     f"`photons={self.photons:g}` counts light, so the negative values in `X` "

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..._arrays.formats import Format
 from ..._arrays.messages import Warn
 from ..effect import Effect, Streams, refuse_signed
 from ..parameters import parameter
@@ -16,8 +17,8 @@ class Rounding(Effect):
     heading = "processing"
     needs_whole = True  # it follows the sharpening
 
-    def check(self, signed: bool, warn: Warn) -> None:
-        refuse_signed(signed, "bit_depth")
+    def check(self, format: Format, warn: Warn) -> None:
+        refuse_signed(format, "bit_depth")
 
     @property
     def variance(self) -> float:

@@ -97,13 +97,15 @@ class _Solution(NamedTuple):
 
 
 class ReferenceModel:
-    def __init__(self, frames: Images, sharp: Images, evident: Camera, patches: Patches) -> None:
+    def __init__(
+        self, frames: Images, sharp: Images, evident: Camera, patches: Patches, is_paired: bool
+    ) -> None:
         """``evident`` holds what the frames show of the sensor without any model."""
         self.patches, self.count = patches, min(len(frames), len(sharp))
-        self.reach = REACH * patches.side
-        self.frames = Sample.of(patches.features_of(patches.luminance(frames)), patches.grid)
+        self.is_paired, self.reach = is_paired, REACH * patches.side
+        self.frames = self._sample(patches.features_of(patches.luminance(frames)))
         self.simulation = Simulation(patches.luminance(sharp, patches.margin), patches)
-        self.sharp = Sample.of(self.simulation.sharp, patches.grid)
+        self.sharp = self._sample(self.simulation.sharp)
         # The model sees the luminance, in which the channels' own noise and rounding average out.
         noise, rounding = evident.find(Noise), evident.find(Rounding)
         share, own = noise.noise_correlation if noise else 0, np.sum(mixture(frames.shape[1]) ** 2)
@@ -129,7 +131,7 @@ class ReferenceModel:
         unlike = fit.misfit > UNLIKE_MISFIT
         sharper = self._has_more_detail() and (unlike or any(map(fit.errors.get, FINE_DETAIL)))
         doubts = {
-            Doubt.FEW_IMAGES: self.count < FEW_IMAGES,
+            Doubt.FEW_IMAGES: self.count < FEW_IMAGES and not self.is_paired,
             Doubt.SHARPER: sharper and (unlike or fit.kind is Kind.SHARP),
             Doubt.UNLIKE: unlike and not sharper,
             Doubt.AT_LIMIT: np.mean(fit.optics.radius_range()) > 0.97 * self.reach,
@@ -161,6 +163,10 @@ class ReferenceModel:
             )
             for fit in fits.values()
         ]
+
+    def _sample(self, features: np.ndarray) -> Sample:
+        sample = Sample.of(features, self.patches.grid)
+        return sample.as_paired() if self.is_paired else sample
 
     def _no_camera(self) -> _Trial:
         """Return the sharp images as they are, and the frames' least power as a guess at noise."""
@@ -273,7 +279,7 @@ class ReferenceModel:
         features = self.simulation.simulate(
             blur_of(theta, self.patches), fixed.at(values_of(theta))
         )
-        shots = Sample.of(features, self.patches.grid)
+        shots = self._sample(features)
         scatter = Scatter(self.frames, shots, self.patches.grid)
         return _Trial(theta, fixed, shots.mean - self._predict(theta, fixed), scatter)
 

@@ -1,0 +1,155 @@
+"""Which strategies are worth a trial, which one is taken, and what the user must know of it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from .._arrays.messages import AdaptationWarning, warn_user
+from .._camera.rectification import is_rectifiable
+from .._training.priors import Training
+from .forecast import summarised
+from .tasks import DETECTOR, FAULT
+from .trials import AS_SHOT, RECTIFY, RESTORE, RETRAIN, Trial, Trials
+
+#: By how many standard errors a strategy must beat the best so far. A restorer amplifies whatever
+#: the twin has wrong, so it must prove more.
+MARGINS = {RECTIFY: 1.0, RETRAIN: 0.0, RESTORE: 2.0}
+#: The same for a strategy's second variant: without the rectifier, or with the shipped weights.
+VARIANT_MARGIN = 2.0
+#: Behind a twin that does not fit, a strategy must also lead by so many more.
+CAUTION = 3.0
+#: A twin that fits weighs as much as so many labelled frames, and one that does not as the second.
+TWIN_FRAMES = 40, 4
+#: From this `Alignment.gap` the estimator itself tells the shots from the frames.
+UNFIT_GAP = 0.1
+#: A class is wiped out if it keeps less than this share of its recall.
+WIPED_OUT = 0.5
+LABELS_WANTED = 50
+
+
+@dataclass(frozen=True)
+class Plan:
+    #: Those to try, besides "as_shot". If ``is_forced``, the only one is taken whatever it scores.
+    strategies: list[str]
+    is_forced: bool
+    n_shots: int | None
+    training: Training
+    #: Whether the twin explains the frames, and whether it is near enough to learn from at all.
+    fits: bool
+    is_usable: bool
+
+
+class Choice:
+    def __init__(self, trials: Trials, plan: Plan) -> None:
+        self.trials, self.plan, self.fits = trials, plan, plan.fits
+        self.best = trials.as_shot()
+        self.tried = {AS_SHOT: self.best}
+        self.is_measured = self.best.measured is not None
+        for strategy in plan.strategies:
+            if plan.is_forced or self._is_worth_trying(strategy):
+                first, *others = self._variants(strategy)
+                for other in others:
+                    first = other if self._beats(other, first, VARIANT_MARGIN) else first
+                self.tried[strategy] = first
+                self.fits &= first.gap < UNFIT_GAP
+                if plan.is_forced or self._is_better(first):
+                    self.best = first
+
+    def results(self) -> dict[str, dict[str, Any]]:
+        """Return the `summarised` results of "sharp" images, and of each strategy that was tried."""
+        results = {"sharp": summarised(self.trials.sharp.answers, None, True)}
+        scores = {"sharp": self.trials.sharp} | {
+            k: x.measured or x.simulated for k, x in self.tried.items()
+        }
+        for name, trial in self.tried.items():
+            measured = trial.measured.answers if trial.measured else None
+            results[name] = summarised(trial.simulated.answers, measured, self.fits)
+        return {
+            name: x | {"score": float(scores[name].scores.mean())} for name, x in results.items()
+        }
+
+    def warn(self) -> None:
+        results, strategy = self.results(), self.best.strategy
+        before, after = results[AS_SHOT], results[strategy]
+        if self.plan.is_forced and self._beats(self.tried[AS_SHOT], self.best, 1):
+            _warn(
+                f"strategy={strategy!r} is forecast to lower the accuracy or score from "
+                f"{before['score']:.3g} to {after['score']:.3g}. Leave strategy at 'auto', which "
+                "does no such harm."
+            )
+        if not (self.fits or self.is_measured):
+            _warn(
+                "The twin's shots differ from the frames, so forecast_ is only an upper bound, and "
+                f"{strategy!r} was chosen with caution. Label {LABELS_WANTED} frames, or at least "
+                "20, and pass them as labelled_frames and frame_labels."
+            )
+        if self._is_blind:
+            _warn(
+                "No image is marked as a fault, so forecast_ tells the false alarms, but not how "
+                "many faults will be caught. To know that, add a few faults to X and mark them -1 "
+                "in y."
+            )
+        for name, rates in results["sharp"]["classes"].items():
+            (sharp, count), (left, _) = rates["recall"], after["classes"][name]["recall"]
+            # With few images a class loses half its recall by chance.
+            if left < WIPED_OUT * sharp and (sharp - left) * count >= 3:
+                _warn(
+                    f"The camera wipes out the class {name}: its recall falls from {sharp:.0%} to "
+                    f"{left:.0%}, even under {strategy!r}. Refocus the camera, or move it nearer."
+                )
+
+    @property
+    def _is_blind(self) -> bool:
+        """Whether a detector has no fault to be judged by."""
+        judgements = filter(None, (self.best.simulated, self.best.measured))
+        is_detector = self.trials.learner.kind == DETECTOR
+        return is_detector and not any(FAULT in x.answers.truth for x in judgements)
+
+    def _is_worth_trying(self, strategy: str) -> bool:
+        if strategy == RECTIFY and not is_rectifiable(self.trials.twin.camera, tone=True):
+            return False
+        if self.is_measured and strategy != RESTORE:
+            return True
+        if not (self.plan.is_usable or self.is_measured):
+            return False
+        if self._is_blind:
+            return strategy == RETRAIN or self.trials.sharp.beats(self.best.simulated, 2)
+        # A restorer can win no more than is still lost, and it must win that much to be taken.
+        errors = MARGINS[strategy] if self.best.strategy == RETRAIN else 0
+        return self.trials.sharp.beats(self.best.simulated, errors)
+
+    def _variants(self, strategy: str) -> list[Trial]:
+        if strategy == RECTIFY:
+            return [self.trials.rectified()]
+        if strategy == RETRAIN:
+            return self.trials.retrained(self.plan.n_shots)
+        training = self.plan.training
+        tunes = training.n_steps and (RETRAIN not in self.tried or training.teacher is not None)
+        return self.trials.restored(training if tunes else None)
+
+    def _is_better(self, trial: Trial) -> bool:
+        if self._is_blind and trial.strategy == RETRAIN:
+            # A blur may hide faults without raising the false alarms, so those cannot speak for it.
+            return not self.trials.sharp.beats(trial.simulated, 4) or self._beats(
+                trial, self.best, 0
+            )
+        caution = (
+            0 if self.plan.fits or self.is_measured or self.best.strategy != AS_SHOT else CAUTION
+        )
+        return self._beats(trial, self.best, MARGINS[trial.strategy] + caution)
+
+    def _beats(self, trial: Trial, rival: Trial, errors: float) -> bool:
+        lead, error = trial.simulated.lead_over(rival.simulated)
+        if trial.measured and rival.measured:
+            count = len(trial.measured.answers.truth)
+            share = count / (count + TWIN_FRAMES[not self.fits])
+            real, real_error = trial.measured.lead_over(rival.measured)
+            lead = share * real + (1 - share) * lead
+            error, errors = (
+                ((share * real_error) ** 2 + ((1 - share) * error) ** 2) ** 0.5,
+                errors / 2,
+            )
+        return lead > errors * error + 1e-9
+
+
+def _warn(text: str) -> None:
+    warn_user(AdaptationWarning(text))

@@ -1,0 +1,1 @@
+"""Finding the homography between two cameras, from sets of images or from pairs."""
