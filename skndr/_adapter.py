@@ -131,7 +131,7 @@ class DefocusAdapter(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
         The 95% interval of each.
     forecast_is_bound_ : bool
         Whether the twin does not fit, and no labelled frames were given. The forecast is then only
-        an upper bound.
+        a bound: real frames may fare far worse.
     scores_ : dict of {str: float}
         The same trials by ``scoring``.
     camera_ : TiltedDefocus or None

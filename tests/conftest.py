@@ -23,6 +23,12 @@ def seeded(request):
         generator.bit_generator.state = np.random.default_rng(0).bit_generator.state
 
 
+@pytest.fixture(autouse=True)
+def _own_notes(tmp_path_factory, monkeypatch):
+    """Keep the command's notes for --resume out of the user's cache."""
+    monkeypatch.setattr("skndr.cli._resume.get_data_home", tmp_path_factory.getbasetemp)
+
+
 @pytest.fixture(scope="session")
 def cifar():
     try:

@@ -5,7 +5,8 @@ import io
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage, signal
-from skimage import color, data
+from scipy.spatial.transform import Rotation
+from skimage import color, data, transform
 from sklearn.datasets import load_sample_image
 
 import oracle
@@ -183,6 +184,34 @@ def lens_shots(images, radii, *, in_light=True, blades=0, noise=0.004, quality=9
         share = np.interp(radii, rungs, np.arange(len(rungs)) == k)[..., None]
         blurred = blurred + convolved(scene * share, spot(radius, blades))
     return stored(blurred.clip(0) ** (1 / gamma), noise, quality)
+
+
+def pinhole(shape, frame, slant, towards=0, zoom=1, roll=0, field_of_view=30):
+    """Return the homography of a plane that is turned in space and then projected."""
+    focal = max(frame) / 2 / np.tan(np.radians(field_of_view / 2))
+    axis = np.array([np.cos(np.radians(towards)), -np.sin(np.radians(towards)), 0])
+    turn = Rotation.from_rotvec(slant * axis, degrees=True) * Rotation.from_euler("z", roll, True)
+    pose = np.c_[turn.as_matrix()[:, :2], [0, 0, focal / zoom]]
+    lens = np.array([[focal, 0, (frame[1] - 1) / 2], [0, focal, (frame[0] - 1) / 2], [0, 0, 1]])
+    homography = lens @ pose @ [[1, 0, (1 - shape[1]) / 2], [0, 1, (1 - shape[0]) / 2], [0, 0, 1]]
+    return homography / homography[2, 2]
+
+
+def seen_by(images, homography, frame, light=1, radius=1.5):
+    """Photograph (n, h, w) or (n, h, w, c) uint8 items from elsewhere, in another light."""
+    back = transform.ProjectiveTransform(np.linalg.inv(homography))
+    views = [
+        transform.warp(x / 255, back, output_shape=frame, order=3, mode="symmetric") for x in images
+    ]
+    lit = np.reshape(views, (len(images), *frame, -1)).clip(0) * np.asarray(light) ** (1 / 2.2)
+    shots = lens_shots(255 * lit, radius, quality=None)
+    return shots if images.ndim == 4 else shots[..., 0]
+
+
+def parts(count, side, seed=0):
+    """Return (n, side, side) plates that all bear one print, in one place."""
+    marks = ndimage.gaussian_filter(np.random.default_rng(99).standard_normal((side, side)), 2) > 0
+    return eight_bit(plates(count, side, seed)[..., 0] / 255 * (0.55 + 0.6 * marks))
 
 
 def stored(images, noise, quality):

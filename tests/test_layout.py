@@ -30,7 +30,8 @@ LAYERS = [
     ),
     *("_execution", "_operators", "_optics", "_arrays", "_numerics"),
 ]
-UPWARD = {("__main__.py", "cli")}
+#: The loader of folders reads files as the command does.
+UPWARD = {("datasets/_folder.py", "cli"), ("__main__.py", "cli")}
 SOURCES = {
     path.relative_to(PACKAGE): ast.parse(path.read_text("utf-8")) for path in PACKAGE.rglob("*.py")
 }

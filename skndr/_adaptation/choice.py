@@ -19,8 +19,8 @@ VARIANT_MARGIN = 2.0
 CAUTION = 3.0
 #: A twin that fits weighs as much as so many labelled frames, and one that does not as the second.
 TWIN_FRAMES = 40, 4
-#: From this `Alignment.gap` the estimator itself tells the shots from the frames.
-UNFIT_GAP = 0.1
+#: From this `feature_gap` the estimator itself tells the shots from the frames.
+UNFIT_GAP = 0.08
 #: A class is wiped out if it keeps less than this share of its recall.
 WIPED_OUT = 0.5
 LABELS_WANTED = 50
@@ -55,14 +55,15 @@ class Choice:
                     self.best = first
 
     def results(self) -> dict[str, dict[str, Any]]:
-        """Return the `summarised` results of "sharp" images, and of each strategy that was tried."""
-        results = {"sharp": summarised(self.trials.sharp.answers, None, True)}
+        """Return the `summarised` results of "sharp" images, and of each strategy tried."""
+        results = {"sharp": summarised(self.trials.sharp.answers, None, True, 0)}
+        sharp = results["sharp"]["value"]
         scores = {"sharp": self.trials.sharp} | {
             k: x.measured or x.simulated for k, x in self.tried.items()
         }
         for name, trial in self.tried.items():
             measured = trial.measured.answers if trial.measured else None
-            results[name] = summarised(trial.simulated.answers, measured, self.fits)
+            results[name] = summarised(trial.simulated.answers, measured, self.fits, sharp)
         return {
             name: x | {"score": float(scores[name].scores.mean())} for name, x in results.items()
         }
@@ -78,9 +79,9 @@ class Choice:
             )
         if not (self.fits or self.is_measured):
             _warn(
-                "The twin's shots differ from the frames, so forecast_ is only an upper bound, and "
-                f"{strategy!r} was chosen with caution. Label {LABELS_WANTED} frames, or at least "
-                "20, and pass them as labelled_frames and frame_labels."
+                "The twin's shots differ from the frames, so forecast_ is only a bound: they may "
+                f"fare far worse. {strategy!r} was chosen with caution. Label {LABELS_WANTED} "
+                "frames, or at least 20, and pass them as labelled_frames and frame_labels."
             )
         if self._is_blind:
             _warn(

@@ -18,10 +18,13 @@ def wilson(share: float, count: int) -> tuple[float, float]:
     return max((middle - reach) / scale, 0.0), min((middle + reach) / scale, 1.0)
 
 
-def summarised(simulated: Answers, measured: Answers | None, fits: bool) -> dict[str, Any]:
+def summarised(
+    simulated: Answers, measured: Answers | None, fits: bool, sharp: float
+) -> dict[str, Any]:
     """Return the forecast, its interval and the classes' rates, in plain values.
 
     Labelled frames have the last word. Within their interval, a twin that fits is more precise.
+    Behind one that does not, all that is known is that ``sharp`` images would do better.
     """
     answers = measured or simulated
     hits = answers.hits
@@ -33,7 +36,7 @@ def summarised(simulated: Answers, measured: Answers | None, fits: bool) -> dict
     if measured and fits and low <= simulated.hits.mean() <= high:
         value = (value + float(simulated.hits.mean())) / 2
     if not (measured or fits):
-        low = -math.inf if answers.kind == REGRESSOR else 0.0
+        low, high = -math.inf if answers.kind == REGRESSOR else 0.0, max(high, sharp)
     # A class that no labelled frame shows has only its simulated rates.
     rates = {name: own | {"is_measured": False} for name, own in simulated.by_class().items()}
     rates |= {

@@ -30,7 +30,7 @@ class Rows:
 
     @classmethod
     def of(cls, copies: np.ndarray) -> "Rows":
-        """Take (copies, images, ...). An image's copies lie together, so plain folds keep them so."""
+        """Take (copies, images, ...). An image's copies lie together, for unshuffled folds."""
         images = np.arange(copies.shape[1]).repeat(len(copies))
         return cls(copies.swapaxes(0, 1).reshape(-1, *copies.shape[2:]), images, 0 * images - 1)
 

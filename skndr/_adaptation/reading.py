@@ -38,7 +38,7 @@ def check_counts(frames: int, sharp: int, paired: bool) -> None:
 def in_one_size(X: Any, name: str, reading: Reading) -> np.ndarray:
     """Return a batch. Images of different sizes are stretched to their median size."""
     cells = cells_of(as_array(X), name)
-    if not cells or len({cell.shape for cell in cells}) == 1 or cells[0].ndim < 2:
+    if not cells or len({cell.shape for cell in cells}) == 1 or min(x.ndim for x in cells) < 2:
         return as_batch(X, name)
     layouts = [Layout.of(x[None], x.shape, reading.channel_axis) for x in cells]
     height, width = np.median([x.frame for x in layouts], axis=0).astype(int).tolist()

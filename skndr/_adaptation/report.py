@@ -99,8 +99,8 @@ def sections_of(
     ]
     if results["is_bound"]:
         summary.append(
-            "The twin's shots differ from the real frames, so the simulated figures are only upper "
-            "bounds. Label 50 frames to measure them."
+            "The twin's shots differ from the real frames, so the simulated figures are only "
+            "bounds: real frames may fare far worse. Label 50 frames to measure them."
         )
     if results["is_frozen"]:
         summary.append("The frozen estimator may have seen the held-out images, which flatters it.")

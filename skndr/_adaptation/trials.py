@@ -16,7 +16,7 @@ from .._fitting.preparation import Preparation
 from .._fitting.remover import BatchRemover
 from .._methods import Prior
 from .._training.priors import Training, missing_extra, trained_prior, training_obstacle
-from .alignment import Alignment
+from .feature_gap import feature_gap
 from .judge import Judge, Judgement
 from .learner import Learner, Rows
 from .shots import copies_for, shoot
@@ -27,9 +27,7 @@ AS_SHOT, RECTIFY, RETRAIN, RESTORE = STRATEGIES = "as_shot", "rectify", "retrain
 #: A strategy is judged on about so many shots, and an estimator is retrained on about so many.
 JUDGED_SHOTS, TRAINING_SHOTS = 600, 2400
 #: The most unlabelled frames whose features are compared with the shots'.
-COMPARED_FRAMES = 300
-#: From this gap between their features, the shots are moved onto the frames.
-ALIGNED_GAP = 100
+COMPARED_FRAMES = 100
 #: Labelled frames are repeated until they are about this share of the shots, at most so often.
 LABELLED_SHARE, MOST_REPEATS = 0.25, 20
 #: The folds in which they are held out: where only a pipeline's last steps are fitted, and else.
@@ -45,7 +43,7 @@ class Trial:
     measured: Judgement | None
     #: What the estimator is to be fitted on, if not on the sharp images alone.
     rows: Rows | None = None
-    #: The `Alignment.gap` of its shots, where the estimator has features.
+    #: The `feature_gap` of its shots, where the estimator has features.
     gap: float = 0.0
 
 
@@ -68,7 +66,7 @@ class Trials:
         scorer: Callable[..., float] | None,
         call: Call,
     ) -> None:
-        """The second twin draws more widely. Since no twin is the camera, it judges the strategies."""
+        """Since no twin is the camera, the second one, which draws more widely, is the judge's."""
         self.learner, self.data, self.frames, self.call = learner, learner.data, frames, call
         self.twin, self.harsh_twin = twins
         self.rng, self.scorer = np.random.default_rng(self.twin.seed), scorer
@@ -168,31 +166,25 @@ class Trials:
         return Trial(strategy, preparation, simulated, measured)
 
     def _retrained(self, shots: list[np.ndarray], preparation: Preparation) -> Trial:
-        learner, call, gap = self.learner, self.call, 0.0
+        learner, call = self.learner, self.call
         copies = np.array([learner.inputs(preparation(x, call)) for x in shots])
         held = [preparation(x, call) for x in self.harsh]
         # A detector's idea of the normal must not take in sharp images, which it will never see.
         sharp = self.inputs[None][: learner.kind != DETECTOR]
-        simulated = self.judge(self._models(Rows.of(np.concatenate([sharp, copies]))), held)
-        if alignment := self._alignment(copies, preparation):
-            gap = alignment.gap
-            copies = alignment(copies) if gap > ALIGNED_GAP else copies
-        rows = Rows.of(np.concatenate([sharp, copies]))
+        rows, gap = Rows.of(np.concatenate([sharp, copies])), self._gap(copies[0], preparation)
+        simulated = self.judge(self._models(rows), held)
         if self.frames.labelled is None:
             return Trial(RETRAIN, preparation, simulated, None, rows, gap)
         measured, own = self._with_labelled(rows, preparation(self.frames.labelled, call))
         return Trial(RETRAIN, preparation, simulated, measured, rows + own, gap)
 
-    def _alignment(self, copies: np.ndarray, preparation: Preparation) -> Alignment | None:
+    def _gap(self, shots: np.ndarray, preparation: Preparation) -> float:
         frames, learner = self.frames.unlabelled, self.learner
-        is_table = learner.extractor is not None and copies.ndim == 3 and copies.dtype.kind == "f"
+        is_table = learner.extractor is not None and shots.ndim == 2 and shots.dtype.kind == "f"
         if frames is None or not is_table or learner.kind == REGRESSOR:
-            return None
+            return 0.0
         frames = frames[:: 1 + (len(frames) - 1) // COMPARED_FRAMES]
-        features = learner.inputs(preparation(frames, self.call))
-        return Alignment.of(
-            np.concatenate(copies), np.tile(self.data.classes, len(copies)), features
-        )
+        return feature_gap(shots, self.data.classes, learner.inputs(preparation(frames, self.call)))
 
     def _with_labelled(self, rows: Rows, frames: np.ndarray) -> tuple[Judgement, Rows]:
         """Return how the frames fare when each is held out in its turn, and their own rows."""

@@ -62,7 +62,7 @@ def _order(layout: Layout) -> list[int]:
 
 
 def _planes(frames: Value, layout: Layout) -> Value:
-    """Some runtimes do not check an input's shape. This sum fails, where a reshape would scramble."""
+    """Some runtimes check no input's shape. The sum then fails, where a reshape would scramble."""
     planes = frames.op("Unsqueeze", [1]) if len(layout.shape) == 2 else frames
     planes = planes.op("Transpose", perm=_order(layout))
     return planes + np.zeros((1, layout.channels, layout.frame[0], 1))

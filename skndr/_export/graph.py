@@ -76,7 +76,7 @@ class Graph:
             return source
         axis = next((x.i for x in node.attribute if x.name == "axis"), 1)
         shape = [-1 if k == axis else 1 for k in range(weights.ndim)] if scale.size > 1 else []
-        zero = zero.reshape(shape) if zero.size > 1 else zero.item()
+        zero = zero.reshape(shape if zero.size > 1 else [])
         return self.value((weights.astype(float) - zero) * scale.reshape(shape)).name
 
     def model(

@@ -149,7 +149,7 @@ def adapter(state: Values) -> Values:
     attributes, witness = state["attributes"], state["witness"]
     if state["skndr_format"] == 5 and "estimator_" in attributes:
         # It kept no intervals, and no results by class.
-        added = {"rectifier_": None, "forecast_is_bound_": False, "_results": {}}
+        added: Values = {"rectifier_": None, "forecast_is_bound_": False, "_results": {}}
         attributes = attributes | added | {"forecast_intervals_": {}, "scores_": {}}
         witness = witness and witness | {"runs": None, "copies": None}
     return {"skndr_format": 6, "attributes": attributes, "witness": witness}

@@ -45,7 +45,7 @@ def trained_prior(
     seen = images
     if view := camera.find(View):
         # Where the shots moved at random, no target would match them.
-        view = view.at({name: getattr(view, name) for name in view.ranges} | {"view_jitter": 0.0})
+        view = view.held_still()
         camera, sample = camera.with_effects([view]), images.sample()
         seen = Images(view.apply(sample.read(), ()), Scale(1.0, False))
     if (delivery := camera.find(Delivery)) and delivery.frame_channels:

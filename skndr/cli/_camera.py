@@ -7,8 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from .._adaptation.calibration import Calibration
+from .._adaptation.reading import in_one_size
 from .._arrays.formats import Reading
 from .._arrays.messages import AdaptationWarning
+from .._camera.rectification import is_rectifiable
 from .._execution.fitted import Call
 from .._export import as_onnx
 from .._fitting.preparation import Preparation
@@ -17,10 +19,9 @@ from .._saving.camera_file import CameraFile, restorer_path
 from .._saving.files import obstacle, save
 from .._training.priors import Training, missing_extra, trained_prior, training_obstacle
 from ._paths import gather
-from ._runner import reason, say, warn
-from ._shot import Shot
+from ._runner import say, warn
+from ._sets import read_each
 from ._stored import camera_in
-from .files import read
 
 #: The most files and values that are read of one set, and the fewest files if there are so many.
 MOST_FILES, MOST_VALUES, FEWEST_FILES = 2000, 2**28, 24
@@ -31,15 +32,18 @@ def calibrate(options: Namespace) -> int:
     _check_outputs([out, restorer_path(out)] if options.tune else [out], options.overwrite)
     if options.tune and (missing := missing_extra()):
         raise ValueError(f"cannot tune. {missing}")
-    frames, _ = _read_set(options.inputs, options.recursive)
-    sharp, folders = _read_set([options.sharp], options.recursive) if options.sharp else (None, [])
-    reading = Reading(data_range=options.data_range or "auto")
-    twin = Calibration.of(frames, sharp, reading, warn).twin(None)
+    frames, sharp = _stacked(_read_set(options.inputs, options)), None
+    reading, labels = Reading(data_range=options.data_range or "auto"), np.zeros(0, int)
+    if options.sharp:
+        known = _read_set([options.sharp], options)
+        sharp = in_one_size(list(known.values()), "--sharp", reading)
+        labels = np.unique([str(path.parent) for path in known], return_inverse=True)[1]
+    twin = Calibration.of(frames, sharp, reading, warn, options.paired, labels).twin(None)
     for line in summary("TiltedDefocus", twin.camera.frame, twin.in_words()).splitlines():
         say(line)
     prior = None
     if options.tune and sharp is not None:
-        images, labels = twin.format.images(sharp), np.unique(folders, return_inverse=True)[1]
+        images = twin.format.images(sharp)
         if problem := training_obstacle(images, twin.camera):
             raise ValueError(f"cannot tune. {problem} Give such images, or drop --tune.")
         training = Training(None, options.steps, verbose=not options.quiet and sys.stderr.isatty())
@@ -56,13 +60,23 @@ def export(options: Namespace) -> int:
     out = Path(options.output)
     _check_outputs([out], options.overwrite)
     file = camera_in(options)
-    remover = file.remover(file.twin.result, warn, weights=options.weights, alpha=options.alpha)
+    twin, remover = file.twin, None
+    if options.restore:
+        remover = file.remover(twin.result, warn, weights=options.weights, alpha=options.alpha)
+    differs = is_rectifiable(twin.camera, tone=False) or twin.result != twin.format
+    rectification = file.rectification(twin.result, remover) if differs or not remover else None
     try:
-        _write({out: as_onnx(Preparation(remover), Call())}, options.overwrite)
+        flags = not options.floats, options.channels_first
+        _write(
+            {out: as_onnx(Preparation(remover, rectification), Call(), *flags)}, options.overwrite
+        )
     except ImportError as error:
         raise ValueError(error) from error
-    shape = ", ".join(map(str, remover.format.layout.shape))
-    say(f'Its input "frames" is {remover.format.dtype}, of shape (n, {shape}).')
+    layout = twin.result.layout
+    shape = ", ".join(
+        map(str, (layout.channels, *layout.frame) if options.channels_first else layout.shape)
+    )
+    say(f'Its input "frames" is {twin.result.dtype}, of shape (n, {shape}).')
     return 0
 
 
@@ -79,30 +93,29 @@ def _write(files: dict[Path, bytes], overwrite: bool) -> None:
     say(f"Wrote {' and '.join(map(str, files))}")
 
 
-def _read_set(inputs: list[Path], recursive: bool) -> tuple[np.ndarray, list[str]]:
-    """Return a bounded, random sample of the images, and the folder that each lies in."""
-    sources = gather(inputs, lambda line: say(f"skndr: {line}", aside=True), recursive)
-    images: dict[Path, np.ndarray] = {}
-    failures = []
-    for k in np.random.default_rng(0).permutation(len(sources)):
-        path = sources[k].path
-        try:
-            pixels = Shot.of(read(path)).pixels
-        except (OSError, ValueError) as error:
-            failures.append(f"{path}: {reason(error)}")
-            continue
-        first, like = next(iter(images.items()), (path, pixels))
+def _read_set(inputs: list[Path], options: Namespace) -> dict[Path, np.ndarray]:
+    """Return a bounded sample of the images. It is random, but for pairs."""
+    sources = gather(inputs, lambda line: say(f"skndr: {line}", aside=True), options.recursive)
+    order = np.random.default_rng(0).permutation(len(sources))
+    sources = sources if options.paired else [sources[k] for k in order]
+    images, failures = {}, list[str]()
+    for path, pixels in read_each(sources, failures.append):
+        images[path] = pixels[..., 0] if pixels.shape[2] == 1 else pixels
+        if len(images) >= np.clip(MOST_VALUES // pixels.size, FEWEST_FILES, MOST_FILES):
+            break
+    if not images or (options.paired and failures):
+        raise ValueError(failures[0] if failures else f"{inputs[0]} holds only masks.")
+    for failure in failures:
+        say(f"skndr: skipping {failure}", aside=True)
+    return images
+
+
+def _stacked(frames: dict[Path, np.ndarray]) -> np.ndarray:
+    first, like = next(iter(frames.items()))
+    for path, pixels in frames.items():
         if (pixels.shape, pixels.dtype) != (like.shape, like.dtype):
             raise ValueError(
                 f"{path} is {pixels.shape} of {pixels.dtype}, but {first} is {like.shape} of "
-                f"{like.dtype}. Give the images of one camera, all alike."
+                f"{like.dtype}. Give the frames of one camera, all alike."
             )
-        images[path] = pixels
-        if len(images) >= np.clip(MOST_VALUES // pixels.size, FEWEST_FILES, MOST_FILES):
-            break
-    if not images:
-        raise ValueError(failures[0])
-    for failure in failures:
-        say(f"skndr: skipping {failure}", aside=True)
-    batch = np.stack(list(images.values()))
-    return batch[..., 0] if batch.shape[3] == 1 else batch, [str(path.parent) for path in images]
+    return np.stack(list(frames.values()))

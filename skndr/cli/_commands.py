@@ -7,6 +7,8 @@ import sys
 import threading
 from argparse import Namespace
 from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,40 +17,61 @@ from joblib import effective_n_jobs
 from .._arrays.messages import SkndrWarning
 from .._arrays.scale import sample_size
 from .._camera.twin import Twin
-from .._execution.fitted import Call, Fitted
+from .._execution.fitted import Call
 from .._fitting.remover import BatchRemover
 from .._networks.restorer import FAITHFUL
+from ._annotations import is_mask
 from ._comparison import as_png, side_by_side
 from ._paths import Task, gather, is_done, is_folder, plan
+from ._resume import check_settings
 from ._runner import Outcome, each, say
-from ._shot import Shot
+from ._shot import Result, Shot
 from ._stored import StoredCamera
 from .files import FORMATS, check_fits, encode, read
 
 #: The fewest images that --same-camera pools, and how many files it tries for each that it wants.
 FEWEST_POOLED, TRIES = 6, 4
+MOVED = (
+    "this camera has another view, so any masks and boxes no longer fit the shots. Pass --rectify "
+    "to keep them valid."
+)
 
 
 def blur(options: Namespace) -> int:
-    run = _Run(options)
+    run = _Run(options, copies_annotations=options.recursive)
     if options.camera:
-        return run.rewrite(StoredCamera(options, run.sources).twin, "Blurred")
+        camera = StoredCamera(options)
+        if camera.moves and options.recursive:
+            say(f"skndr: warning: {MOVED}", aside=True)
+        return run.rewrite(camera.blurred, "Blurred")
 
-    def fit(shot: Shot, outcome: Outcome) -> Twin:
+    def blurred(shot: Shot, outcome: Outcome, call: Call) -> Result:
         own = {"photons": options.photons, "jpeg_quality": options.jpeg_quality}
         params = run.parameters(shot) | own | {"random_state": options.seed}
-        return Twin.fit(params, shot.pixels[None], outcome.warn_for_library)
+        twin = Twin.fit(params, shot.pixels[None], call.warn)
+        return shot.result(
+            twin.transform(shot.pixels[None], call)[0], twin.result, False, outcome.warn
+        )
 
-    return run.rewrite(fit, "Blurred")
+    return run.rewrite(blurred, "Blurred")
 
 
 def restore(options: Namespace) -> int:
-    run = _Run(options)
+    run = _Run(options, copies_annotations=options.recursive)
     if options.camera:
-        return run.rewrite(StoredCamera(options, run.sources).remover, "Restored")
+        camera = StoredCamera(options)
+        camera.check_frames(run.sources)
+        return run.rewrite(camera.restored, "Restored")
     given = {name: getattr(options, name) for name in ("method", "alpha", "n_iter")}
     calibrator = _Calibrator(run, weights=options.weights or FAITHFUL.name, **given)
-    return run.rewrite(calibrator.fit, "Restored")
+
+    def restored(shot: Shot, outcome: Outcome, call: Call) -> Result:
+        remover = calibrator.fit(shot, outcome)
+        [values] = remover.transform(shot.pixels[None], call)
+        result = shot.result(values, remover.result, False, outcome.warn)
+        return replace(result, is_unchanged=not remover.settings.blurred)
+
+    return run.rewrite(restored, "Restored")
 
 
 def estimate(options: Namespace) -> int:
@@ -76,20 +99,23 @@ def estimate(options: Namespace) -> int:
 class _Run:
     """One command's files and settings."""
 
-    def __init__(self, options: Namespace) -> None:
+    def __init__(self, options: Namespace, copies_annotations: bool = False) -> None:
         output = getattr(options, "output", None)
         files = gather(
             options.inputs,
             lambda line: say(f"skndr: {line}", aside=True),
             options.recursive,
             output,
+            with_labels=copies_annotations,
         )
         self.options, self.tasks = options, [Task(file.path) for file in files]
         #: All the files, with those that an earlier run has done.
-        self.sources = [file.path for file in files]
+        self.sources = [file.path for file in files if not file.is_label]
+        self.copies_annotations = copies_annotations
         if output is not None:
             single = len(options.inputs) == 1 and not is_folder(options.inputs[0])
             self.tasks = plan(files, output, single, options.overwrite, options.compare)
+        self.done = [task for task in self.tasks if is_done(task)]
         if output is not None and options.resume:
             self.tasks = [task for task in self.tasks if not is_done(task)]
             say(
@@ -124,29 +150,46 @@ class _Run:
         }
         return {"srgb": shot.is_srgb} | given
 
-    def rewrite(self, fit: Callable[[Shot, Outcome], Fitted], label: str) -> int:
+    def rewrite(self, change: Callable[[Shot, Outcome, Call], Result], label: str) -> int:
+        keeps_results = bool(self.done) and not self.options.overwrite
+        check_settings(self.options, keeps_results)
+
         def work(outcome: Outcome) -> None:
-            task, shot = outcome.task, self.load(outcome)
+            task = outcome.task
             assert task.target is not None
+            shot = None if task.is_label else self.load(outcome)
+            name = (
+                task.target.relative_to(self.options.output)
+                if self.copies_annotations and task.target != Path(self.options.output)
+                else None
+            )
+            if shot is None or (name and is_mask(name, shot.picture)):
+                outcome.files[task.target], outcome.is_copy = task.source.read_bytes(), True
+                return
             check_fits(shot.picture, task.target)
-            core, bar = fit(shot, outcome), int(self.bars and self.workers == 1)
-            call = Call(outcome.warn_for_library, self.cores_each, bar, hidden=shot.hidden)
-            [values] = core.transform(shot.pixels[None], call)
-            result, white = shot.with_values(values), core.format.scale.white
+            bar = int(self.bars and self.workers == 1)
+            result = change(
+                shot,
+                outcome,
+                Call(outcome.warn_for_library, self.cores_each, bar, hidden=shot.hidden),
+            )
             if task.comparison:
-                panels = {"Input": shot.picture.pixels, label: result.pixels}
-                outcome.files[task.comparison] = as_png(side_by_side(panels, white))
+                panels = {"Input": shot.picture.pixels, label: result.picture.pixels}
+                outcome.files[task.comparison] = as_png(side_by_side(panels, result.white))
             kinds = {FORMATS.get(path.suffix.lower()) for path in (task.source, task.target)}
-            if len(kinds) == 1 and _found_no_blur(core):
+            if len(kinds) == 1 and result.is_unchanged:
                 outcome.files[task.target] = task.source.read_bytes()  # JPEG would change again
             else:
-                outcome.files[task.target] = encode(result, task.target, white, outcome.warn)
+                outcome.files[task.target] = encode(
+                    result.picture, task.target, result.white, outcome.warn
+                )
 
         failed = False
         for outcome in each(work, self.tasks, self.workers, self.bars):
             failed |= bool(outcome.error)
             if not outcome.error:
                 found = f": {_map_in(outcome) or outcome.report['flags']}" if outcome.report else ""
+                found += ": a mask or labels, copied" * outcome.is_copy
                 say(f"{outcome.task.source} -> {outcome.task.target}{found}")
         return failed
 
@@ -195,10 +238,6 @@ class _Calibrator:
             if 2 * len(images) >= wanted:
                 break
         return np.stack(images[:wanted] or [shot.pixels])
-
-
-def _found_no_blur(core: Fitted) -> bool:
-    return isinstance(core, BatchRemover) and not core.settings.blurred
 
 
 def _map_in(outcome: Outcome) -> str:

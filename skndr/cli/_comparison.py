@@ -17,7 +17,7 @@ def side_by_side(panels: dict[str, np.ndarray], data_range: float, credit: str =
         eight_bit = as_type(values, np.dtype(np.uint8), 255 / data_range)
         images.append(Image.fromarray(eight_bit[..., 0] if eight_bit.shape[2] == 1 else eight_bit))
         images[-1].thumbnail((MAX_SIDE, MAX_SIDE))
-    width, height = images[0].size
+    width, height = map(max, zip(*(image.size for image in images), strict=True))
     size = max(14, width // 32)
     pitch = max(width, 5 * size) + size // 2
     sheet = Image.new(

@@ -1,28 +1,30 @@
-"""``skndr demo``: a classifier behind a real lens, and a photograph, all offline."""
+"""``skndr demo``: a classifier behind a real phone, and a photograph, all offline."""
 
+import warnings
 from argparse import Namespace
 from pathlib import Path
 
 import numpy as np
 from PIL import Image
 from sklearn.datasets import load_sample_image
-from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import FunctionTransformer
+from sklearn.preprocessing import FunctionTransformer, normalize
+from sklearn.svm import SVC
 
 from .._adapter import DefocusAdapter
+from .._arrays.messages import SkndrWarning
 from .._blur import TiltedDefocus
 from .._remover import DefocusRemover
 from .._saving.files import save
-from ..datasets import _tools
+from ..datasets import _phones
 from ._comparison import as_png, side_by_side
 from ._paths import numbered
 
 CREDIT = "Photograph: danielbuechele on Flickr, CC BY 2.0; cropped, blurred and restored."
 #: The frames that calibrate. The others are scored.
 CALIBRATION_FRAMES = 100
-#: The classes that the picture shows, as its rows and columns.
-SHOWN = np.arange(0, 40, 2).reshape(4, 5)
+#: The rows and columns of images that the picture shows.
+SHOWN = 4, 5
 
 
 def demo(options: Namespace) -> int:
@@ -35,37 +37,44 @@ def demo(options: Namespace) -> int:
 
 def _classifier() -> Image.Image:
     print(
-        "Moving a classifier to a real lens that is out of focus (the first run also compiles)...",
+        "Moving a classifier of digits to a real phone that is out of focus (the first run also "
+        "compiles)...",
         flush=True,
     )
-    tools = _tools.load_tools()
-    unlabelled, frames = np.split(tools.frames, [CALIBRATION_FRAMES])
-    labels = tools.frame_target[CALIBRATION_FRAMES:]
-    classifier = make_pipeline(FunctionTransformer(_spectra), LinearDiscriminantAnalysis())
+    phones = _phones.load_phones()
+    unlabelled, frames = np.split(phones.frames, [CALIBRATION_FRAMES])
+    labels = phones.frame_target[CALIBRATION_FRAMES:]
+    classifier = make_pipeline(FunctionTransformer(_spectra), SVC(C=10))
     model = DefocusAdapter(classifier, random_state=0)
-    model.fit(tools.images, tools.target, frames=unlabelled)
-    before = classifier.fit(tools.images, tools.target).score(frames, labels)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", SkndrWarning)  # the last line says what they say
+        model.fit(phones.images, phones.target, frames=unlabelled)
+    before = classifier.fit(phones.images, phones.target).score(frames, labels)
     after, twin = model.score(frames, labels), model.camera_
     assert twin is not None
-    print(*str(twin).splitlines()[1:3], sep="\n")
-    print(f"  as shot    {before:.1%} right (forecast {model.forecast_['as_shot']:.0%})")
-    print(f"  adapted    {after:.1%} right (forecast {model.forecast_[model.strategy_]:.0%})")
+    print(
+        *[x for x in str(twin).splitlines() if x.split()[0] in ("view", "light", "blur")], sep="\n"
+    )
+    forecast = f"{model.forecast_[model.strategy_]:.0%}" + ", unsure" * model.forecast_is_bound_
+    print(f"  as shot    {before:.1%} right")
+    print(f"  adapted    {after:.1%} right (forecast {forecast})")
     panels = {
-        "Sharp training images": _mosaic(tools.images, tools.target),
-        f"Real frames: {before:.0%} right, {after:.0%} once adapted": _mosaic(frames, labels),
-        "The twin's shots of the training images": _mosaic(
-            twin.transform(tools.images), tools.target
-        ),
+        "Sharp training images": _mosaic(phones.images),
+        f"Real frames: {before:.0%} right, {after:.0%} once adapted": _mosaic(frames),
+        "The twin's shots of the training images": _mosaic(twin.transform(phones.images)),
     }
-    return side_by_side(panels, 255, f"{_tools.CREDIT}.")
+    return side_by_side(panels, 255, f"{_phones.CREDIT}.")
 
 
 def _spectra(images: np.ndarray) -> np.ndarray:
-    return np.log1p(np.abs(np.fft.rfft2(images)[:, :12, :12])).reshape(len(images), -1)
+    grey = images.mean(axis=3) - images.mean(axis=(1, 2, 3))[:, None, None]
+    waves = np.abs(np.fft.rfft2(grey * np.outer(*[np.hanning(32)] * 2)))[:, range(-7, 8), :8]
+    return normalize(waves.reshape(len(images), -1))
 
 
-def _mosaic(images: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    return np.block([[images[np.argmax(labels == k)] for k in row] for row in SHOWN])[..., None]
+def _mosaic(images: np.ndarray) -> np.ndarray:
+    rows = images[: SHOWN[0] * SHOWN[1]].reshape(*SHOWN, *images.shape[1:])
+    return np.vstack([np.hstack(row) for row in rows]).repeat(2, axis=0).repeat(2, axis=1)
 
 
 def _photograph() -> Image.Image:

@@ -52,6 +52,10 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
         parser.error("--jobs must be 1 or more, or -1 for all cores")
     if vars(options).get("tune") and not options.sharp:
         parser.error("--tune learns from the sharp images, so it needs --sharp")
+    if vars(options).get("paired") and not options.sharp:
+        parser.error("--paired compares each frame with a sharp image, so it needs --sharp")
+    if vars(options).get("rectify") and not options.camera:
+        parser.error("--rectify undoes a camera file's view and light, so it needs --camera")
     for name, default in IN_CAMERA.items() if vars(options).get("camera") else ():
         if vars(options).get(name, default) != default:
             flag = name.replace("_", "-")
@@ -82,7 +86,7 @@ def _parser() -> argparse.ArgumentParser:
     estimating = command(estimate, "print the blur's parameters, as flags for restore")
     blurring = command(blur, "simulate the blur")
     _add_calibration(command(calibrate, "describe a camera in a file, from its frames"))
-    _add_export(command(export, "write a camera's restoration as one ONNX file"))
+    _add_export(command(export, "write a camera's restorer and rectifier as one ONNX file"))
     command(demo, "adapt a classifier and restore a photograph, offline")
 
     for sub in (restoring, estimating, blurring):
@@ -145,6 +149,11 @@ def _add_calibration(sub: argparse.ArgumentParser) -> None:
     )
     add("-r", "--recursive", action="store_true", help="read subfolders too, each as a class")
     _add_output(sub, "the camera file, such as camera.json")
+    add(
+        "--paired",
+        action="store_true",
+        help="frames and sharp images show the same parts, in the order of their names",
+    )
     add("--tune", action="store_true", help="also tune a restorer, which takes minutes and PyTorch")
     add(
         "--steps",
@@ -162,6 +171,14 @@ def _add_export(sub: argparse.ArgumentParser) -> None:
     add("--camera", required=True, type=Path, metavar="FILE", help="from skndr calibrate")
     _add_output(sub, "the model, such as restorer.onnx")
     add("--weights", choices=WEIGHTS, default=FOR_CLASSIFIERS.name, help="(default: classifier)")
+    add(
+        "--no-restore",
+        dest="restore",
+        action="store_false",
+        help="write the rectifier alone, for a classifier that was retrained on rectified shots",
+    )
+    add("--floats", action="store_true", help="compute in plain floats, as TensorRT needs")
+    add("--channels-first", action="store_true", help="take and give (n, channels, rows, cols)")
     _add_alpha(sub)
 
 
@@ -211,6 +228,11 @@ def _add_optics(sub: argparse.ArgumentParser, simulates: bool, writes: bool) -> 
     if writes:
         strength.add_argument(
             "--camera", type=Path, metavar="FILE", help="a camera file, from skndr calibrate"
+        )
+        add(
+            "--rectify",
+            action="store_true",
+            help="with --camera: warp the results back to the old camera's view and light",
         )
     add("--n0", type=float, help="the zone in focus; 1 is the first")
     add(

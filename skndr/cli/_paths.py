@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from .._saving.files import obstacle
+from ._annotations import LABEL_SUFFIXES
 from .files import FORMATS, READ_SUFFIXES
 
 # os.path's tests answer False where Path's raise, as for a name that is too long.
@@ -19,6 +20,8 @@ class Source:
     path: Path
     #: The folders, below the output, in which its result belongs.
     branch: Path = Path()
+    #: Whether it is no image, but a file of labels or boxes.
+    is_label: bool = False
 
 
 @dataclass(frozen=True)
@@ -33,10 +36,15 @@ class Task:
     note: str | None = None
     #: Whether another input has the same target.
     is_contested: bool = False
+    is_label: bool = False
 
 
 def gather(
-    inputs: Sequence[Path], note: Callable[[str], None], recursive: bool, output: str | None = None
+    inputs: Sequence[Path],
+    note: Callable[[str], None],
+    recursive: bool,
+    output: str | None = None,
+    with_labels: bool = False,
 ) -> list[Source]:
     """Return the files named, and the images in the folders named, each once."""
     sources: list[Source] = []
@@ -50,12 +58,19 @@ def gather(
         if not (images := [entry for entry in entries if _is_image(entry)]):
             sources.append(Source(path))  # to fail in its turn
             continue
-        if skipped := [str(entry.relative_to(path)) for entry in entries if not _is_image(entry)]:
+        others = [entry for entry in entries if not _is_image(entry)]
+        labels = {
+            x for x in others if with_labels and x.suffix.lower() in LABEL_SUFFIXES and is_file(x)
+        }
+        if skipped := [str(entry.relative_to(path)) for entry in others if entry not in labels]:
             more = " and more" if len(skipped) > 5 else ""
             note(f"{path}: skipping {', '.join(skipped[:5])}{more}")
         # Several trees keep their own names, or their classes would merge.
         top = Path(Path(os.path.abspath(path)).name if recursive and len(inputs) > 1 else "")  # noqa: PTH100
-        sources += [Source(image, top / image.parent.relative_to(path)) for image in images]
+        sources += [
+            Source(x, top / x.parent.relative_to(path), x in labels)
+            for x in images + sorted(labels)
+        ]
     return list(
         {(os.path.realpath(x.path.parent), x.path.name, x.branch): x for x in sources}.values()
     )
@@ -101,23 +116,27 @@ def plan(
             sources,
             key=lambda x: os.path.realpath(x.path.parent) != os.path.realpath(out / x.branch),
         )
-        targets = [out / source.branch / _result_name(source.path) for source in sources]
+        targets = [out / source.branch / _result_name(source) for source in sources]
     names, taken, tasks = Counter(map(_folded, targets)), set[str](), []
     stems = Counter(_folded(target.with_suffix("")) for target in targets)
-    for file, target in zip((source.path for source in sources), targets, strict=True):
-        shared = names[_folded(target)] > 1
+    for source, target in zip(sources, targets, strict=True):
+        file, shared = source.path, names[_folded(target)] > 1
         if overwrite and _folded(target) in taken:
             target = numbered(target, lambda path: _folded(path) in names or _folded(path) in taken)
         taken.add(_folded(target))
         label = target.stem if stems[_folded(target.with_suffix(""))] < 2 else target.name
-        comparison = target.with_name(f"{label}.compare.png") if compare else None
+        comparison = (
+            target.with_name(f"{label}.compare.png") if compare and not source.is_label else None
+        )
         refusal = _refusal(file, [path for path in (target, comparison) if path], overwrite)
         if shared and not overwrite:
             refusal = f"another input becomes {target} too. Pass --overwrite to number them"
         note = None
-        if target != out and file.suffix.lower() not in FORMATS:
+        if target != out and file.suffix.lower() not in FORMATS and not source.is_label:
             note = f"skndr does not write its format, so the result is a PNG: {target.name}."
-        tasks.append(Task(file, target, comparison, overwrite, refusal, note, shared))
+        tasks.append(
+            Task(file, target, comparison, overwrite, refusal, note, shared, source.is_label)
+        )
     return tasks
 
 
@@ -134,8 +153,9 @@ def is_done(task: Task) -> bool:
     return not (is_file(task.source) and task.target.samefile(task.source))
 
 
-def _result_name(file: Path) -> str:
-    return file.name if file.suffix.lower() in FORMATS else f"{file.name}.png"
+def _result_name(source: Source) -> str:
+    file = source.path
+    return file.name if source.is_label or file.suffix.lower() in FORMATS else f"{file.name}.png"
 
 
 def _folded(path: Path) -> str:

@@ -29,6 +29,8 @@ class Outcome:
     files: dict[Path, bytes] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     error: str | None = None
+    #: Whether it is a mask or holds labels, and so was copied.
+    is_copy: bool = False
 
     def warn(self, message: str) -> None:
         if message not in self.warnings:

@@ -1,13 +1,23 @@
 """A file's picture as the estimators take it, and their result as a picture again."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._arrays.formats import Format
 from .._arrays.hidden import filled
 from .._arrays.messages import ignore
 from .._arrays.scale import Scale
 from .files import Picture, as_type
+
+
+@dataclass(frozen=True)
+class Result:
+    picture: Picture
+    white: float
+    #: Whether the file may simply be copied.
+    is_unchanged: bool = False
 
 
 @dataclass(frozen=True)
@@ -47,9 +57,20 @@ class Shot:
         scale = Scale.of(self.pixels, "auto", ignore)
         return int(scale.white) if scale.widens else None
 
-    def with_values(self, values: np.ndarray) -> Picture:
-        """Return the picture with these values, in its own type. What is hidden stays as it was."""
-        pixels = as_type(values, self.pixels.dtype)
-        if self.hidden is not None:
-            pixels[self.hidden] = self.picture.pixels[self.hidden]
-        return replace(self.picture, pixels=pixels)
+    def result(
+        self, values: np.ndarray, format: Format, has_moved: bool, warn: Callable[[str], None]
+    ) -> Result:
+        """Return the picture with these values. What is hidden stays, if the picture does."""
+        picture, pixels = self.picture, as_type(values, format.dtype)
+        if has_moved or (pixels.shape, pixels.dtype) != (self.pixels.shape, self.pixels.dtype):
+            if self.hidden is not None or picture.others is not None:
+                warn(
+                    "its transparency and any extra samples are dropped, since they no longer fit."
+                )
+            metadata = picture.metadata
+            if pixels.shape[2] != self.pixels.shape[2]:
+                metadata = replace(metadata, icc_profile=None)
+            picture = replace(picture, alpha=None, others=None, metadata=metadata)
+        elif self.hidden is not None:
+            pixels[self.hidden] = picture.pixels[self.hidden]
+        return Result(replace(picture, pixels=pixels), format.scale.white)

@@ -11,15 +11,23 @@ import numpy as np
 
 from .._arrays.formats import Format, Reading
 from .._arrays.messages import ignore
+from .._arrays.single import in_type
+from .._camera.effects import View
+from .._camera.rectification import Rectification
 from .._camera.twin import Twin
-from .._fitting.remover import BatchRemover
+from .._execution.fitted import Call
+from .._fitting.preparation import Preparation
+from .._numerics.resampling import resized
 from .._saving.camera_file import CameraFile
 from ._runner import Outcome, reason, warn
-from ._shot import Shot
+from ._shot import Result, Shot
 from .files import read
 
 #: If none of the first so many files has the size of a camera, it is the wrong camera.
 CHECKED_FILES = 5
+#: What is fitted for so many sizes and types of picture is kept.
+KEPT_KINDS = 16
+REMOVER_OPTIONS = ("method", "weights", "alpha", "n_iter")
 
 
 def camera_in(options: Namespace) -> CameraFile:
@@ -32,10 +40,17 @@ def camera_in(options: Namespace) -> CameraFile:
 class StoredCamera:
     """A camera file's twin and remover, for pictures of any type and number of channels."""
 
-    def __init__(self, options: Namespace, paths: list[Path]) -> None:
-        """Refuse a camera that is for another size than the first few pictures."""
+    def __init__(self, options: Namespace) -> None:
         self.file, self.options, self.lock = camera_in(options), options, threading.Lock()
         self.fitted: dict[object, Any] = {}
+        twin = self.file.twin
+        if (view := twin.camera.find(View)) and options.rectify:
+            # Any draw of the view would move the picture away from its mask.
+            twin = Twin(twin.camera.with_effects([view.held_still()]), twin.format, twin.seed)
+        self.twin, self.moves = twin, bool(view) and not options.rectify
+
+    def check_frames(self, paths: list[Path]) -> None:
+        """Refuse a camera that is for another size than the first few frames."""
         objections = []
         for path in paths[:CHECKED_FILES]:
             with contextlib.suppress(OSError, ValueError):  # reported when its own turn comes
@@ -43,44 +58,73 @@ class StoredCamera:
         if objections and all(objection for _, objection in objections):
             raise ValueError("{}: {}".format(*objections[0]))
 
-    def twin(self, shot: Shot, outcome: Outcome) -> Twin:
-        def make(format: Format) -> Twin:
-            camera = self.file.twin.camera_for(format)
-            return Twin.seeded(camera, format, self.options.seed, outcome.warn_for_library)
+    def blurred(self, shot: Shot, outcome: Outcome, call: Call) -> Result:
+        """A picture of another size is stretched to the camera's and back, as in `calibrate`."""
+        own, frame = shot.pixels.shape[:2], self.twin.camera.frame
+        pixels = shot.pixels if self.twin.suits_any_size else _resized(shot.pixels, frame)
+        if pixels.shape != shot.pixels.shape:
+            outcome.warn("it is shot as if it had the camera's size of {} x {}.".format(*frame))
 
-        return self._once(shot, make)
+        def make(format: Format) -> tuple[Twin, Rectification]:
+            twin = Twin.seeded(self.twin.camera_for(format), format, self.options.seed, call.warn)
+            return twin, Rectification.of(twin.camera, twin.result, format, tone=True)
 
-    def remover(self, shot: Shot, outcome: Outcome) -> BatchRemover:
+        twin, rectification = self._once(pixels, self.twin.format, make)
+        values, format = twin.transform(pixels[None], call), twin.result
+        if self.options.rectify:
+            values, format = rectification.transform(values, call), twin.format
+        values = np.atleast_3d(values[0])
+        values = _resized(values, own) if values.shape[:2] == pixels.shape[:2] else values
+        return shot.result(values, format, self.moves, outcome.warn)
+
+    def restored(self, shot: Shot, outcome: Outcome, call: Call) -> Result:
         prior, channels = self.file.prior, shot.pixels.shape[2]
+        if objection := self._objection(shot.pixels):
+            raise ValueError(objection)
         if prior and len(prior.colours) != channels:
             raise ValueError(
                 f"it has {channels} channels, and the restorer of {self.options.camera} was tuned "
                 f"for {len(prior.colours)}. Convert it as the training images were"
             )
-        names = ("method", "weights", "alpha", "n_iter")
-        given = {
-            name: value
-            for name in names
-            if (value := getattr(self.options, name)) not in (None, "auto")
-        }
-        warn = outcome.warn_for_library
-        return self._once(shot, lambda format: self.file.remover(format, warn, **given))
+        options = ((name, getattr(self.options, name)) for name in REMOVER_OPTIONS)
+        given = {name: value for name, value in options if value not in (None, "auto")}
 
-    def _once(self, shot: Shot, make: Callable[[Format], Any]) -> Any:
-        if objection := self._objection(shot.pixels):
-            raise ValueError(objection)
+        def make(format: Format) -> Preparation:
+            remover = self.file.remover(format, call.warn, **given)
+            rectifies = self.options.rectify
+            return Preparation(
+                remover, self.file.rectification(format, remover) if rectifies else None
+            )
+
+        steps = self._once(shot.pixels, self.twin.result, make)
+        format, values = (
+            (steps.rectification or steps.restorer).result,
+            steps(shot.pixels[None], call),
+        )
+        moves = self.options.rectify and bool(self.twin.camera.find(View))
+        return shot.result(np.atleast_3d(values[0]), format, moves, outcome.warn)
+
+    def _once(self, pixels: np.ndarray, stored: Format, make: Callable[[Format], Any]) -> Any:
         with self.lock:
-            if (kind := (shot.pixels.shape, shot.pixels.dtype)) not in self.fitted:
-                white = self.file.reading(self.file.twin.format).data_range
-                reading = Reading(shot.pixels.shape, -1, white)
-                self.fitted[kind] = make(Format.of(shot.pixels[None], reading, ignore))
+            if (kind := (pixels.shape, pixels.dtype)) not in self.fitted:
+                reading = Reading(pixels.shape, -1, self.file.reading(stored).data_range)
+                self.fitted = {} if len(self.fitted) > KEPT_KINDS else self.fitted
+                self.fitted[kind] = make(Format.of(pixels[None], reading, ignore))
             return self.fitted[kind]
 
     def _objection(self, pixels: np.ndarray) -> str | None:
-        (height, width), own = self.file.twin.camera.frame, pixels.shape[:2]
+        (height, width), own = self.twin.camera.result_frame, pixels.shape[:2]
         if own == (height, width):
             return None
+        key = "shape" if self.twin.camera.frame == (height, width) else "frame_shape"
         return (
-            f'it is {own[0]} x {own[1]} pixels, but the "shape" in {self.options.camera} is '
+            f'it is {own[0]} x {own[1]} pixels, but the "{key}" in {self.options.camera} is '
             f"{height} x {width}. Calibrate on frames of this size"
         )
+
+
+def _resized(pixels: np.ndarray, frame: tuple[int, ...]) -> np.ndarray:
+    if pixels.shape[:2] == frame:
+        return pixels
+    planes = resized(np.moveaxis(pixels, 2, 0).astype(np.float32), (frame[0], frame[1]))
+    return in_type(np.moveaxis(planes, 0, 2).clip(pixels.min(), pixels.max()), pixels.dtype)

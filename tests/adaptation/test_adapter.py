@@ -62,7 +62,7 @@ def test_retraining_wins_the_loss_back_and_is_forecast(retrained):
     assert retrained.strategy_ == "retrain" and retrained.restorer_ is None
     assert AS_SHOT < 0.7 < 0.9 < retrained.score(FRAMES, LABELS)
     forecast = retrained.forecast_
-    assert list(forecast) == ["sharp", "as_shot", "retrain", "restore"]
+    assert list(forecast) == ["sharp", "as_shot", "retrain"]  # nothing is left for a restorer
     assert forecast["as_shot"] == pytest.approx(AS_SHOT, abs=0.1) and forecast["sharp"] > 0.95
     assert retrained.score(UNSEEN, LABELS) > 0.95
 
@@ -180,6 +180,7 @@ def test_a_seed_repeats_and_progress_shows(retrained, capsys):
 
 def test_drift(retrained):
     assert not any(retrained.drifted(FRAMES[k : k + 30]) for k in (60, 90, 120))
+    assert not any(retrained.drifted(FRAMES[60 + k :: 3]) for k in range(3))  # runs of one class
     further = scenes.lens_shots(UNSEEN[:30, ..., None], 3.5, quality=None)[..., 0]
     assert all(map(retrained.drifted, (UNSEEN[:30], further, FRAMES[60:90] * 0.7)))
     with pytest.raises(ValueError, match="too few frames"):
@@ -221,7 +222,7 @@ def test_frames_of_another_size_are_refused(retrained, frames, message):
             "cannot retrain",
         ),
         ({"teacher": "resnet"}, TypeError, "teacher must be"),
-        ({"estimator": slopes}, TypeError, "scikit-learn classifier"),
+        ({"estimator": "resnet"}, TypeError, "scikit-learn classifier"),
         ({"n_shots": 0}, ValueError, "n_shots"),
         ({"max_time": 0}, ValueError, "max_time"),
     ],

@@ -155,11 +155,7 @@ def test_its_remover_restores_and_it_survives_a_pickle():
     [
         (OTHERS[:3], SHARP, "too few frames"),
         (OTHERS, SHARP[:2], "too few sharp images"),
-        (OTHERS[:, :48], SHARP, "another size"),
-        (OTHERS.repeat(3, axis=3), SHARP, "another size"),
-        (OTHERS / 255, SHARP, "one scale"),
-        (OTHERS, SHARP / 255, "one scale"),
-        (OTHERS * np.uint16(257), SHARP, "one scale"),
+        (OTHERS.repeat(4, axis=3), SHARP, "4 channels.*Drop any alpha"),
         (OTHERS / 64 - 2, SHARP / 64 - 2, "negative values"),
         (0 * OTHERS, SHARP, "blank"),
         (OTHERS[:, :8], SHARP[:, :8], "12 pixels a side"),

@@ -12,9 +12,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 
 import scenes
-from skndr import DefocusRemover, TiltedDefocus, learn_prior, load_camera, save_camera
+from skndr import DefocusRemover, InputWarning, TiltedDefocus, learn_prior, load_camera, save_camera
 from skndr._networks.runtime import quiet_runtime
 from skndr.cli import main
+from skndr.datasets import load_folder
 
 SHARP, UNSEEN = np.split(scenes.plates(170, 32)[..., 0], [120])
 FRAMES = scenes.lens_shots(UNSEEN[..., None], 2.5, quality=None)[..., 0]
@@ -205,3 +206,69 @@ def test_a_tuned_restorer_is_stored_beside_the_file_and_exported():
     remover = load_camera("tuned.json").remover
     [served] = quiet_runtime().InferenceSession("model.onnx").run(None, {"frames": FRAMES})
     assert remover.refined_ and (served - remover.transform(FRAMES)).std() < 0.5
+
+
+def test_masks_and_labels_are_copied_and_mixed_sizes_are_done():
+    mask = np.pad(np.full((8, 8), 255, np.uint8), 12)
+    for name, pixels in {
+        "masks/0": mask,
+        "labels/0": SHARP[0],
+        "a/1_gt": mask,
+        "a/2": SHARP[1, :20],
+    }.items():
+        write(f"set/{name}.png", pixels)
+    Path("set/a/2.txt").write_text("0 0.5 0.5 0.2 0.2")
+    edit(lambda content: content["camera"].update(radius=None, d=0.05))
+    assert skndr("blur set -r --camera camera.json -o new") == 0
+    before, after = tree("set"), tree("new")
+    assert {name for name in before if before[name] != after[name]} == {"labels/0.png", "a/2.png"}
+    assert Image.open("new/a/2.png").size == (32, 20)
+
+
+def test_resume_refuses_results_from_other_settings(capsys):
+    assert skndr("blur train/a --camera camera.json -o new") == 0
+    edit(lambda content: content["camera"].update(radius=6))
+    for flags in ("--camera camera.json", "--radius 6"):
+        assert skndr(f"blur train/a {flags} -o new --resume") == 1
+        assert "other settings" in capsys.readouterr().err
+    assert skndr("blur train/a --radius 6 -o new --overwrite") == 0
+    assert skndr("blur train/a --radius 6 -o new --resume") == 0
+
+
+def test_a_camera_with_a_view_writes_frames_or_shots_that_keep_their_masks():
+    view = {"slant": 30, "roll": [8, 12], "zoom": 1.2, "frame_shape": [56, 60], "frame_range": 4095}
+    edit(lambda content: content["camera"].update(view, radius=1))
+    assert skndr("blur train/a --camera camera.json -o raw") == 0
+    assert skndr("blur train/a --camera camera.json -o new --rectify") == 0
+    assert skndr("restore raw --camera camera.json -o back --rectify") == 0
+    assert skndr("export --camera camera.json -o both.onnx") == 0
+    assert skndr("export --camera camera.json -o alone.onnx --no-restore") == 0
+    raw, new, back = (np.asarray(Image.open(f"{name}/0.png")) for name in ("raw", "new", "back"))
+    assert (raw.shape, raw.dtype, back.dtype) == ((56, 60), np.uint16, np.uint8)
+    assert np.corrcoef(new.ravel(), SHARP[0].ravel())[0, 1] > 0.85
+    rectified = load_camera("camera.json").rectifier.transform(raw[None])[0]
+    for name, expected in ("both", back), ("alone", rectified):
+        [[served]] = (
+            quiet_runtime().InferenceSession(f"{name}.onnx").run(None, {"frames": raw[None]})
+        )
+        assert (served - expected).std() < 0.7
+
+
+def test_every_key_counts_and_what_is_saved_loads():
+    edit(lambda content: content["camera"].update(d=0.1, angle=90))
+    with pytest.warns(InputWarning, match='"d", "angle" has no effect'):
+        load_camera("camera.json")
+    save_camera("bits.json", TiltedDefocus(radius=2).fit(SHARP > 100))
+    assert load_camera("bits.json").twin.radius == 2
+
+
+def test_a_folder_of_classes_is_loaded_by_the_commands_rules():
+    write("train/a/0_mask.png", np.zeros((32, 32), np.uint8))
+    Path("train/b/broken.png").write_text("no picture")
+    with pytest.warns(InputWarning, match="broken.png"):
+        train = load_folder("train")
+    assert train.target_names == ["a", "b", "c"] and list(np.bincount(train.target)) == [40] * 3
+    assert_array_equal(train.images[train.filenames.index(str(Path("train/b/0.png")))], SHARP[1])
+    assert load_folder("frames").target is None
+    write("frames/deep.png", np.full((20, 20), 999, np.uint16))
+    assert load_folder("frames").images[-1].max() == 999

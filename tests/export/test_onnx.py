@@ -163,3 +163,27 @@ def test_what_a_file_cannot_hold_is_refused_with_the_way_out(params, way_out, tm
     with pytest.raises(ValueError, match=way_out):
         remover.fit(shots((48, 48), {"d": 0.05, "n0": 5})).to_onnx(tmp_path / "m.onnx")
     assert not list(tmp_path.iterdir())
+
+
+def test_plain_floats_and_channels_first(tmp_path):
+    X = shots((40, 48), {"radius": 3})
+    remover = DefocusRemover(radius=3, **LENS).fit(X)
+    remover.to_onnx(path := tmp_path / "m.onnx", quantised=False, channels_first=True)
+    assert not [node for node in onnx.load(path).graph.node if "uantize" in node.op_type]
+    [result] = quiet_runtime().InferenceSession(path).run(None, {"frames": np.moveaxis(X, 3, 1)})
+    expected = remover.transform(X)
+    assert (np.moveaxis(result, 1, 3) - expected).std() < 0.15 * (expected - X).std()
+
+
+def test_a_runtime_that_checks_no_shape_cannot_scramble_the_channels(tmp_path):
+    X = shots((24, 24), {"radius": 2}, 1)
+    DefocusRemover(radius=2, **LENS).fit(X).to_onnx(tmp_path / "m.onnx")
+    with pytest.raises((ValueError, TypeError)):
+        ReferenceEvaluator(str(tmp_path / "m.onnx")).run(None, {"frames": np.moveaxis(X, 3, 1)})
+
+
+def test_a_white_that_was_guessed_rises_with_the_frames(tmp_path):
+    X = shots((40, 48), {"radius": 3}) * np.uint16(16)
+    remover = DefocusRemover(radius=3, **LENS).fit(X // 5)
+    assert remover.data_range_ == 1023
+    assert (served(remover, X, tmp_path) - remover.transform(X)).std() < 16

@@ -107,6 +107,10 @@ class View(Effect):
         homography = in_pixels(self._measured @ jitter, self.frame, self.result_frame)
         return view.at({"homography": homography, "view_jitter": 0.0})
 
+    def held_still(self) -> "View":
+        """Return the view in the middle of all that it draws."""
+        return replace(self, ranges={}, view_jitter=0.0)
+
     def with_ranges(self, errors: Mapping[str, float], width: float) -> "View":
         """The errors are those of the log "zoom" and of the "roll"."""
         zoom, roll = (width * ERRORS * errors.get(name, 0) for name in ("zoom", "roll"))

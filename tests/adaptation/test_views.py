@@ -1,0 +1,108 @@
+"""Finding another view, light and format, behind a camera that shares no code with skndr."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from skimage.transform import ProjectiveTransform, resize
+
+import scenes
+from skndr import CalibrationWarning, InputWarning, calibrate
+
+SIDE = 48
+SQUARE = SIDE, SIDE
+PLATES, PARTS = scenes.plates(170, SIDE)[..., 0], scenes.parts(100, SIDE)
+FRAMES = scenes.lens_shots(PLATES[110:, ..., None], 2.5, quality=None)[..., 0]
+
+
+def pixels_apart(one, other, side=SIDE):
+    points = np.reshape(np.meshgrid(*[np.linspace(0.15, 0.85, 4) * side] * 2), (2, -1)).T
+    moved = (ProjectiveTransform(x)(points) for x in (one, other))
+    return np.linalg.norm(np.subtract(*moved), axis=1).mean()
+
+
+def assert_is_the_plain_twin(twin):
+    assert np.mean(twin.radius) == pytest.approx(2.5, abs=0.35)
+    assert twin.homography is twin.light_slope is None and twin.vignetting == 0
+    assert_allclose([np.mean(twin.exposure), np.mean(twin.gamma)], 1, atol=0.1)
+
+
+def test_parts_in_a_fixed_place_give_the_view_the_light_and_the_format():
+    frame = 60, 80
+    homography = scenes.pinhole(SQUARE, frame, 35, 60, 1.3, 8)
+    squares = np.add.outer(*(np.linspace(-1, 1, side) ** 2 for side in frame)) / 2
+    frames = scenes.seen_by(PARTS[60:], homography, frame, 0.6 ** squares[..., None])
+    frames = frames[..., None].repeat(3, axis=3) * np.uint16(16)
+    twin = calibrate(frames, PARTS[:60])
+    assert pixels_apart(twin.homography_, homography) < 0.5
+    assert twin.vignetting == pytest.approx(0.4, abs=0.12)
+    shots = twin.transform(PARTS[60:])
+    assert shots.shape == frames.shape and shots.mean() == pytest.approx(frames.mean(), rel=0.04)
+    back = twin.make_rectifier().transform(frames)
+    assert np.corrcoef(back.ravel(), PARTS[60:].ravel())[0, 1] > 0.8
+
+
+def test_textures_give_the_foreshortening_the_roll_and_the_colour():
+    items = scenes.plates(200, 72).repeat(3, axis=3)
+    homography = scenes.pinhole((72, 72), SQUARE, 40, 0, 1, 12)
+    frames = scenes.seen_by(items[120:], homography, SQUARE, (1.15, 1, 0.7), radius=1)
+    twin = calibrate(frames, items[:120, 12:60, 12:60])
+    assert pixels_apart(twin.homography_, scenes.pinhole(SQUARE, SQUARE, 40, 0, 1, 12)) < 2.5
+    assert twin.channel_gains[0] / twin.channel_gains[2] == pytest.approx(1.15 / 0.7, rel=0.08)
+    assert np.ptp(twin.zoom) > 0.05  # it is unsure, and so is drawn
+
+
+def test_one_pair_gives_the_view_whatever_the_roll():
+    sharp = scenes.eight_bit(scenes.photograph("camera")[None, 60:220, 150:310, 0])
+    homography = scenes.pinhole((160, 160), (150, 200), 40, 120, 1.1, 100)
+    twin = calibrate(scenes.seen_by(sharp, homography, (150, 200), radius=3), sharp, paired=True)
+    assert pixels_apart(twin.homography_, homography, 160) < 0.4
+    assert np.mean(twin.radius) == pytest.approx(3, abs=0.4)
+
+
+@pytest.mark.filterwarnings("ignore:No camera makes", "ignore:The frames are sharper")
+def test_what_is_no_pair_gets_no_view():
+    with pytest.warns(CalibrationWarning, match="do not line up"):
+        assert calibrate(FRAMES[:1], PLATES[:1], paired=True).homography is None
+    with pytest.raises(ValueError, match="one sharp image for each frame"):
+        calibrate(FRAMES[:2], PLATES[:3], paired=True)
+
+
+def test_obstructions_are_named_and_do_not_move_the_estimate():
+    frames, rng = FRAMES.copy(), np.random.default_rng(0)
+    frames[:, 20, 33] = 255
+    frames[:, 1:7, 4:26] = 255 * rng.integers(2, size=(len(frames), 6, 22))
+    frames[:, :, -7:] = rng.normal(40, 1, (len(frames), SIDE, 7))
+    frames[::10] = 0
+    names = "1 stuck pixel, as at row 20, column 33.*timestamp in rows 0 to.*fixture"
+    with pytest.warns(InputWarning, match=names):
+        assert_is_the_plain_twin(calibrate(frames, PLATES[:110]))
+
+
+def test_frames_of_one_class_give_the_same_twin():
+    items = scenes.plates(150, SIDE, seed=1)[::3]
+    frames = scenes.lens_shots(items, 2.5, quality=None)[..., 0]
+    assert_is_the_plain_twin(calibrate(frames, PLATES))
+
+
+@pytest.mark.filterwarnings("ignore:No camera makes")
+def test_the_twin_varies_as_the_frames_do():
+    gains = np.exp(np.random.default_rng(0).normal(0, 0.1, (len(FRAMES), 1, 1, 3)))
+    frames, sharp = (
+        scenes.eight_bit(gains * FRAMES[..., None] / 255),
+        PLATES[:110, ..., None].repeat(3, 3),
+    )
+    shots = calibrate(frames, sharp, random_state=0).transform(sharp)
+    tints = [
+        np.std(x[..., 0].mean(axis=(1, 2)) - x[..., 2].mean(axis=(1, 2))) for x in (shots, frames)
+    ]
+    assert tints[0] == pytest.approx(tints[1], rel=0.3)
+    assert shots.mean(axis=(1, 2, 3)).std() == pytest.approx(
+        frames.mean(axis=(1, 2, 3)).std(), rel=0.3
+    )
+
+
+def test_sharp_images_of_mixed_sizes_are_stretched_to_their_median():
+    sizes = [(SIDE + k, SIDE - k) for k in (0, 0, 0, 6, -6)]
+    sharp = [scenes.eight_bit(resize(x, sizes[k % 5], 3)) for k, x in enumerate(PLATES[:110])]
+    twin = calibrate(FRAMES, sharp)
+    assert twin.image_shape_ == SQUARE and np.mean(twin.radius) == pytest.approx(2.5, abs=0.35)

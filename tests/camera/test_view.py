@@ -1,0 +1,104 @@
+"""The view and the light against a pinhole that is built in space, and the rectifier."""
+
+import pickle
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import ndimage
+from sklearn import clone
+from sklearn.pipeline import make_pipeline
+
+import scenes
+from skndr import TiltedDefocus, load_camera, save_camera
+from skndr._execution import tiles
+from skndr._networks.runtime import quiet_runtime
+
+IN_FOCUS = {"d": 0, "psf_size": 1}
+X = scenes.eight_bit(ndimage.gaussian_filter(scenes.crops(3, 48) / 300, (0, 2, 2, 0)) + 0.1)
+CAMERA = {
+    **{"slant": 30, "roll": 5, "zoom": 1.1, "frame_shape": (70, 90), "srgb": True},
+    **{"vignetting": 0.3, "light_slope": (0.2, -0.1), "channel_gains": (1.1, 1, 0.8)},
+    **{"exposure": 0.7, "gamma": 1.2, "black_level": 0.05},
+}
+
+
+@settings(max_examples=15)
+@given(st.floats(0, 55), st.floats(0, 360), st.floats(0.6, 1.6), st.floats(-40, 40))
+def test_a_slant_is_a_pinholes(slant, towards, zoom, roll):
+    view = {"slant": slant, "slant_direction": towards, "zoom": zoom, "roll": roll}
+    twin = TiltedDefocus(**IN_FOCUS, **view, frame_shape=(40, 60)).fit(X)
+    expected = scenes.pinhole((48, 48), (40, 60), slant, towards, zoom, roll)
+    assert_allclose(twin.homography_, expected, atol=1e-8)
+
+
+def test_a_homography_moves_points_as_it_says_and_prints_as_a_pose():
+    homography, spot = scenes.pinhole((48, 48), (48, 48), 35, 60, 1.2, 6), np.zeros((1, 48, 48))
+    spot[0, 30, 14] = 1
+    twin = TiltedDefocus(**IN_FOCUS, homography=homography)
+    [shot] = twin.fit_transform(ndimage.gaussian_filter(spot, (0, 1, 1)))
+    x, y, depth = homography @ [14, 30, 1]
+    assert_allclose(ndimage.center_of_mass(shot), [y / depth, x / depth], atol=0.05)
+    assert "slanted 35 degrees, 1.2 times nearer, turned 6 degrees" in str(twin)
+
+
+def test_the_light():
+    light = {"vignetting": 0.4, "light_slope": (np.log(2), 0), "channel_gains": (1, 0.5, 2)}
+    [shot] = TiltedDefocus(**IN_FOCUS, **light).fit_transform(np.full((1, 9, 11, 3), 0.25))
+    assert_allclose(shot[4, 5], [0.25, 0.125, 0.5], rtol=1e-6)
+    assert_allclose(shot[[0, -1], 0, 0], 0.25 * 0.6 * np.sqrt([0.5, 2]), rtol=1e-6)
+
+
+def test_jitter_gives_each_image_its_own_view_and_a_mask_follows():
+    image = np.pad(np.full((10, 10), 255, np.uint8), 15)
+    twin, centres = TiltedDefocus(**IN_FOCUS, view_jitter=0.1), []
+    for _ in range(10):
+        shot, mask = twin((image, image // 255))
+        assert np.mean((shot > 127) != mask) < 0.01
+        centres.append(ndimage.center_of_mass(mask))
+    assert 0.8 < np.std(centres) < 5
+
+
+def test_tiles_change_nothing(monkeypatch):
+    twin = TiltedDefocus(0.03, 9, softness=0.1, sharpening=0.5, frame_channels=1, **CAMERA)
+    whole = twin.fit_transform(X)
+    monkeypatch.setattr(tiles, "WHOLE_PIXELS", 2000)
+    monkeypatch.setattr(tiles, "TILE_SIDE", 40)
+    assert_allclose(twin.fit_transform(X), whole, atol=0.01)
+
+
+@pytest.mark.parametrize(
+    "params",
+    [{}, {"frame_range": 4095}, {"zoom": 3, "frame_shape": (190, 190)}, {"frame_channels": 3}],
+    ids=str,
+)
+def test_the_rectifier_undoes_all_but_the_blur_and_is_served(params, tmp_path):
+    sharp = X[..., 0] if "frame_channels" in params else X
+    twin = TiltedDefocus(**IN_FOCUS, **CAMERA | params).fit(sharp)
+    frames = np.rint(twin.transform(sharp)).astype("u2" if "frame_range" in params else "u1")
+    rectifier = twin.make_rectifier()
+    back = rectifier.transform(frames)
+    assert back.shape == sharp.shape and np.abs(back - sharp).mean() < 1
+    save_camera(tmp_path / "camera.json", twin)
+    copies = pickle.loads(pickle.dumps(rectifier)), load_camera(tmp_path / "camera.json").rectifier
+    for copy in (*copies, clone(make_pipeline(rectifier)).fit(frames)):
+        assert_array_equal(copy.transform(frames), back)
+    rectifier.to_onnx(tmp_path / "m.onnx")
+    [served] = quiet_runtime().InferenceSession(tmp_path / "m.onnx").run(None, {"frames": frames})
+    assert_allclose(served, back, atol=0.01)
+
+
+@pytest.mark.parametrize(
+    "params",
+    [
+        *({"homography": np.ones((3, 3))}, {"homography": "eye"}, {"frame_shape": (0, 5)}),
+        *({"slant": 75, "field_of_view": 90}, {"channel_gains": (1, 2)}, {"light_slope": 0.1}),
+        {"frame_channels": 2},
+    ],
+    ids=str,
+)
+def test_a_bad_view_or_light_is_refused_by_name(params):
+    with pytest.raises((ValueError, TypeError), match=next(iter(params))):
+        TiltedDefocus(**params).fit(X)
