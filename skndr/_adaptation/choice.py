@@ -21,8 +21,9 @@ CAUTION = 3.0
 TWIN_FRAMES = 40, 4
 #: From this `feature_gap` the estimator itself tells the shots from the frames.
 UNFIT_GAP = 0.08
-#: A class is wiped out if it keeps less than this share of its recall.
-WIPED_OUT = 0.5
+#: A class is wiped out if its recall, less its false alarms, falls to this share of the sharp
+#: images': after retraining, and where the estimator had no chance to learn it anew.
+WIPED_OUT = 0.4, 0.12
 LABELS_WANTED = 50
 
 
@@ -89,13 +90,18 @@ class Choice:
                 "many faults will be caught. To know that, add a few faults to X and mark them -1 "
                 "in y."
             )
+        kept = WIPED_OUT[RETRAIN not in self.tried]
         for name, rates in results["sharp"]["classes"].items():
-            (sharp, count), (left, _) = rates["recall"], after["classes"][name]["recall"]
-            # With few images a class loses half its recall by chance.
-            if left < WIPED_OUT * sharp and (sharp - left) * count >= 3:
+            own = after["classes"][name]
+            sharp, left = (x["recall"][0] - x.get("false alarms", (0, 0))[0] for x in (rates, own))
+            # With few images a class loses much of its recall by chance.
+            is_lost = left < kept * sharp and (sharp - left) * own["recall"][1] >= 3 and sharp > 0.3
+            if is_lost and self.plan.strategies:
                 _warn(
-                    f"The camera wipes out the class {name}: its recall falls from {sharp:.0%} to "
-                    f"{left:.0%}, even under {strategy!r}. Refocus the camera, or move it nearer."
+                    f"The camera wipes out the class {name}: even under {strategy!r}, its recall "
+                    f"falls from {rates['recall'][0]:.0%} to {own['recall'][0]:.0%}, and its false "
+                    f"alarms are {own.get('false alarms', (0, 0))[0]:.0%}. Refocus the camera, or "
+                    "move it nearer."
                 )
 
     @property

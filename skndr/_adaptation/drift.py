@@ -8,7 +8,7 @@ from .._arrays.images import Images
 from .._arrays.scale import sample
 from .._estimation.patches import Patches
 from .._estimation.scatter import Sample, Scatter, misfit
-from .._estimation.thresholds import DRIFT_MISFIT
+from .._estimation.thresholds import DRIFT_MISFIT, RUN_MISFIT
 from .._estimation.view.finding import find_view, grey_copies
 from .._numerics.linalg import mixture_weights
 
@@ -48,14 +48,16 @@ class DriftReference:
     def differs_from(self, frames: Images) -> bool:
         new = _features(frames, self.patches)
         scatter, change = Scatter(self.sample, new, self.patches.grid), new.mean - self.sample.mean
+        whole = left = misfit(scatter.whitened(change))
         if self.runs is not None:
-            change = change - np.tensordot(_mix(scatter, self.runs, change), self.runs, 1)
-        if misfit(scatter.whitened(change)) > DRIFT_MISFIT:
-            return True
-        if self.copies is None:
-            return False
+            by_mix = np.tensordot(_mix(scatter, self.runs, change), self.runs, 1)
+            left = misfit(scatter.whitened(change - by_mix))
+        if left > DRIFT_MISFIT or self.copies is None:
+            return left > DRIFT_MISFIT
         old, now = self.copies / np.float32(255), _copies(frames)
-        return find_view(old, now, now, (now.shape[1:],) * 2).is_plain
+        view = find_view(old, now, now, (now.shape[1:],) * 2)
+        # In their spectra, items of another class can pass for the old ones in another view.
+        return view.is_plain and (view.is_registered or whole - left < RUN_MISFIT)
 
 
 def nearest_frame(frames: np.ndarray, shot: np.ndarray) -> np.ndarray:

@@ -98,7 +98,7 @@ LEAST_CORRELATION, HALVES_APART = 0.6, 0.012
 LEAST_MOVE = 0.015
 #: Spectra may show a view if it brings them nearer by this share, and by so many standard errors.
 #: They plainly do from the last.
-LEAST_VIEW_GAIN, POSSIBLE_VIEW, PLAIN_VIEW = 0.012, 1.2, 4.0
+LEAST_VIEW_GAIN, POSSIBLE_VIEW, PLAIN_VIEW = 0.012, 2.0, 4.0
 #: No mounting is further from head-on than this, as a squared distance in its prior's spreads.
 MOST_UNUSUAL = 10.0
 #: Blur alone mimics so much of a log zoom, a roll in radians and a log stretch.
@@ -116,6 +116,8 @@ HOPELESS_MISFIT = 8.0
 
 #: Beyond this misfit against the frames of a calibration, new frames come from another camera.
 DRIFT_MISFIT = 4.0
+#: They are a run of other classes if another mix of the classes lowers the misfit by this much.
+RUN_MISFIT = 1.0
 #: A batch is plainly sharper than another if its `Sharpness` is higher by this much, and by so many
 #: standard errors.
 PLAIN_CHANGE, PLAIN_ERRORS = 0.4, 4.0

@@ -8,8 +8,8 @@ from scipy import ndimage
 from .._optics.tone_curve import decode
 from .patches import mixture
 
-#: The frames' variance must exceed the shots' by so many of its standard errors.
-ERRORS = 2.5
+#: The frames' variance must exceed the shots' by so many of its standard errors, and by this share.
+ERRORS, LEAST_SHARE = 2.5, 0.7
 
 
 def traits(planes: np.ndarray) -> dict[str, np.ndarray]:
@@ -39,4 +39,5 @@ def excess(frames: np.ndarray, shots: np.ndarray) -> float:
     squares = [np.mean((x - x.mean(axis=0)) ** 2, axis=1) for x in (frames, shots)]
     more = squares[0].mean() - squares[1].mean()
     error = math.sqrt(sum(x.var() / len(x) for x in squares))
-    return math.sqrt(more) if more > ERRORS * error + 1e-6 else 0.0
+    is_plain = more > max(ERRORS * error, LEAST_SHARE * squares[1].mean(), 1e-6)
+    return math.sqrt(more) if is_plain else 0.0

@@ -62,7 +62,7 @@ def test_retraining_wins_the_loss_back_and_is_forecast(retrained):
     assert retrained.strategy_ == "retrain" and retrained.restorer_ is None
     assert AS_SHOT < 0.7 < 0.9 < retrained.score(FRAMES, LABELS)
     forecast = retrained.forecast_
-    assert list(forecast) == ["sharp", "as_shot", "retrain"]  # nothing is left for a restorer
+    assert list(forecast) == ["sharp", "as_shot", "retrain", "restore"]
     assert forecast["as_shot"] == pytest.approx(AS_SHOT, abs=0.1) and forecast["sharp"] > 0.95
     assert retrained.score(UNSEEN, LABELS) > 0.95
 

@@ -77,7 +77,9 @@ def test_rare_faults_are_caught_from_frames_that_are_nearly_all_good():
 def test_a_class_that_is_wiped_out_gets_a_warning():
     frozen = FrozenEstimator(after_features(LogisticRegression()).fit(X, Y))
     with pytest.warns(AdaptationWarning, match="wipes out the class -1"):
-        adapter(frozen, strategy="as_shot", camera=clone(TWIN).set_params(radius=6)).fit(X, Y)
+        adapter(frozen, camera=clone(TWIN).set_params(radius=9, softness=1, noise_std=0.05)).fit(
+            X, Y
+        )
 
 
 def test_a_detector_needs_no_labels_and_says_what_it_cannot_forecast():
@@ -103,6 +105,7 @@ def test_a_regressor():
     assert model.score(shot(images[140:]), y[140:]) > 0.5 and "R squared" in str(model.report())
 
 
+@pytest.mark.filterwarnings("ignore:The camera wipes out")
 def test_scoring_chooses_and_cv_and_groups_hold_out():
     seen = []
 
@@ -164,11 +167,12 @@ def test_each_image_passes_a_stateless_extractor_once():
 
 
 def test_a_twin_that_does_not_fit_gives_a_bound_until_frames_are_labelled():
-    frames = shot(ITEMS.swapaxes(1, 2).repeat(2, axis=2)[:, :, 12:36])  # faults now run down
+    frames = scenes.lens_shots(ITEMS[..., None], 4.5, quality=None)[..., 0]  # softer than the twin
     model = adapter(BALANCED, n_shots=1)
     with pytest.warns(AdaptationWarning, match="only a bound.*Label 50 frames"):
         model.fit(X, Y, frames=frames[:100])
-    assert model.forecast_is_bound_ and model.forecast_intervals_["retrain"][0] == 0
+    low, high = model.forecast_intervals_["retrain"]
+    assert model.forecast_is_bound_ and low == 0 < model.score(frames, LABELS) < high
     assert model.forecast_["retrain"] > model.score(frames, LABELS) + 0.15
 
 

@@ -17,7 +17,7 @@ NUMBERS = {name: rules for name, rules in PARAMETERS.items() if rules.is_number}
 @pytest.mark.parametrize("name", NUMBERS)
 def test_a_parameter_is_checked_printed_and_saved(name, tmp_path):
     rules = NUMBERS[name]
-    value = 7 if rules.default is None else rules.default + 0.25
+    value = min(7, rules.most) if rules.default is None else rules.default + 0.125
     given = (value, value + 0.125) if rules.is_drawn else value
     twin = TiltedDefocus(radius=2, **{name: given}).fit(X)
     save_camera(tmp_path / "camera.json", twin)

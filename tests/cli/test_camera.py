@@ -222,7 +222,7 @@ def test_masks_and_labels_are_copied_and_mixed_sizes_are_done():
     assert skndr("blur set -r --camera camera.json -o new") == 0
     before, after = tree("set"), tree("new")
     assert {name for name in before if before[name] != after[name]} == {"labels/0.png", "a/2.png"}
-    assert Image.open("new/a/2.png").size == (32, 20)
+    assert np.asarray(Image.open("new/a/2.png")).shape == (20, 32)
 
 
 def test_resume_refuses_results_from_other_settings(capsys):

@@ -177,7 +177,7 @@ def test_plain_floats_and_channels_first(tmp_path):
 
 def test_a_runtime_that_checks_no_shape_cannot_scramble_the_channels(tmp_path):
     X = shots((24, 24), {"radius": 2}, 1)
-    DefocusRemover(radius=2, **LENS).fit(X).to_onnx(tmp_path / "m.onnx")
+    DefocusRemover(radius=2, **LENS).fit(X).to_onnx(tmp_path / "m.onnx", quantised=False)
     with pytest.raises((ValueError, TypeError)):
         ReferenceEvaluator(str(tmp_path / "m.onnx")).run(None, {"frames": np.moveaxis(X, 3, 1)})
 

@@ -29,6 +29,8 @@ class FoundView:
     alike: np.ndarray | None = None
     #: Whether the homography is beyond doubt.
     is_plain: bool = False
+    #: Whether it comes from parts in a fixed place, and not from spectra.
+    is_registered: bool = False
 
 
 def copy_frames(sharp: tuple[int, int], frames: tuple[int, int]) -> list[tuple[int, int]]:
@@ -72,7 +74,13 @@ def find_view(
     if _apart(homography, still, sharp.shape[1:]) < limit.LEAST_MOVE:
         return FoundView(alike=alike)
     into = resizing(sizes[0], sharp.shape[1:]), resizing(frames.shape[1:], sizes[1])
-    return FoundView(into[1] @ homography @ into[0], errors, alike, lead > limit.PLAIN_VIEW)
+    return FoundView(
+        into[1] @ homography @ into[0],
+        errors,
+        alike,
+        bool(lead > limit.PLAIN_VIEW),
+        lead == math.inf,
+    )
 
 
 def _by_registration(sharp: np.ndarray, frames: np.ndarray) -> np.ndarray | None:

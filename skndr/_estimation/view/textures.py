@@ -161,6 +161,8 @@ def found_logs(matching: Matching, other_zoom: float) -> tuple[np.ndarray, dict[
 
     first = 1.2 * SPREADS + [abs(other_zoom) / 2, 0, 0, 0]
     logs = _search(cost, np.array([other_zoom / 2, 0, 0, 0]), first, [160] + [40] * 5)
+    if not _shown(1.5 * logs).any():  # refining would not make it show
+        return np.zeros(4), {}, 0
     for _ in range(2):
         matching.rebase(in_pixels(affine(linear(logs)), matching.sharp.shape[1:], matching.frame))
         logs = _search(cost, logs, np.full(4, 0.04), [32] * 3)
@@ -171,14 +173,17 @@ def found_logs(matching: Matching, other_zoom: float) -> tuple[np.ndarray, dict[
     is_absurd = unusual(logs) > MOST_UNUSUAL
     if gains.mean() < LEAST_VIEW_GAIN or lead < POSSIBLE_VIEW or is_absurd:
         return np.zeros(4), {}, 0
-    shown = np.zeros(4)
-    for part, least in ([0], LEAST_ZOOM), ([1], LEAST_ROLL), ([2, 3], LEAST_STRETCH):
-        shown[part] = logs[part] * (np.linalg.norm(logs[part]) > least)
     zooms = np.linspace(-0.24, 0.24, 13)
     table = np.array([matching.costs(linear(logs) * math.exp(zoom)) / unit for zoom in zooms])
     resamples = np.random.default_rng(0).choice(len(unit), (50, len(unit)))
     error = zooms[table[:, resamples].mean(axis=2).argmin(axis=0)].std()
-    return shown, {"zoom": math.hypot(error, ZOOM_ERROR), "roll": ROLL_ERROR}, lead
+    return _shown(logs), {"zoom": math.hypot(error, ZOOM_ERROR), "roll": ROLL_ERROR}, lead
+
+
+def _shown(logs: np.ndarray) -> np.ndarray:
+    """Return the logs, with 0 for those that blur alone could mimic."""
+    sizes = np.r_[np.abs(logs[:2]), [np.linalg.norm(logs[2:])] * 2]
+    return logs * (sizes > [LEAST_ZOOM, LEAST_ROLL, LEAST_STRETCH, LEAST_STRETCH])
 
 
 def _search(
