@@ -1,7 +1,7 @@
-"""What ``DefocusAdapter`` wins back for a fault classifier on a new line, and what it forecasts.
+"""What ``DefocusAdapter`` wins back for a classifier on a new camera, and what it forecasts.
 
-FOLDER holds inspection images, which are not distributed here, and cases.py. That names the cases,
-and builds each one's sets, its classifier and a simulator that shares no code with skndr.
+FOLDER holds the images, which are not distributed here, and the modules that build the cases: their
+sets, their classifiers, simulators that share no code with skndr, and plain augmentation as a peer.
 """
 
 import argparse
@@ -9,6 +9,7 @@ import importlib
 import sys
 import time
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 from sklearn.base import clone
@@ -16,37 +17,53 @@ from sklearn.frozen import FrozenEstimator
 
 from skndr import DefocusAdapter
 
-#: The frames that the adapter gets.
+#: The unlabelled frames that the adapter gets.
 FRAMES = 100
+SETUPS = "retrain", "frozen", "teacher", "augmented"
 
 
-def trial(cases: ModuleType, name: str, way: str) -> list[float]:
-    """Return the accuracy sharp, as shot and adapted, and the errors of the last two forecasts."""
-    case, start = cases.case(name), time.perf_counter()
-    trained = cases.classifier().fit(case.X, case.y)
-    estimator = clone(trained) if way == "retrain" else FrozenEstimator(trained)
-    teacher = cases.network if way == "teacher" else None
-    # With no limit on the time, a busy or slow machine gives the same accuracy.
-    model = DefocusAdapter(estimator, teacher=teacher, random_state=0, max_time=None)
-    model.fit(case.X, case.y, frames=case.frames[:FRAMES])
+def adapter_for(trained: Any, setup: str, network: Any) -> DefocusAdapter:
+    estimator = clone(trained) if setup == "retrain" else FrozenEstimator(trained)
+    teacher = getattr(trained, "network", network) if setup == "teacher" else None
+    return DefocusAdapter(estimator, teacher=teacher, random_state=0)
+
+
+def trial(suites: ModuleType, name: str, setup: str) -> list[float]:
+    """Return the accuracy sharp, as shot and adapted."""
+    suite = suites.suite_of(name)
+    case = suite.case(name)
+    plain = suites.SmallCNN() if name.endswith(":cnn") else suites.cases.classifier(suite.features)
+    trained, start = plain.fit(case.X, case.y), time.perf_counter()
+    frames = resized = case.frames
+    if frames.shape[1:] != case.X.shape[1:]:
+        resized = suites.cameras.resized(frames, case.X.shape[1:3])
+    if setup == "augmented":
+        model, frames, notes = suites.adapted(setup, trained, case, suite), resized, ""
+    else:
+        model = adapter_for(trained, setup, suite.network)
+        model.fit(case.X, case.y, frames=frames[:FRAMES])
+        forecast = {key: round(100 * value, 1) for key, value in model.forecast_.items()}
+        notes = f"{model.strategy_} {forecast}" + " (a bound)" * model.forecast_is_bound_
     seconds = time.perf_counter() - start
-    pairs = (trained, case.sharp), (trained, case.frames), (model, case.frames)
-    scores = [100 * classifier.score(X, case.labels) for classifier, X in pairs]
-    forecast = {key: round(100 * value, 1) for key, value in model.forecast_.items()}
-    print(name, np.round(scores, 1), model.strategy_, forecast, f"{seconds:.0f} s", flush=True)
-    return [*scores, forecast["as_shot"] - scores[1], forecast[model.strategy_] - scores[2]]
+    sharp_labels = case.labels if case.sharp_labels is None else case.sharp_labels
+    scores = [
+        100 * trained.score(case.sharp, sharp_labels),
+        100 * trained.score(resized, case.labels),
+        100 * model.score(frames, case.labels),
+    ]
+    print(name, np.round(scores, 1), notes, f"{seconds:.0f} s", flush=True)
+    return scores
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", metavar="FOLDER")
-    parser.add_argument("way", choices=["retrain", "frozen", "teacher"])
-    parser.add_argument("names", nargs="*", metavar="CASE")
+    parser.add_argument("setup", choices=SETUPS)
+    parser.add_argument("names", nargs="*", metavar="GROUP_OR_CASE")
     options = parser.parse_args()
     sys.path.append(options.folder)
-    cases = importlib.import_module("cases")
-    for group in [options.names] if options.names else [cases.REAL, cases.SIMULATED]:
-        sharp, shot, adapted, *errors = np.transpose([trial(cases, x, options.way) for x in group])
-        print(f"won {(adapted - shot).sum() / (sharp - shot).sum():.0%}")
-        for label, error in zip(("as shot", "for the way in use"), errors, strict=True):
-            print(f"forecast {label}: off by {np.abs(error).mean():.1f}, mean {error.mean():+.1f}")
+    suites = importlib.import_module("score")
+    for name in options.names or suites.GROUPS:
+        cases = suites.GROUPS.get(name, [name])
+        sharp, shot, adapted = np.sum([trial(suites, x, options.setup) for x in cases], axis=0)
+        print(f"{name}: won {(adapted - shot) / (sharp - shot):.0%}", flush=True)

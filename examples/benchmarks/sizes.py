@@ -1,6 +1,6 @@
 """Batches of colour crops from 16 to 512 pixels a side: speed, quality and the blind estimate.
 
-Usage: python examples/benchmarks/sizes.py [CHECKOUT | --plot FILE]
+Usage: python examples/benchmarks/sizes.py [CHECKOUT]
 
 Given a checkout of another version, it prints ratios to that. Otherwise it sweeps the sizes.
 """
@@ -116,7 +116,7 @@ def compare(checkout: Path) -> None:
         print(f"{job}: {theirs[job]['seconds'] / result['seconds']:.1f}x;", ", ".join(figures))
 
 
-def sweep(plot: Path | None) -> None:
+def sweep() -> None:
     rng, costs = np.random.default_rng(2), {"wiener": [], "auto": []}
     for side in SIDES:
         for method, row in costs.items():
@@ -129,27 +129,11 @@ def sweep(plot: Path | None) -> None:
             f"{side}: {costs['wiener'][-1]:.0f} ns a pixel by wiener, {costs['auto'][-1]:.0f} by "
             f"default; blind d {error:+.1%} in {time.perf_counter() - start:.1f} s"
         )
-    if plot:
-        draw(costs, plot)
-
-
-def draw(costs: dict[str, list[float]], path: Path) -> None:
-    import matplotlib.pyplot as plt
-
-    figure, axes = plt.subplots(figsize=(6, 3.2), layout="constrained")
-    axes.loglog(SIDES, costs["auto"], "s-", label='default: "wiener" to 40, then "tv"')
-    axes.loglog(SIDES, costs["wiener"], "o-", label='"wiener"')
-    axes.set_xticks(SIDES, map(str, SIDES))
-    axes.set_xticks([], minor=True)
-    axes.set(xlabel="Pixels a side", ylabel="Nanoseconds a colour pixel", ylim=(10, None))
-    axes.legend()
-    figure.savefig(path, dpi=110)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("checkout", nargs="?", type=Path)
-    parser.add_argument("--plot", type=Path)
     parser.add_argument("--worker", action="store_true", help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.worker:
@@ -157,4 +141,4 @@ if __name__ == "__main__":
     elif options.checkout:
         compare(options.checkout)
     else:
-        sweep(options.plot)
+        sweep()

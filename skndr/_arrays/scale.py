@@ -81,6 +81,14 @@ class Scale:
             return replace(self, white=_word_white(batch, self.white))
         return self
 
+    def narrowed(self, image: np.ndarray) -> "Scale":
+        """Return this scale, or a smaller one that suits an image that is nearly black on this."""
+        if image.dtype == np.uint8 or self.signed or image.max() >= DARK * self.white:
+            return self
+        own = Scale.of(image, "auto", ignore)
+        suits = own.white in WHITES and not own.signed and image.max() >= DARK * own.white
+        return own if suits else self
+
     def check(self, batch: np.ndarray, warn: Warn) -> None:
         """Refuse values that are not finite, or that belong to another scale."""
         if batch.dtype.kind == "u" and np.iinfo(batch.dtype).max == self.white:

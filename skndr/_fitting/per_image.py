@@ -116,6 +116,8 @@ class PerImageRemover(Remover):
         shape, axis, white = self.reading
         given = batch if isinstance(batch, RaggedBatch) else RaggedBatch.of(batch, shape, axis)
         images = given.images(given.scales(self.format.scale, not checks.is_auto(white), warn))
+        if checks.is_auto(white):
+            images = [Images(x.values, x.scale.narrowed(x.values)) for x in images]
         for image in images[:: 1 + len(images) // 8]:
             warn_if_mosaic(image, warn)
         warn_if_dark(images, warn)

@@ -51,10 +51,21 @@ def test_nearly_black_floats_get_a_warning():
 @pytest.mark.parametrize("dtype", ["u2", "i4", "f4"])
 def test_an_image_on_a_smaller_scale_than_the_others_is_named(dtype):
     [shot] = scenes.lens_shots(scenes.crops(1, 128), 5).astype(dtype)
-    for remover in DefocusRemover(per_image=True), DefocusRemover(**LENS | {"radius": 5}):
+    given = DefocusRemover(per_image=True, data_range=65535)
+    for remover in given, DefocusRemover(**LENS | {"radius": 5}):
         remover.fit([shot * 257])
         with pytest.warns(UserWarning, match=r"X\[1\] reaches only.*nearly black"):
             remover.transform([shot * 257, shot * 4])
+
+
+@pytest.mark.parametrize(
+    "dtype, factors", [("u2", (257, 1)), ("i4", (257, 1)), ("f4", (1, 1 / 255))]
+)
+def test_per_image_restores_each_image_on_its_own_scale(dtype, factors):
+    [shot] = scenes.lens_shots(scenes.crops(1, 128), 5).astype(dtype)
+    results = DefocusRemover(per_image=True, srgb=True).fit_transform([shot * x for x in factors])
+    large, small = (x / factor for x, factor in zip(results, factors, strict=True))
+    assert (large - small).std() < 0.5 and (small - shot).std() > 3
 
 
 def test_a_dark_picture_among_others_is_usual_in_8_bits():

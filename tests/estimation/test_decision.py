@@ -133,7 +133,7 @@ def test_the_advice_on_what_is_no_defocus_gets_it_restored():
 
 
 @pytest.mark.parametrize("radii", [4.5, slanted(192, 9, 0), slanted(192, 9, 40)], ids="uts")
-def test_one_photograph_gets_one_answer(radii, tmp_path, capsys):
+def test_one_photograph_gets_one_answer(radii, tmp_path, capsys, monkeypatch):
     X = scenes.lens_shots(sharp := scenes.crops(4, 192)[3:], radii)
     fitted, each = DefocusRemover(srgb=True).fit(X), DefocusRemover(srgb=True, per_image=True)
     Image.fromarray(X[0]).save(tmp_path / "shot.png")
@@ -142,10 +142,11 @@ def test_one_photograph_gets_one_answer(radii, tmp_path, capsys):
     assert fitted.d_ > 0
     for found in (each.fit(X).estimate(X), fitted.estimate(X), printed):
         assert [found[k] for k in ("d", "n0", "angle")] == [fitted.d_, fitted.n0_, fitted.angle_]
-    if not fitted.angle_ % 90:
-        assert (each.transform(X) - fitted.transform(X)).std() < 0.01
-    # An oblique blur's filters lie on another ladder of radii, which all images share.
     assert gain(each, X, sharp) == pytest.approx(gain(fitted, X, sharp), abs=0.3)
+    if fitted.angle_ % 90:
+        # Oblique blurs share one cached ladder of filters, and that is the only difference.
+        monkeypatch.setattr("skndr._fitting.per_image.has_row_solves", lambda optics: True)
+    assert (each.transform(X) - fitted.transform(X)).std() < 0.01
 
 
 def test_per_image_keeps_to_an_angle_that_is_given():
