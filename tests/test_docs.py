@@ -1,9 +1,12 @@
 """The Python in the README and the manual runs as written."""
 
+import contextlib
 import re
 from pathlib import Path
 
 import pytest
+
+from skndr import SkndrWarning
 
 ROOT = Path(__file__).parents[1]
 ALL_PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -11,11 +14,15 @@ PAGES = [page for page in ALL_PAGES if "```python" in page.read_text("utf-8")]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_examples_run(page, capsys):
-    code = "\n".join(re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL))
-    if "blur=" in code:
+def test_examples_run(page, capsys, monkeypatch, tmp_path):
+    blocks = re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+    code, names = "\n".join(blocks), {}
+    if "n_steps=" in code:
         pytest.importorskip("torch", reason="needs the train extra")
-    exec(compile(code, page.name, "exec"), {})
+    monkeypatch.chdir(tmp_path)
+    for block in blocks:
+        with pytest.warns(SkndrWarning) if "# warns" in block else contextlib.nullcontext():
+            exec(compile(block, page.name, "exec"), names)
     promised = re.findall(r"^print\(.*\)  # ([\d.]+)", code, re.MULTILINE)
     assert promised or "assert " in code, "A page's examples must promise a result."
     assert list(map(float, capsys.readouterr().out.split())) == pytest.approx(
