@@ -49,6 +49,6 @@ def load_folder(path: str | os.PathLike[str]) -> Bunch:
     return Bunch(
         images=np.stack(images) if len({(x.shape, x.dtype) for x in images}) == 1 else images,
         target=target if any(names) else None,
-        target_names=[name for name in classes.tolist() if name],
+        target_names=classes[classes != ""],
         filenames=list(map(str, read)),
     )

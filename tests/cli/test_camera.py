@@ -267,7 +267,7 @@ def test_a_folder_of_classes_is_loaded_by_the_commands_rules():
     Path("train/b/broken.png").write_text("no picture")
     with pytest.warns(InputWarning, match="broken.png"):
         train = load_folder("train")
-    assert train.target_names == ["a", "b", "c"] and list(np.bincount(train.target)) == [40] * 3
+    assert list(train.target_names[train.target]) == 40 * ["a"] + 40 * ["b"] + 40 * ["c"]
     assert_array_equal(train.images[train.filenames.index(str(Path("train/b/0.png")))], SHARP[1])
     assert load_folder("frames").target is None
     write("frames/deep.png", np.full((20, 20), 999, np.uint16))
