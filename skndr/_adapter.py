@@ -17,7 +17,7 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted, has_fit_parameter
 
 from ._adaptation import inputs
-from ._adaptation.adaptation import Setup, adapted
+from ._adaptation.adaptation import AdapterSettings, adapted
 from ._adaptation.frozen import FrozenFunction, is_function, is_module
 from ._adaptation.learner import is_frozen
 from ._adaptation.plot import pictures, plot_twin
@@ -34,13 +34,13 @@ from ._arrays.single import in_type
 from ._base import core_of, defaults_of
 from ._blur import TiltedDefocus, public_twin
 from ._camera.twin import Twin
+from ._execution.files import save
 from ._execution.fitted import Call
 from ._export import as_onnx
 from ._fitting.preparation import Preparation
 from ._rectifier import public_rectifier
 from ._remover import public_remover
 from ._saving import pickles
-from ._saving.files import save
 from ._training.priors import TUNING_STEPS, Training, check_teacher
 
 SHARP_BATCH = (
@@ -292,7 +292,7 @@ class DefocusAdapter(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
         self.strategy_, self.forecast_is_bound_ = strategy, results.get("is_bound", False)
         self._results, self.estimator_ = results, estimator
 
-    def _setup(self) -> Setup:
+    def _setup(self) -> AdapterSettings:
         checks.option("strategy", self.strategy, ("auto", *STRATEGIES))
         estimator, camera = self.estimator, self.camera
         if not (
@@ -327,7 +327,7 @@ class DefocusAdapter(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
             None if checks.is_auto(self.n_shots) else checks.integer("n_shots", self.n_shots, 1)
         )
         values, call = camera and camera.get_params(), Call(n_jobs=self.n_jobs, verbose=verbose)
-        return Setup(
+        return AdapterSettings(
             self.strategy, n_shots, training, self.cv, values, Reading.among(vars(self)), call, seed
         )
 

@@ -13,11 +13,11 @@ from ._arrays.formats import Reading
 from ._arrays.messages import warn_user
 from ._base import core_of
 from ._blur import TiltedDefocus, public_twin
+from ._execution.files import save
 from ._methods import Prior
 from ._rectifier import public_rectifier
 from ._remover import public_remover
 from ._saving.camera_file import CameraFile
-from ._saving.files import save
 
 
 def calibrate(

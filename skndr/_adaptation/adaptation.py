@@ -19,7 +19,7 @@ from .._fitting.preparation import Preparation
 from .._optics.description import summary
 from .._training.priors import Training
 from .calibration import Calibration
-from .choice import Choice, Plan
+from .choice import Choice, StrategyPlan
 from .drift import CLASS_SHOTS, DriftReference, nearest_frame
 from .learner import Learner, is_frozen
 from .reading import check_like, own_format
@@ -33,7 +33,7 @@ HARSHNESS = 2.0
 
 
 @dataclass(frozen=True)
-class Setup:
+class AdapterSettings:
     """An adapter's parameters, checked."""
 
     strategy: str
@@ -61,7 +61,11 @@ class Adaptation:
 
 
 def adapted(
-    estimator: Any, data: TrainingSet, frames: Any, labelled: tuple[Any, Any], setup: Setup
+    estimator: Any,
+    data: TrainingSet,
+    frames: Any,
+    labelled: tuple[Any, Any],
+    setup: AdapterSettings,
 ) -> Adaptation:
     """``labelled`` are further frames and their labels, or two Nones."""
     rng = np.random.default_rng(setup.seed)
@@ -90,7 +94,7 @@ def adapted(
     fits = not (calibration and {Doubt.UNLIKE, Doubt.SHARPER} & set(calibration.doubts))
     is_usable = not calibration or calibration.misfit < HOPELESS_MISFIT
     choice = Choice(
-        trials, Plan(strategies, is_forced, setup.n_shots, setup.training, fits, is_usable)
+        trials, StrategyPlan(strategies, is_forced, setup.n_shots, setup.training, fits, is_usable)
     )
     best, figures = choice.best, choice.results()
     for name, own in figures.items():
@@ -136,7 +140,7 @@ def _like(frames: np.ndarray, name: str, twin: Twin) -> np.ndarray:
 
 
 def _twins(
-    data: TrainingSet, frames: np.ndarray | None, setup: Setup
+    data: TrainingSet, frames: np.ndarray | None, setup: AdapterSettings
 ) -> tuple[Twin, Twin, Calibration | None]:
     """Return the twin, one that draws more widely, and their calibration if there is one."""
     if setup.camera:

@@ -28,7 +28,7 @@ LABELS_WANTED = 50
 
 
 @dataclass(frozen=True)
-class Plan:
+class StrategyPlan:
     #: Those to try, besides "as_shot". If ``is_forced``, the only one is taken whatever it scores.
     strategies: list[str]
     is_forced: bool
@@ -40,7 +40,7 @@ class Plan:
 
 
 class Choice:
-    def __init__(self, trials: Trials, plan: Plan) -> None:
+    def __init__(self, trials: Trials, plan: StrategyPlan) -> None:
         self.trials, self.plan, self.fits = trials, plan, plan.fits
         self.best = trials.as_shot()
         self.tried = {AS_SHOT: self.best}
@@ -90,19 +90,28 @@ class Choice:
                 "many faults will be caught. To know that, add a few faults to X and mark them -1 "
                 "in y."
             )
-        kept = WIPED_OUT[RETRAIN not in self.tried]
-        for name, rates in results["sharp"]["classes"].items():
-            own = after["classes"][name]
-            sharp, left = (x["recall"][0] - x.get("false alarms", (0, 0))[0] for x in (rates, own))
+        if self.plan.strategies and (lost := self._wiped_out(results["sharp"], after)):
+            recall, alarms = (_rate(after, lost[0], x) for x in ("recall", "false alarms"))
+            _warn(
+                f"The camera wipes out the class {lost[0]}: even under {strategy!r}, its recall is "
+                f"{recall:.0%}, with {alarms:.0%} false alarms. On sharp images it is "
+                f"{_rate(results['sharp'], lost[0], 'recall'):.0%}. "
+                + f"These classes are lost too: {', '.join(map(str, lost[1:]))}. "
+                * (len(lost) > 1 and len(after["classes"]) > 2)
+                + "Refocus the camera, or move it nearer."
+            )
+
+    def _wiped_out(self, sharp: dict[str, Any], after: dict[str, Any]) -> list[Any]:
+        """Return the classes that can hardly be told any more, from the least recall up."""
+        kept, lost = WIPED_OUT[RETRAIN not in self.tried], []
+        for name, own in after["classes"].items():
+            had, left = (
+                _rate(x, name, "recall") - _rate(x, name, "false alarms") for x in (sharp, after)
+            )
             # With few images a class loses much of its recall by chance.
-            is_lost = left < kept * sharp and (sharp - left) * own["recall"][1] >= 3 and sharp > 0.3
-            if is_lost and self.plan.strategies:
-                _warn(
-                    f"The camera wipes out the class {name}: even under {strategy!r}, its recall "
-                    f"falls from {rates['recall'][0]:.0%} to {own['recall'][0]:.0%}, and its false "
-                    f"alarms are {own.get('false alarms', (0, 0))[0]:.0%}. Refocus the camera, or "
-                    "move it nearer."
-                )
+            if left < kept * had and (had - left) * own["recall"][1] >= 3 and had > 0.3:
+                lost.append(name)
+        return sorted(lost, key=lambda name: _rate(after, name, "recall"))
 
     @property
     def _is_blind(self) -> bool:
@@ -156,6 +165,10 @@ class Choice:
                 errors / 2,
             )
         return lead > errors * error + 1e-9
+
+
+def _rate(result: dict[str, Any], name: Any, key: str) -> float:
+    return result["classes"].get(name, {}).get(key, (0, 0))[0]
 
 
 def _warn(text: str) -> None:

@@ -79,7 +79,7 @@ class Comparison:
         if view.alike is not None:
             self.sharp = self.sharp[self._of_their_classes(view.alike)]
         best = self._behind(view)
-        is_sure = view.is_plain and best.misfit < limit.UNLIKE_MISFIT
+        is_sure = view.is_registered and best.misfit < limit.UNLIKE_MISFIT
         if view.homography is not None and not is_sure:
             unmoved = self._behind(FoundView())
             if best.misfit > min(limit.VIEW_MISFIT * unmoved.misfit, limit.HOPELESS_MISFIT):

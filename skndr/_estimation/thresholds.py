@@ -107,7 +107,7 @@ LEAST_ZOOM, LEAST_ROLL, LEAST_STRETCH = 0.05, 0.025, 0.035
 ONE_KIND = 0.7
 #: Uneven light counts from this change in its logarithm, and from so many standard errors.
 LEAST_LIGHT, LIGHT_ERRORS = 0.08, 3.5
-#: A view that is not plain, or that leaves a doubt, must cut the misfit to this share.
+#: A view that spectra give, or that leaves a doubt, must cut the misfit to this share.
 VIEW_MISFIT = 0.8
 #: Beyond this misfit the frames show something else: no view is kept, and nothing is learned.
 HOPELESS_MISFIT = 8.0

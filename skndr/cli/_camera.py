@@ -11,12 +11,12 @@ from .._adaptation.reading import in_one_size
 from .._arrays.formats import Reading
 from .._arrays.messages import AdaptationWarning
 from .._camera.rectification import is_rectifiable
+from .._execution.files import obstacle, save
 from .._execution.fitted import Call
 from .._export import as_onnx
 from .._fitting.preparation import Preparation
 from .._optics.description import summary
 from .._saving.camera_file import CameraFile, restorer_path
-from .._saving.files import obstacle, save
 from .._training.priors import Training, missing_extra, trained_prior, training_obstacle
 from ._paths import gather
 from ._runner import say, warn

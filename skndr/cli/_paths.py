@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from .._saving.files import obstacle
+from .._execution.files import obstacle
 from ._annotations import LABEL_SUFFIXES
 from .files import FORMATS, READ_SUFFIXES
 

@@ -9,7 +9,7 @@ import os
 from argparse import Namespace
 from pathlib import Path
 
-from .._saving.files import save
+from .._execution.files import save
 from ..datasets import get_data_home
 from ._runner import say
 

@@ -13,7 +13,7 @@ from tqdm import tqdm
 
 from .._arrays.messages import Message, SkndrWarning
 from .._execution.batch import one_blas_thread
-from .._saving.files import save
+from .._execution.files import save
 from ._paths import Task
 
 #: The arguments whose flag has another name.

@@ -105,9 +105,10 @@ def test_behind_a_real_lens_its_shots_have_the_frames_spectrum():
 
 
 def test_less_evidence_widens_the_draws():
+    frames = scenes.lens_shots(SHARP[:60], 3.0, quality=None)
     with pytest.warns(UserWarning, match="too few images"):
-        unsure = calibrate(scenes.lens_shots(OTHERS[:8], 3.0, quality=None), SHARP)
-    assert np.ptp(unsure.radius) > 1.8 * np.ptp(uniform_twin().radius)
+        unsure = calibrate(frames[:8], SHARP[60:])
+    assert np.ptp(unsure.radius) > 1.8 * np.ptp(calibrate(frames, SHARP[60:]).radius)
 
 
 def test_without_sharp_images_it_takes_the_blind_estimate():

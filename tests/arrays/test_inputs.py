@@ -59,12 +59,13 @@ def test_an_image_on_a_smaller_scale_than_the_others_is_named(dtype):
 
 
 @pytest.mark.parametrize(
-    "dtype, factors", [("u2", (257, 1)), ("i4", (257, 1)), ("f4", (1, 1 / 255))]
+    "dtype, whites", [("u2", (65535, 255)), ("i4", (65535, 255)), ("f4", (255, 1))]
 )
-def test_per_image_restores_each_image_on_its_own_scale(dtype, factors):
-    [shot] = scenes.lens_shots(scenes.crops(1, 128), 5).astype(dtype)
-    results = DefocusRemover(per_image=True, srgb=True).fit_transform([shot * x for x in factors])
-    large, small = (x / factor for x, factor in zip(results, factors, strict=True))
+def test_per_image_restores_each_image_on_its_own_scale(dtype, whites):
+    [shot] = scenes.lens_shots(scenes.crops(1, 128), 5)
+    images = [(shot.astype("f8") * white / 255).astype(dtype) for white in whites]
+    results = DefocusRemover(per_image=True, srgb=True).fit_transform(images)
+    large, small = (x * 255 / white for x, white in zip(results, whites, strict=True))
     assert (large - small).std() < 0.5 and (small - shot).std() > 3
 
 
@@ -73,10 +74,10 @@ def test_a_dark_picture_among_others_is_usual_in_8_bits():
     assert_allclose(result[0], RESTORED[0], atol=0.5)
 
 
-def test_frames_of_more_bits_than_the_sharp_images_are_refused():
+def test_frames_of_more_bits_than_the_sharp_images_are_not_taken_for_brighter():
     sharp = scenes.plates(40, 32)
-    with pytest.raises(ValueError, match="Bring both to one scale"):
-        calibrate(sharp.astype("u2") * 4, sharp)
+    twin = calibrate(sharp.astype("u2") * 4, sharp)
+    assert (twin.frame_range, twin.exposure) == (1023, 1)
 
 
 def test_a_sensors_linear_data_gets_its_lens():
