@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils import check_random_state
 
 from ._arrays import checks
+from ._arrays.collection import cells_of
 from ._arrays.formats import Format, Reading
 from ._arrays.labels import class_numbers
 from ._arrays.layout import as_batch
@@ -95,6 +96,7 @@ def remove_defocus(
 
 def _one_image(estimator: DefocusTransformer, image: ArrayLike) -> np.ndarray:
     if np.ndim(image) not in (2, 3):
+        cells_of(image, "image")  # paths and the like have advice of their own
         raise ValueError(
             f"image must be (height, width) or (height, width, channels), got shape "
             f"{np.shape(image)}. For a batch, use {type(estimator).__name__}."

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 
 import scenes
-from skndr import DefocusRemover, TiltedDefocus, apply_defocus, calibrate
+from skndr import DefocusRemover, TiltedDefocus, apply_defocus, calibrate, remove_defocus
 from skndr._arrays.hidden import hidden_pixels
 
 LENS = {"radius": 3, "softness": 0.02, "srgb": True}
@@ -217,3 +217,9 @@ def test_images_that_cannot_be_flattened_are_refused_in_fit():
 def test_a_full_convolution_that_outgrows_jpeg_is_refused_in_fit():
     with pytest.raises(ValueError, match="65500 pixels a side"):
         TiltedDefocus(0, psf_size=3, boundary="full", jpeg_quality=90).fit(np.zeros((1, 2, 65500)))
+
+
+@pytest.mark.parametrize("image", ["a.png", Path("a.png"), ["a.png"]])
+def test_a_path_in_place_of_one_image_is_told_to_be_opened(image):
+    with pytest.raises(TypeError, match="is a path"):
+        remove_defocus(image)
