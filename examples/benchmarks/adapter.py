@@ -20,6 +20,19 @@ from skndr import DefocusAdapter
 #: The unlabelled frames that the adapter gets.
 FRAMES = 100
 SETUPS = "retrain", "frozen", "teacher", "augmented"
+#: Mountings of the simulated thin lens that had no part in any tuning.
+RIGS = {
+    "steep": {"slant": 48, "towards": 200, "roll": -12, "radius": 3, "focus": 0.7, "vignette": 0.3},
+    "turned": {"slant": 20, "towards": 130, "roll": 20, "zoom": 1.1, "radius": 4.5, "gain": (0.6,)},
+}
+
+
+def nearly_one_class(case: Any) -> np.ndarray:
+    """Return the numbers of the commonest class's frames, and 2% of others."""
+    kinds, counts = np.unique(case.labels, return_counts=True)
+    is_usual = case.labels == kinds[counts.argmax()]
+    usual = np.flatnonzero(is_usual)[: FRAMES - 2]
+    return np.r_[usual, np.flatnonzero(~is_usual)[: round(len(usual) / 49)]]
 
 
 def adapter_for(trained: Any, setup: str, network: Any) -> DefocusAdapter:
@@ -28,7 +41,7 @@ def adapter_for(trained: Any, setup: str, network: Any) -> DefocusAdapter:
     return DefocusAdapter(estimator, teacher=teacher, random_state=0)
 
 
-def trial(suites: ModuleType, name: str, setup: str) -> list[float]:
+def trial(suites: ModuleType, name: str, setup: str, is_one_class: bool) -> list[float]:
     """Return the accuracy sharp, as shot and adapted."""
     suite = suites.suite_of(name)
     case = suite.case(name)
@@ -41,7 +54,8 @@ def trial(suites: ModuleType, name: str, setup: str) -> list[float]:
         model, frames, notes = suites.adapted(setup, trained, case, suite), resized, ""
     else:
         model = adapter_for(trained, setup, suite.network)
-        model.fit(case.X, case.y, frames=frames[:FRAMES])
+        given = frames[nearly_one_class(case)] if is_one_class else frames[:FRAMES]
+        model.fit(case.X, case.y, frames=given)
         forecast = {key: round(100 * value, 1) for key, value in model.forecast_.items()}
         notes = f"{model.strategy_} {forecast}" + " (a bound)" * model.forecast_is_bound_
     seconds = time.perf_counter() - start
@@ -60,10 +74,14 @@ if __name__ == "__main__":
     parser.add_argument("folder", metavar="FOLDER")
     parser.add_argument("setup", choices=SETUPS)
     parser.add_argument("names", nargs="*", metavar="GROUP_OR_CASE")
+    parser.add_argument("--one-class", action="store_true", help="give frames of 98%% one class")
     options = parser.parse_args()
     sys.path.append(options.folder)
     suites = importlib.import_module("score")
+    suites.cameras.RIGS |= {name: suites.cameras.Rig(**rig) for name, rig in RIGS.items()}
+    suites.GROUPS["untuned"] = [f"{x}:{rig}" for x in ("steel", "pcb", "solar") for rig in RIGS]
     for name in options.names or suites.GROUPS:
         cases = suites.GROUPS.get(name, [name])
-        sharp, shot, adapted = np.sum([trial(suites, x, options.setup) for x in cases], axis=0)
+        scores = [trial(suites, x, options.setup, options.one_class) for x in cases]
+        sharp, shot, adapted = np.sum(scores, axis=0)
         print(f"{name}: won {(adapted - shot) / (sharp - shot):.0%}", flush=True)

@@ -83,7 +83,7 @@ def sections_of(
         f"measured on {results['labelled']} labelled frames" if results["labelled"] else "simulated"
     )
     summary: list[Block] = [
-        STRATEGIES[strategy] + " They are also rectified." * results["rectifies"],
+        STRATEGIES[strategy] + " Frames are rectified before it sees them." * results["rectifies"],
         [
             ["", measure, "95% interval", "Source"],
             *(
@@ -111,8 +111,8 @@ def sections_of(
         sections["Each class"] = [_by_class(columns, x, kind) for x in ("recall", "false alarms")]
         sections["Each class"].append(
             "In brackets are 95% intervals. A false alarm is an item of another class that is "
-            "taken for this one. Figures with a star are measured on labelled frames. The others "
-            "are simulated, on training images that were held out."
+            "taken for this one. The figures are simulated on training images that were held out"
+            + (", but those with a star are measured on frames." if results["labelled"] else ".")
         )
     sharp, blurred = (form.format(results[x]) for x in ("refocused", "unfocused"))
     points = results["refocused"] - results["unfocused"]

@@ -239,6 +239,7 @@ def test_without_pytorch_it_names_the_extra_and_still_restores(monkeypatch):
 
 
 @trains
+@pytest.mark.slow
 def test_a_teacher_tunes_a_restorer_that_also_undoes_the_exposure(tmp_path):
     dark = scenes.lens_shots(0.75 * UNSEEN[..., None], 2.5, quality=None)[..., 0]
     teacher = lambda x: [x.diff(dim=2).abs(), x.diff(dim=3).abs()]  # noqa: E731

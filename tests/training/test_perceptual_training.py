@@ -89,6 +89,7 @@ def test_the_resnet_teacher_computes_its_modules():
     assert_allclose(teacher.verdict(teacher(images)), softened, atol=1e-3)
 
 
+@pytest.mark.slow
 def test_the_command_trains_and_its_8_bit_file_computes_the_network(tmp_path, monkeypatch):
     def download(repository, revision):
         return narrow_resnet().state_dict() if "resnet" in repository else narrow_dino()

@@ -149,6 +149,7 @@ def test_a_larger_grey_image_with_a_sideways_tilt_in_light():
 
 
 @trains
+@pytest.mark.slow
 def test_behind_an_everyday_camera_it_tunes_the_network():
     sharp, lens = printed(scenes.crops(260, 32)), {"softness": 0.02, "srgb": True}
     blur = TiltedDefocus(radius=2.6, **lens, noise_std=0.004, jpeg_quality=90, random_state=0)

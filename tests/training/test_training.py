@@ -69,9 +69,8 @@ def test_a_trial_cannot_replace_the_shipped_weights(tmp_path, capsys):
     assert "needs a folder for --output" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize(
-    "name", ["patch_classifier", pytest.param("restorer", marks=pytest.mark.slow)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["patch_classifier", "restorer"])
 def test_training_resumes_and_its_file_computes_the_network(name, tmp_path, monkeypatch):
     torch = pytest.importorskip("torch", reason="needs the train extra")
     from skndr._training import __main__ as command
