@@ -31,7 +31,7 @@ ADVICE = {
     ),
     Doubt.SHARPER: (
         "The frames are sharper or grainier than the sharp images, and no blur can give that. "
-        "Check that the two sets are not swapped."
+        "Check that the two sets are not swapped, and that neither shows another product."
     ),
     Doubt.AT_LIMIT: (
         "The blur is at the limit of what images of this size can show, and may be larger. Give "
