@@ -14,21 +14,9 @@ from skndr._methods import METHODS
 PACKAGE = Path(skndr.__file__).parent
 #: From top to bottom. "" is the files that lie loose, which are the public API.
 LAYERS = [
-    *(
-        "cli",
-        "",
-        "_saving",
-        "_adaptation",
-        "_training",
-        "datasets",
-        "_export",
-        "_fitting",
-        "_estimation",
-        "_methods",
-        "_networks",
-        "_camera",
-    ),
-    *("_execution", "_operators", "_optics", "_arrays", "_numerics"),
+    *("cli", "", "_saving", "_adaptation", "_training", "datasets", "_export", "_fitting"),
+    *("_estimation", "_methods", "_networks", "_camera", "_execution", "_operators", "_optics"),
+    *("_arrays", "_numerics"),
 ]
 #: The loader of folders reads files as the command does.
 UPWARD = {("datasets/_folder.py", "cli"), ("__main__.py", "cli")}

@@ -187,3 +187,20 @@ def test_a_white_that_was_guessed_rises_with_the_frames(tmp_path):
     remover = DefocusRemover(radius=3, **LENS).fit(X // 5)
     assert remover.data_range_ == 1023
     assert (served(remover, X, tmp_path) - remover.transform(X)).std() < 16
+
+
+def test_it_joins_a_classifiers_file_as_the_manual_says(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    X = shots((45, 60), {"radius": 3})
+    remover = DefocusRemover(radius=3, **LENS).fit(X)
+    remover.to_onnx("restorer.onnx", channels_first=True)
+    header = '<ir_version: 10, opset_import: ["" : 18]>'
+    graph = (
+        "g (float[N, 3, 45, 60] images) => (float[N, 3, 1, 1] y) {y = GlobalAveragePool(images)}"
+    )
+    onnx.save(onnx.parser.parse_model(header + graph), "classifier.onnx")
+    page = (Path(__file__).parents[2] / "docs" / "serving.md").read_text("utf-8")
+    exec(page.split("```py\n")[1].split("```")[0], names := {"onnx": onnx})
+    session = quiet_runtime().InferenceSession(names["joined"].SerializeToString())
+    [means] = session.run(None, {"frames": np.moveaxis(X, 3, 1)})
+    assert_allclose(means[:, :, 0, 0], remover.transform(X).mean(axis=(1, 2)), atol=0.1)
