@@ -133,7 +133,8 @@ class DefocusAdapter(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
         Whether the twin does not fit, and no labelled frames were given. The forecast is then only
         a bound: real frames may fare far worse.
     scores_ : dict of {str: float}
-        The same trials by ``scoring``.
+        The same trials by ``scoring``. Labelled frames measure it only if they show each class a
+        few times. Otherwise it is simulated, and they choose by the default measure.
     camera_ : TiltedDefocus or None
         The twin. None without ``frames`` or ``camera``.
     estimator_ : estimator

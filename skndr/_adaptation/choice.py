@@ -59,8 +59,10 @@ class Choice:
         """Return the `summarised` results of "sharp" images, and of each strategy tried."""
         results = {"sharp": summarised(self.trials.sharp.answers, None, True, 0)}
         sharp = results["sharp"]["value"]
+        judge = self.trials.frame_judge
+        scores_frames = judge and judge.scorer is self.trials.scorer
         scores = {"sharp": self.trials.sharp} | {
-            k: x.measured or x.simulated for k, x in self.tried.items()
+            name: (scores_frames and x.measured) or x.simulated for name, x in self.tried.items()
         }
         for name, trial in self.tried.items():
             measured = trial.measured.answers if trial.measured else None

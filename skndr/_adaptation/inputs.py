@@ -1,9 +1,11 @@
 """Checking what an adapter is given, before any work."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from sklearn.exceptions import UndefinedMetricWarning
 from sklearn.metrics import check_scoring
 from sklearn.utils import check_consistent_length
 
@@ -80,7 +82,10 @@ def scorer_of(estimator: Any, scoring: Any, data: TrainingSet) -> Callable[..., 
     if not type(scorer).__module__.startswith("sklearn"):
         return scorer  # the user's own may need the real estimator
     try:
-        scorer(_StandIn(estimator, data.y), np.arange(len(data)), data.y)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UndefinedMetricWarning)
+            if np.isnan(scorer(_StandIn(estimator, data.y), np.arange(len(data)), data.y)):
+                raise ValueError("It has no value for them. A detector's y may need faults, as -1.")
     except (ValueError, TypeError, AttributeError) as error:
         raise ValueError(
             f"scoring={scoring!r} does not suit this {kind_of(estimator).replace('_', ' ')} and "

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .learner import Learner
-from .tasks import Answers, as_values
+from .tasks import REGRESSOR, Answers, as_values
 from .training_set import Fold, rows_of
 
 #: A scorer gives one number, so it is called on so many parts to learn how sure that is.
@@ -39,6 +39,26 @@ class Judge:
     ) -> None:
         self.learner, self.y, self.folds, self.scorer = learner, y, folds, scorer
         self.held = np.unique(np.concatenate([test for _, test in folds]))
+
+    @classmethod
+    def of_frames(
+        cls, learner: Learner, labels: Any, splits: int, scorer: Callable[..., float] | None
+    ) -> "Judge":
+        """Deal labelled frames into stratified folds.
+
+        Many scorers need every class. Where a fold would lack one, the default measure stands in.
+        """
+        values = as_values(labels)[:, 0]
+        order = np.random.default_rng(0).permutation(len(values))
+        order = order[np.argsort(values[order], kind="stable")]
+        tests = [order[k::splits] for k in range(min(splits, len(values)))]
+        classes = {*as_values(learner.data.y)[:, 0].tolist(), *values.tolist()}
+        suits = all(
+            len(test) > 1 if learner.kind == REGRESSOR else classes <= set(values[test].tolist())
+            for test in tests
+        )
+        folds = [(np.setdiff1d(order, test), test) for test in tests]
+        return cls(learner, labels, folds, scorer if suits else None)
 
     def __call__(
         self, models: Sequence[Any], images: Sequence[np.ndarray], inputs: np.ndarray | None = None
@@ -72,7 +92,7 @@ class Judge:
         _, classes, counts = np.unique(
             as_values(self.y)[self.held[places], 0], return_inverse=True, return_counts=True
         )
-        is_continuous = self.learner.kind == "regressor"
+        is_continuous = self.learner.kind == REGRESSOR
         count = (
             1
             if len(self.folds) > 1

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from sklearn.model_selection import KFold
 
 from .._arrays.messages import AdaptationWarning, ignore, warn_user
 from .._camera.model import Camera
@@ -52,7 +51,7 @@ class Frames:
     """Real frames, in the layout of the twin's results."""
 
     unlabelled: np.ndarray | None
-    labelled: np.ndarray | None
+    labelled: Any
     labels: Any
 
 
@@ -71,6 +70,12 @@ class Trials:
         self.twin, self.harsh_twin = twins
         self.rng, self.scorer = np.random.default_rng(self.twin.seed), scorer
         self.judge = Judge(learner, self.data.y, folds, scorer)
+        splits = SLOW_FOLDS if learner.extractor is None else QUICK_FOLDS
+        self.frame_judge = (
+            None
+            if frames.labels is None
+            else Judge.of_frames(learner, frames.labels, splits, scorer)
+        )
         self.held = self.data.batch[self.judge.held]
         self.inputs = learner.inputs(self.data.batch)
         self.plain = self._models(Rows.of(self.inputs[None]))
@@ -159,10 +164,9 @@ class Trials:
         """Judge the estimator as it is."""
         simulated = self.judge(self.plain, [preparation(x, self.call) for x in shots])
         measured = None
-        if (labelled := self.frames.labelled) is not None:
-            everything = [(np.arange(0), np.arange(len(labelled)))]
-            judge = Judge(self.learner, self.frames.labels, everything, self.scorer)
-            measured = judge(self.plain[:1], [preparation(labelled, self.call)])
+        if judge := self.frame_judge:
+            frames = preparation(self.frames.labelled, self.call)
+            measured = judge(self.plain[:1] * len(judge.folds), [frames])
         return Trial(strategy, preparation, simulated, measured)
 
     def _retrained(self, shots: list[np.ndarray], preparation: Preparation) -> Trial:
@@ -173,9 +177,9 @@ class Trials:
         sharp = self.inputs[None][: learner.kind != DETECTOR]
         rows, gap = Rows.of(np.concatenate([sharp, copies])), self._gap(copies[0], preparation)
         simulated = self.judge(self._models(rows), held)
-        if self.frames.labelled is None:
+        if not (judge := self.frame_judge):
             return Trial(RETRAIN, preparation, simulated, None, rows, gap)
-        measured, own = self._with_labelled(rows, preparation(self.frames.labelled, call))
+        measured, own = self._with_labelled(judge, rows, preparation(self.frames.labelled, call))
         return Trial(RETRAIN, preparation, simulated, measured, rows + own, gap)
 
     def _gap(self, shots: np.ndarray, preparation: Preparation) -> float:
@@ -186,7 +190,9 @@ class Trials:
         frames = frames[:: 1 + (len(frames) - 1) // COMPARED_FRAMES]
         return feature_gap(shots, self.data.classes, learner.inputs(preparation(frames, self.call)))
 
-    def _with_labelled(self, rows: Rows, frames: np.ndarray) -> tuple[Judgement, Rows]:
+    def _with_labelled(
+        self, judge: Judge, rows: Rows, frames: np.ndarray
+    ) -> tuple[Judgement, Rows]:
         """Return how the frames fare when each is held out in its turn, and their own rows."""
         learner, count = self.learner, len(frames)
         inputs = learner.inputs(frames)
@@ -195,12 +201,8 @@ class Trials:
         # A frame has no fit parameters of its own, so it takes those of an image of its class.
         alike = (as_values(self.frames.labels)[:, None] == as_values(self.data.y)).all(axis=2)
         own = Rows(inputs[numbers], alike.argmax(axis=1)[numbers], numbers)
-        splits = min(count, SLOW_FOLDS if learner.extractor is None else QUICK_FOLDS)
-        folds = list(KFold(splits, shuffle=True, random_state=0).split(inputs))
-        models = [learner.fitted(rows + own[np.isin(numbers, train)]) for train, _ in folds]
-        return Judge(learner, self.frames.labels, folds, self.scorer)(
-            models, [frames], inputs[None]
-        ), own
+        models = [learner.fitted(rows + own[np.isin(numbers, train)]) for train, _ in judge.folds]
+        return judge(models, [frames], inputs[None]), own
 
     def _tuned(self, training: Training) -> Prior | None:
         train = self.judge.folds[0][0]

@@ -90,6 +90,11 @@ def test_a_detector_needs_no_labels_and_says_what_it_cannot_forecast():
     assert model.forecast_["as_shot"] < 0.1 and "not the catches" in str(model.report())
 
 
+def test_a_detector_without_faults_is_refused_a_scorer_that_needs_them():
+    with pytest.raises(ValueError, match="may need faults"):
+        adapter(DETECTOR, scoring="roc_auc").fit(X[Y == 1])
+
+
 def test_a_detector_never_learns_from_its_faults():
     model = adapter(DETECTOR).fit(X, Y)
     assert len(model.estimator_[-1].support_) == np.sum(Y == 1)
@@ -190,6 +195,17 @@ def test_labelled_frames_correct_the_forecast_and_join_the_training():
         X, Y, labelled_frames=frames[:40], frame_labels=np.random.default_rng(0).choice([-1, 1], 40)
     )
     assert model.forecast_["retrain"] < 0.75
+
+
+@pytest.mark.parametrize("scoring", ["accuracy", "roc_auc", "neg_log_loss"])
+@pytest.mark.parametrize("faults", [0, 2, 15])
+def test_any_scorer_goes_with_labelled_frames_however_few_faults_they_show(scoring, faults):
+    given = np.r_[np.flatnonzero(LABELS == -1)[:faults], np.flatnonzero(LABELS == 1)[:30]]
+    model = adapter(BALANCED, scoring=scoring, n_shots=1)
+    model.fit(X, Y, labelled_frames=FRAMES[given], frame_labels=LABELS[given])
+    assert model.strategy_ == "retrain" and quality(model) > 0.8
+    is_a_loss = scoring == "neg_log_loss"
+    assert all((score < 0) == is_a_loss for score in model.scores_.values())
 
 
 @pytest.mark.parametrize(
