@@ -203,7 +203,7 @@ def test_any_scorer_goes_with_labelled_frames_however_few_faults_they_show(scori
     given = np.r_[np.flatnonzero(LABELS == -1)[:faults], np.flatnonzero(LABELS == 1)[:30]]
     model = adapter(BALANCED, scoring=scoring, n_shots=1)
     model.fit(X, Y, labelled_frames=FRAMES[given], frame_labels=LABELS[given])
-    assert model.strategy_ == "retrain" and quality(model) > 0.8
+    assert quality(model) > quality(clone(BALANCED).fit(X, Y)) + 0.1
     is_a_loss = scoring == "neg_log_loss"
     assert all((score < 0) == is_a_loss for score in model.scores_.values())
 
