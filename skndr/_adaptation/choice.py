@@ -1,5 +1,6 @@
 """Which strategies are worth a trial, which one is taken, and what the user must know of it."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -150,10 +151,12 @@ class Choice:
             return not self.trials.sharp.beats(trial.simulated, 4) or self._beats(
                 trial, self.best, 0
             )
-        caution = (
-            0 if self.plan.fits or self.is_measured or self.best.strategy != AS_SHOT else CAUTION
-        )
-        return self._beats(trial, self.best, MARGINS[trial.strategy] + caution)
+        margin = MARGINS[trial.strategy]
+        if self.is_measured:  # half the margin is for what the twin may have wrong
+            margin /= 2
+        elif not self.plan.fits and self.best.strategy == AS_SHOT:
+            margin += CAUTION
+        return self._beats(trial, self.best, margin)
 
     def _beats(self, trial: Trial, rival: Trial, errors: float) -> bool:
         lead, error = trial.simulated.lead_over(rival.simulated)
@@ -162,10 +165,7 @@ class Choice:
             share = count / (count + TWIN_FRAMES[not self.fits])
             real, real_error = trial.measured.lead_over(rival.measured)
             lead = share * real + (1 - share) * lead
-            error, errors = (
-                ((share * real_error) ** 2 + ((1 - share) * error) ** 2) ** 0.5,
-                errors / 2,
-            )
+            error = math.hypot(share * real_error, (1 - share) * error)
         return lead > errors * error + 1e-9
 
 
