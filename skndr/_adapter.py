@@ -130,8 +130,8 @@ class DefocusAdapter(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
     forecast_intervals_ : dict of {str: (float, float)}
         The 95% interval of each.
     forecast_is_bound_ : bool
-        Whether the twin does not fit, and no labelled frames were given. The forecast is then only
-        a bound: real frames may fare far worse.
+        Whether the twin does not fit, or rests on too few images, and no labelled frames were
+        given. The forecast is then only a bound: real frames may fare far worse.
     scores_ : dict of {str: float}
         The same trials by ``scoring``. Labelled frames measure it only if they show each class a
         few times. Otherwise it is simulated, and they choose by the default measure.

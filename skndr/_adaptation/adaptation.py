@@ -91,11 +91,17 @@ def adapted(
     strategies = [RECTIFY, RESTORE] if is_frozen(estimator) else [RETRAIN, RESTORE]
     is_forced = setup.strategy != "auto"
     strategies = [setup.strategy] * (setup.strategy != AS_SHOT) if is_forced else strategies
-    fits = not (calibration and {Doubt.UNLIKE, Doubt.SHARPER} & set(calibration.doubts))
-    is_usable = not calibration or calibration.misfit < HOPELESS_MISFIT
-    choice = Choice(
-        trials, StrategyPlan(strategies, is_forced, setup.n_shots, setup.training, fits, is_usable)
+    doubts = set(calibration.doubts if calibration else ())
+    plan = StrategyPlan(
+        strategies,
+        is_forced,
+        setup.n_shots,
+        setup.training,
+        fits=not doubts & {Doubt.UNLIKE, Doubt.SHARPER},
+        is_usable=not calibration or calibration.misfit < HOPELESS_MISFIT,
+        has_few_images=Doubt.FEW_IMAGES in doubts,
     )
+    choice = Choice(trials, plan)
     best, figures = choice.best, choice.results()
     for name, own in figures.items():
         say(f"Forecast for {name!r}: {own['value']:.1%}")
@@ -107,7 +113,7 @@ def adapted(
         "kind": learner.kind,
         "figures": figures,
         "labelled": 0 if real[1] is None else len(real[1]),
-        "is_bound": not (choice.fits or choice.is_measured),
+        "is_bound": choice.is_bound,
         "is_frozen": is_frozen(estimator),
         "is_ragged": is_ragged,
         "rectifies": best.strategy != RECTIFY

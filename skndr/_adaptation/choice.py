@@ -38,6 +38,7 @@ class StrategyPlan:
     #: Whether the twin explains the frames, and whether it is near enough to learn from at all.
     fits: bool
     is_usable: bool
+    has_few_images: bool
 
 
 class Choice:
@@ -56,6 +57,15 @@ class Choice:
                 if plan.is_forced or self._is_better(first):
                     self.best = first
 
+    @property
+    def is_bound(self) -> bool:
+        return not (self._is_borne_out or self.is_measured)
+
+    @property
+    def _is_borne_out(self) -> bool:
+        """Whether the twin fits, and there were images enough to show it if it did not."""
+        return self.fits and not self.plan.has_few_images
+
     def results(self) -> dict[str, dict[str, Any]]:
         """Return the `summarised` results of "sharp" images, and of each strategy tried."""
         results = {"sharp": summarised(self.trials.sharp.answers, None, True, 0)}
@@ -67,7 +77,7 @@ class Choice:
         }
         for name, trial in self.tried.items():
             measured = trial.measured.answers if trial.measured else None
-            results[name] = summarised(trial.simulated.answers, measured, self.fits, sharp)
+            results[name] = summarised(trial.simulated.answers, measured, self._is_borne_out, sharp)
         return {
             name: x | {"score": float(scores[name].scores.mean())} for name, x in results.items()
         }
@@ -81,9 +91,10 @@ class Choice:
                 f"{before['score']:.3g} to {after['score']:.3g}. Leave strategy at 'auto', which "
                 "does no such harm."
             )
-        if not (self.fits or self.is_measured):
+        if self.is_bound:
+            cause = "are too few to check" if self.fits else "differ from"
             _warn(
-                "The twin's shots differ from the frames, so forecast_ is only a bound: they may "
+                f"The frames {cause} the twin's shots, so forecast_ is only a bound: they may "
                 f"fare far worse. {strategy!r} was chosen with caution. Label {LABELS_WANTED} "
                 "frames, or at least 20, and pass them as labelled_frames and frame_labels."
             )
@@ -146,6 +157,8 @@ class Choice:
         return self.trials.restored(training if tunes else None)
 
     def _is_better(self, trial: Trial) -> bool:
+        if self.plan.has_few_images and not (self.fits or self.is_measured):
+            return False  # a misfit that shows in so few is a gross one
         if self._is_blind and trial.strategy == RETRAIN:
             # A blur may hide faults without raising the false alarms, so those cannot speak for it.
             return not self.trials.sharp.beats(trial.simulated, 4) or self._beats(

@@ -99,7 +99,7 @@ def sections_of(
     ]
     if results["is_bound"]:
         summary.append(
-            "The twin's shots differ from the real frames, so the simulated figures are only "
+            "The real frames do not bear the twin out, so the simulated figures are only "
             "bounds: real frames may fare far worse. Label 50 frames to measure them."
         )
     if results["is_frozen"]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._optics.tone_curve import decode
 from .patches import mixture
-from .thresholds import LEAST_LIGHT, LIGHT_ERRORS
+from .thresholds import FEW_IMAGES, LEAST_LIGHT, LIGHT_ERRORS
 
 #: Images are compared as so many blocks a side, which no blur changes much.
 BLOCKS = 8
@@ -50,8 +50,10 @@ def lighting_values(
     if is_paired:  # chance then lies in the places, and not in the choice of images
         others = [fitted(frames, sharp, rng.choice(len(x), len(x))) for _ in range(RESAMPLES)]
     else:
+        # A few frames may all show one item, whose own shading would pass for the light's.
+        items = len(sharp) if len(frames) >= FEW_IMAGES else 1
         others = [
-            fitted(*(rng.choice(own, len(own)) for own in (frames, sharp)))
+            fitted(rng.choice(frames, len(frames)), rng.choice(sharp, items))
             for _ in range(RESAMPLES)
         ]
     shows = np.abs(found) > np.maximum(LIGHT_ERRORS * np.std(others, axis=0), LEAST_LIGHT)

@@ -30,7 +30,11 @@ class Obstructions:
 
     @classmethod
     def of(cls, frames: Images, sharp: Images) -> "Obstructions":
-        (spread, fine), (sharp_spread, sharp_fine) = _statistics(frames), _statistics(sharp)
+        # The extremes of a mean grow as its images get fewer, so the sharp images are no more.
+        count = min(len(frames), MOST_IMAGES)
+        (spread, fine), (sharp_spread, sharp_fine) = (
+            _statistics(x, count) for x in (frames, sharp)
+        )
         around = filtered(spread, np.full(5, 0.2), wraps=False)
         flaws = (spread < STILL * around) & (around > 0.5 * np.median(spread))
         flaws |= fine > max(TEXT_DETAIL, TEXT_EXCESS * np.quantile(sharp_fine, 0.999))
@@ -94,9 +98,9 @@ def clear_box(clear: np.ndarray, least_side: int) -> tuple[slice, slice]:
         box[worst] += -1 if worst % 2 else 1
 
 
-def _statistics(images: Images) -> tuple[np.ndarray, np.ndarray]:
+def _statistics(images: Images, most: int) -> tuple[np.ndarray, np.ndarray]:
     """Return each pixel's deviation over the images, and the mean size of its finest detail."""
-    chosen = np.random.default_rng(0).permutation(len(images))[:MOST_IMAGES]
+    chosen = np.random.default_rng(0).permutation(len(images))[:most]
     first = images[chosen[:1]].read(np.dtype("f4"))[0].mean(axis=0)
     total, squares, fine = np.zeros((3, *first.shape), np.float32)
     for k in chosen:

@@ -181,6 +181,17 @@ def test_a_twin_that_does_not_fit_gives_a_bound_until_frames_are_labelled():
     assert model.forecast_["retrain"] > model.score(frames, LABELS) + 0.15
 
 
+@pytest.mark.filterwarnings("ignore::skndr.CalibrationWarning", "ignore:The camera wipes out")
+def test_a_few_frames_give_a_bound_and_a_twin_that_fails_them_is_not_used():
+    model = adapter(BALANCED, camera=None, n_shots=1)
+    with pytest.warns(AdaptationWarning, match="too few to check.*only a bound"):
+        assert model.fit(X, Y, frames=FRAMES[:16]).strategy_ == "retrain"
+    assert model.forecast_is_bound_ and model.forecast_intervals_["retrain"][0] == 0
+    striped = FRAMES[:16] + 12 * (np.arange(24, dtype="u1") % 2)  # no twin draws this
+    with pytest.warns(AdaptationWarning, match="differ from.*only a bound"):
+        assert model.fit(X, Y, frames=striped).strategy_ == "as_shot"
+
+
 @pytest.mark.filterwarnings("ignore:The camera wipes out")
 def test_labelled_frames_correct_the_forecast_and_join_the_training():
     frames = 255 - FRAMES  # no twin draws this, and it turns the fault's contrast round

@@ -84,6 +84,17 @@ def test_frames_of_one_class_give_the_same_twin():
     assert_is_the_plain_twin(calibrate(frames, PLATES))
 
 
+@pytest.mark.filterwarnings("ignore::skndr.CalibrationWarning")
+def test_a_few_frames_show_the_light_but_do_not_take_an_item_for_it():
+    slopes = np.random.default_rng(0).normal(0, 0.2, (110, 1, 1))
+    slopes[-8:] = 0.3
+    shaded = scenes.eight_bit(PLATES[:110] / 255 * (1 + slopes * np.linspace(-1, 1, SIDE)))
+    assert calibrate(shaded[-8:], shaded[:-8]).light_slope is None
+    squares = np.add.outer(*[np.linspace(-1, 1, SIDE) ** 2] * 2) / 2
+    frames = scenes.seen_by(PARTS[60:68], np.eye(3), SQUARE, 0.4 ** squares[..., None])
+    assert calibrate(frames, PARTS[:60]).vignetting == pytest.approx(0.6, abs=0.15)
+
+
 @pytest.mark.filterwarnings("ignore:No camera makes")
 def test_the_twin_varies_as_the_frames_do():
     gains = np.exp(np.random.default_rng(0).normal(0, 0.1, (len(FRAMES), 1, 1, 3)))
