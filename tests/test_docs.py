@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+import runpy
 from pathlib import Path
 
 import pytest
@@ -9,11 +10,16 @@ import pytest
 from skndr import SkndrWarning
 
 ROOT = Path(__file__).parents[1]
+GALLERY = ROOT / "examples" / "gallery"
 ALL_PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-PAGES = [page for page in ALL_PAGES if "```python" in page.read_text("utf-8")]
+PAGES = [
+    pytest.param(page, id=page.name, marks=[pytest.mark.slow] * ("n_steps=" in text))
+    for page in ALL_PAGES
+    if "```python" in (text := page.read_text("utf-8"))
+]
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES)
 def test_examples_run(page, capsys, monkeypatch, tmp_path):
     blocks = re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
     code, names = "\n".join(blocks), {}
@@ -28,6 +34,18 @@ def test_examples_run(page, capsys, monkeypatch, tmp_path):
     assert list(map(float, capsys.readouterr().out.split())) == pytest.approx(
         list(map(float, promised)), abs=0.011
     )
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::skndr.SkndrWarning")
+@pytest.mark.parametrize("name", sorted(x.name for x in GALLERY.glob("plot_*.py")))
+def test_the_gallery_draws_its_figures(name, monkeypatch):
+    pyplot = pytest.importorskip("matplotlib.pyplot")
+    pytest.importorskip("torch", reason="needs the train extra")
+    monkeypatch.setattr(pyplot, "show", lambda: None)
+    runpy.run_path(str(GALLERY / name))
+    assert pyplot.gcf().axes
+    pyplot.close("all")
 
 
 @pytest.mark.parametrize("page", ALL_PAGES, ids=lambda page: page.name)

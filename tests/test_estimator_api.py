@@ -132,7 +132,7 @@ def test_a_failed_fit_leaves_no_half_fitted_estimator(thumbnails):
         blur.transform(thumbnails[:2, :20])
 
 
-@pytest.mark.parametrize("method", ["fista", "auto"])
+@pytest.mark.parametrize("method", [pytest.param("fista", marks=pytest.mark.slow), "auto"])
 def test_labelled_grid_search_finds_the_true_pair(method):
     X, y = load_digits(return_X_y=True)
     shared = {"image_shape": (8, 8), "data_range": 16, "psf_size": 9, "boundary": "edge"}

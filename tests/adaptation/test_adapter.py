@@ -75,18 +75,19 @@ def test_a_frozen_classifier_gets_a_restorer_and_is_not_touched(restoring):
         restoring.predict(UNSEEN)
 
 
-def test_doing_nothing_wins_a_tie():
-    model = adapted(DummyClassifier())
+def test_doing_nothing_wins_a_tie(retrained):
+    model = adapted(DummyClassifier(), camera=retrained.camera_)
     assert (model.strategy_, list(model.forecast_)) == ("as_shot", ["sharp", "as_shot"])
 
 
-def test_a_restorer_that_would_harm_is_not_used():
+def test_a_restorer_that_would_harm_is_not_used(retrained):
     """This classifier was trained behind the camera, so restoring can only mislead it."""
     shots = scenes.lens_shots(X[..., None], 2.5, quality=None)[..., 0]
     frozen = FrozenEstimator(clone(CLASSIFIER).fit(shots, Y))
-    assert adapted(frozen, n_steps=0).strategy_ == "as_shot"
+    params = {"camera": retrained.camera_, "n_steps": 0}
+    assert adapted(frozen, **params).strategy_ == "as_shot"
     with pytest.warns(UserWarning, match="forecast to lower the accuracy"):
-        assert adapted(frozen, strategy="restore", n_steps=0).strategy_ == "restore"
+        assert adapted(frozen, strategy="restore", **params).strategy_ == "restore"
 
 
 def test_without_frames_it_is_the_plain_classifier():
@@ -132,7 +133,7 @@ def test_it_offers_the_methods_that_its_classifier_has(retrained):
     assert list(retrained.classes_) == ["across", "dots", "down"]
 
 
-@pytest.mark.parametrize("routing", [False, True])
+@pytest.mark.parametrize("routing", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_a_grid_search_with_as_many_frames_as_images(routing):
     def on_shots(model, X, y):
         return model.score(model.camera_.transform(X), y)
@@ -232,10 +233,10 @@ def test_bad_parameters_are_refused(params, error, message):
         adapted(**{"estimator": CLASSIFIER} | params)
 
 
-def test_without_pytorch_it_names_the_extra_and_still_restores(monkeypatch):
+def test_without_pytorch_it_names_the_extra_and_still_restores(retrained, monkeypatch):
     monkeypatch.setattr("skndr._training.process.PACKAGES", ("no_such_torch",))
     with pytest.warns(UserWarning, match=r'wins back far more.*pip install "\.\[train\]"'):
-        assert adapted(FrozenEstimator(CLASSIFIER)).strategy_ == "restore"
+        assert adapted(FrozenEstimator(CLASSIFIER), camera=retrained.camera_).strategy_ == "restore"
 
 
 @trains

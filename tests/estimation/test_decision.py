@@ -83,7 +83,9 @@ def test_forty_frames_of_one_scene_are_one_scene(side):
     assert count(scenes.crops(40, side)) > 30
 
 
-@pytest.mark.parametrize(("side", "count", "largest"), [(64, 60, 6), (128, 24, 8)])
+@pytest.mark.parametrize(
+    ("side", "count", "largest"), [(64, 60, 6), pytest.param(128, 24, 8, marks=pytest.mark.slow)]
+)
 def test_any_angle_is_found_at_the_defaults(side, count, largest):
     sharp, gains = scenes.crops(count, side), []
     for angle in (0, 90, 35):

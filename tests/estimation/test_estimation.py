@@ -176,7 +176,7 @@ def test_a_blur_at_the_limit_warns():
         assert DefocusRemover(srgb=True).fit(shot[None]).psf_size_ <= 301
 
 
-@pytest.mark.parametrize("radius", [1.5, 3, 8, 21, 55, 135])
+@pytest.mark.parametrize("radius", [1.5, 3, 8, 21, 55, pytest.param(135, marks=pytest.mark.slow)])
 def test_a_uniform_blur_is_found_at_any_scale(radius):
     font = int(12 + 2.2 * radius)
     sharp = 0.15 + 0.7 * scenes.page((int(200 + 7 * radius), int(260 + 9 * radius)), font, seed=1)

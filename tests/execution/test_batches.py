@@ -182,7 +182,9 @@ def test_parallel_config_alone_starts_workers(thumbnails):
 
 
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
-@pytest.mark.parametrize("backend", ["threading", "loky", "multiprocessing"])
+@pytest.mark.parametrize(
+    "backend", ["threading", "loky", pytest.param("multiprocessing", marks=pytest.mark.slow)]
+)
 @settings(max_examples=12)
 @given(
     steps=st.tuples(*[st.sampled_from([1, -1, 2, -2])] * 4),

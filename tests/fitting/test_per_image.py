@@ -140,6 +140,7 @@ def test_workers_change_nothing(backend, remover, shots, restored):
         assert_array_equal(remover.transform(shots[:2]), restored[:2])
 
 
+@pytest.mark.slow
 def test_no_memory_is_kept_for_a_geometry(remover):
     camera = TiltedDefocus((0.022, 0.03), (0, 20), angle=(0, 360), softness=0.02, random_state=0)
     X = camera.fit_transform(np.tile(SHARP[:1, :128, :128], (12, 1, 1, 1)))

@@ -170,7 +170,10 @@ def test_one_image_on_two_threads_gives_the_same_numbers(method):
     assert_array_equal(remover.transform(X), remover.set_params(n_jobs=2).transform(X))
 
 
-@pytest.mark.parametrize(("side", "count"), [(16, 300), (56, 40), (95, 16), (150, 12)])
+@pytest.mark.parametrize(
+    ("side", "count"),
+    [(16, 300), (56, 40), (95, 16), pytest.param(150, 12, marks=pytest.mark.slow)],
+)
 def test_a_batch_of_any_size_shows_its_blur(side, count):
     d, n0 = 5 / side, 0.35 * side
     X = scenes.shoot(scenes.thumbnails(count, side, seed=side) / 255, d, n0, 27, noise=0.005)
