@@ -25,6 +25,8 @@ ADAPTERS = [path for path in SAVED if path.stem.startswith("adapter")]
 SEARCHES = sorted(Path(__file__).parent.glob("format[34]/per_image*.joblib"))
 SCORES = sorted(Path(__file__).parent.glob("format[34]/blind_jpeg.joblib"))
 UNCHANGED = [path for path in SAVED if path not in OPERATORS + ADAPTERS + SEARCHES + SCORES]
+#: On other CPUs, the release that saved these is itself 8.3e-4, 1.05e-4 and 1.2e-3 off.
+ROUNDING = {"format2-blind_tv": 1e-3, "format2-given_tv": 1.5e-4, "format2-given_wiener": 1.5e-3}
 # scikit-learn warns of its own steps, if they were saved by another of its versions.
 pytestmark = pytest.mark.filterwarnings("ignore:Trying to unpickle estimator (Normalizer|Pipeline)")
 
@@ -45,8 +47,7 @@ def test_an_old_operator_gives_the_product_that_it_gave(path):
 @pytest.mark.parametrize("path", UNCHANGED, ids=name)
 def test_an_old_estimator_gives_the_images_that_it_gave(path):
     case = joblib.load(path)
-    # With other CPUs and BLAS kernels, the release that saved this case is itself up to 8.3e-4 off.
-    tolerance = 1e-3 if name(path) == "format2-blind_tv" else 1e-4
+    tolerance = ROUNDING.get(name(path), 1e-4)
     for estimator in (case["estimator"], pickle.loads(pickle.dumps(case["estimator"]))):
         result = np.asarray(estimator.transform(case["X"]))
         assert result.dtype == case["result"].dtype
@@ -63,8 +64,12 @@ def test_an_old_adapter_predicts_as_it_did(path, monkeypatch):
     features.__module__ = "__main__"
     monkeypatch.setattr(sys.modules["__main__"], "fine_power", features, raising=False)
     case = joblib.load(path)
+    saved = np.log(case["result"] + 1e-300)
+    # The 8-bit network's rounding moves these by up to 0.7%. Without the restorer they are 50% off.
+    tolerance = 0.02 if case["adapter"].strategy_ == "restore" else 1e-6
     for adapter in (case["adapter"], pickle.loads(pickle.dumps(case["adapter"]))):
-        assert_allclose(adapter.predict_proba(case["X"]), case["result"], atol=0.05)
+        error = np.log(adapter.predict_proba(case["X"]) + 1e-300) - saved
+        assert np.linalg.norm(error) < tolerance * np.linalg.norm(saved)
         assert_allclose(adapter.camera_.transform(case["sharp"][:4]), case["shots"], atol=1.01)
         assert adapter.forecast_ == case["forecast"]
         assert adapter.drifted(case["sharp"]) and not adapter.drifted(case["X"])
