@@ -43,7 +43,13 @@ def uniform_twin():
 
 
 @pytest.mark.parametrize(
-    ("angle", "focus", "largest"), [(0, 0.1, 5), (90, 0.5, 4), (35, -0.4, 5), (160, 0.9, 6)]
+    ("angle", "focus", "largest"),
+    [
+        (0, 0.1, 5),
+        pytest.param(90, 0.5, 4, marks=pytest.mark.slow),
+        (35, -0.4, 5),
+        pytest.param(160, 0.9, 6, marks=pytest.mark.slow),
+    ],
 )
 def test_it_finds_a_plane_at_any_angle(angle, focus, largest):
     radii = plane(angle, focus, largest)
@@ -89,6 +95,7 @@ def test_sharp_frames_give_no_blur():
     assert np.abs(twin.transform(SHARP) - SHARP).mean() < 1
 
 
+@pytest.mark.slow
 def test_behind_a_real_lens_its_shots_have_the_frames_spectrum():
     tools = load_tools()
     shots = calibrate(tools.frames[:100], tools.images, random_state=0).transform(tools.images)

@@ -320,6 +320,7 @@ def test_a_sharp_jpeg_is_copied():
     assert Path("a.jpg").read_bytes() == Path("b.jpg").read_bytes()
 
 
+@pytest.mark.slow
 def test_demo(capsys):
     Path("skndr-demo.png").write_text("mine")
     assert main(["demo"]) == 0

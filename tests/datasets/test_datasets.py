@@ -125,6 +125,7 @@ def test_a_failed_download_gives_the_url_and_the_place(server, tmp_path, monkeyp
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_two_processes_share_an_empty_cache(server, tmp_path):
     def fetch(constants, home):
         from skndr.datasets import _cifar10

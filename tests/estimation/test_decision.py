@@ -103,6 +103,7 @@ def test_the_angle_stays_0_where_part_of_the_tilt_is_given(given):
     assert DefocusRemover(**given).fit(shots).angle_ == 0
 
 
+@pytest.mark.slow
 def test_a_soft_lens_is_found_and_its_advice_settles_the_doubt():
     sharp = scenes.crops(24, 128)
     light = ndimage.gaussian_filter((sharp / 255) ** 2.2, (0, 2, 2, 0)) ** (1 / 2.2)
@@ -176,6 +177,7 @@ def test_a_fitted_remover_says_what_it_found():
     assert str(DefocusRemover()) == "DefocusRemover()"
 
 
+@pytest.mark.slow
 def test_a_grid_search_does_not_warn_of_its_wrong_points():
     shots, folds = scenes.lens_shots(scenes.crops(30, 64), 3), [(np.arange(20), np.arange(20, 30))]
     with pytest.warns(UserWarning, match="contradict"):

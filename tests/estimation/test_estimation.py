@@ -76,7 +76,15 @@ def test_cifar_calibrates(cifar):
     assert (remover.d_, remover.n0_) == pytest.approx((0.2, 22), rel=0.03)
 
 
-@pytest.mark.parametrize("given", [{}, {"d": 0.02}, {"n0": 110}, {"angle": "auto"}])
+@pytest.mark.parametrize(
+    "given",
+    [
+        {},
+        {"d": 0.02},
+        pytest.param({"n0": 110}, marks=pytest.mark.slow),
+        pytest.param({"angle": "auto"}, marks=pytest.mark.slow),
+    ],
+)
 def test_a_photograph_calibrates(photo, given):
     shot, sharp = photo
     remover = DefocusRemover(**given).fit(shot[None])
@@ -170,13 +178,24 @@ def test_a_focus_at_the_limit_warns(thumbnails):
         DefocusRemover(psf_size=15).fit(X)
 
 
+@pytest.mark.slow
 def test_a_blur_at_the_limit_warns():
     shot = scenes.through_disc(0.15 + 0.7 * scenes.page((1100, 1100), 300), 160)
     with pytest.warns(UserWarning, match="limit of the search, a radius of 140"):
         assert DefocusRemover(srgb=True).fit(shot[None]).psf_size_ <= 301
 
 
-@pytest.mark.parametrize("radius", [1.5, 3, 8, 21, 55, pytest.param(135, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "radius",
+    [
+        1.5,
+        3,
+        8,
+        21,
+        pytest.param(55, marks=pytest.mark.slow),
+        pytest.param(135, marks=pytest.mark.slow),
+    ],
+)
 def test_a_uniform_blur_is_found_at_any_scale(radius):
     font = int(12 + 2.2 * radius)
     sharp = 0.15 + 0.7 * scenes.page((int(200 + 7 * radius), int(260 + 9 * radius)), font, seed=1)
@@ -208,6 +227,7 @@ def test_a_sky_is_not_taken_for_a_blur(name):
     assert_allclose(remove_defocus(sharp, angle="auto", srgb=True), sharp, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_faint_blur_of_a_plain_scene_is_found():
     shot, _ = scenes.crop_of_scene(scenes.photograph("rocket")[:, :524], 0.01, 130, 25, noise=0.004)
     remover = DefocusRemover().fit(shot[None])

@@ -59,7 +59,8 @@ def test_a_uniform_disc_is_found_and_removed(side, radius, camera):
 
 
 @pytest.mark.parametrize(
-    ("side", "largest", "focus"), [(32, 4.5, 0.1), (64, 6, 1.2), (128, 8, 0.2)]
+    ("side", "largest", "focus"),
+    [(32, 4.5, 0.1), (64, 6, 1.2), pytest.param(128, 8, 0.2, marks=pytest.mark.slow)],
 )
 def test_a_tilted_disc_is_found_and_removed(side, largest, focus):
     radii = tilt(side, largest, focus)
@@ -98,6 +99,7 @@ def test_standardised_images_are_restored_too():
 
 
 @pytest.mark.parametrize("given", [{}, {"d": 0.06, "n0": 20}])
+@pytest.mark.slow
 def test_the_papers_optics_give_what_they_give_without_the_choice(given):
     shots = scenes.shoot(sharp(64) / 255, 0.06, 20, 23, noise=0.003)
     chosen, told = (DefocusRemover(srgb=srgb, **given).fit(shots) for srgb in ("auto", False))

@@ -85,6 +85,7 @@ def test_progress_bar_only_when_verbose(thumbnails, capsys):
 
 
 @pytest.mark.filterwarnings("ignore:The images contradict")
+@pytest.mark.slow
 def test_a_memmap_is_read_chunk_by_chunk(tmp_path):
     X = np.lib.format.open_memmap(tmp_path / "X.npy", "w+", np.float32, (60_000, 24, 24))
     X[:, ::2] = 0.5
@@ -143,8 +144,8 @@ def test_tiles_blur_exactly(small_tiles, boundary, angle):
         (0, "unknown", "tv"),
         (90, "edge", "wiener"),
         (40, "unknown", "tv"),
-        (0, "zero", "tv"),
-        (90, "full", "tv"),
+        pytest.param(0, "zero", "tv", marks=pytest.mark.slow),
+        pytest.param(90, "full", "tv", marks=pytest.mark.slow),
     ],
 )
 def test_tiles_leave_no_seams(small_tiles, angle, boundary, method):

@@ -70,6 +70,7 @@ def test_the_fitted_state_reaches_each_worker_once(client, thumbnails, tmp_path)
     assert arrivals in (["."], [".", "."])
 
 
+@pytest.mark.slow
 def test_a_killed_worker_is_an_error(client, thumbnails):
     blur = TiltedDefocus().fit(thumbnails)
     blur._core.shooting.jobs[0][0].prepared = lambda planes: os._exit(1)

@@ -172,7 +172,12 @@ def test_one_image_on_two_threads_gives_the_same_numbers(method):
 
 @pytest.mark.parametrize(
     ("side", "count"),
-    [(16, 300), (56, 40), (95, 16), pytest.param(150, 12, marks=pytest.mark.slow)],
+    [
+        (16, 300),
+        (56, 40),
+        pytest.param(95, 16, marks=pytest.mark.slow),
+        pytest.param(150, 12, marks=pytest.mark.slow),
+    ],
 )
 def test_a_batch_of_any_size_shows_its_blur(side, count):
     d, n0 = 5 / side, 0.35 * side

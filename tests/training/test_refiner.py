@@ -81,6 +81,7 @@ def test_further_off_it_warns_and_leaves_the_covariance(prior, true, cause):
 
 
 @trains
+@pytest.mark.slow
 def test_it_survives_clone_pickle_and_other_processes_without_pytorch(prior, tmp_path):
     X, remover = shots(), DefocusRemover(0.4, 2, prior=prior)
     expected = remover.fit_transform(X)
