@@ -43,8 +43,8 @@ class StrategyPlan:
 
 class Choice:
     def __init__(self, trials: Trials, plan: StrategyPlan) -> None:
-        self.trials, self.plan, self.fits = trials, plan, plan.fits
-        self.best = trials.as_shot()
+        self.trials, self.plan, self.best = trials, plan, trials.as_shot()
+        self.fits = plan.fits and self.best.gap < UNFIT_GAP
         self.tried = {AS_SHOT: self.best}
         self.is_measured = self.best.measured is not None
         for strategy in plan.strategies:
@@ -167,7 +167,7 @@ class Choice:
         margin = MARGINS[trial.strategy]
         if self.is_measured:  # half the margin is for what the twin may have wrong
             margin /= 2
-        elif not self.plan.fits and self.best.strategy == AS_SHOT:
+        elif not self.fits and self.best.strategy == AS_SHOT:
             margin += CAUTION
         return self._beats(trial, self.best, margin)
 

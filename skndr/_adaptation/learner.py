@@ -52,6 +52,7 @@ class Learner:
     def __init__(self, estimator: Any, data: TrainingSet, frame_labels: Any) -> None:
         self.estimator, self.data, self.kind = estimator, data, kind_of(estimator)
         self.frame_labels, self.extractor = frame_labels, None
+        self.frozen_steps = _frozen_steps(estimator)
         if count := _stateless_steps(estimator, data):
             first = np.arange(2)
             sample = data.as_given(data.batch[first])
@@ -65,6 +66,12 @@ class Learner:
         if self.extractor is None:
             return self.data.typed(images)
         return _through(self.extractor, self.data.as_given(images))
+
+    def features(self, images: np.ndarray) -> Any:
+        """Return the extractor's features, or what a frozen pipeline's last step sees."""
+        if self.extractor is not None:
+            return self.inputs(images)
+        return _through(self.frozen_steps, self.data.as_given(images))
 
     def fitted(self, rows: Rows) -> Any:
         """Return a fitted clone of the whole estimator."""
@@ -139,6 +146,12 @@ def _through(extractor: Pipeline, images: Any) -> Any:
     for _, step in extractor.steps:
         images = images if step in (None, "passthrough") else step.transform(images)
     return images
+
+
+def _frozen_steps(estimator: Any) -> Pipeline | None:
+    """Return all but the last step of a frozen pipeline."""
+    inner = estimator.estimator if isinstance(estimator, FrozenEstimator) else None
+    return inner[:-1] if type(inner) is Pipeline and len(inner) > 1 else None
 
 
 def _stateless_steps(estimator: Any, data: TrainingSet) -> int:

@@ -89,7 +89,14 @@ class Trials:
         self._harsh: list[np.ndarray] = []
 
     def as_shot(self) -> Trial:
-        return self._tried(AS_SHOT, self.unrectified, self._copies(self.twin))
+        trial = self._tried(AS_SHOT, self.unrectified, self._copies(self.twin))
+        if self.learner.frozen_steps is None or self.frames.unlabelled is None:
+            return trial  # retraining measures the gap, on features that it needs anyway
+        rng = np.random.default_rng(self.twin.seed)
+        chosen = np.sort(rng.permutation(len(self.data))[:JUDGED_SHOTS])
+        shots = shoot(self.twin, self.data.batch[chosen], rng, self.call)
+        features = self.learner.features(self.unrectified(shots, self.call))
+        return replace(trial, gap=self._gap(features, self.data.classes[chosen], self.unrectified))
 
     def rectified(self) -> Trial:
         return self._tried(RECTIFY, self._rectifying(), self.harsh)
@@ -175,20 +182,23 @@ class Trials:
         held = [preparation(x, call) for x in self.harsh]
         # A detector's idea of the normal must not take in sharp images, which it will never see.
         sharp = self.inputs[None][: learner.kind != DETECTOR]
-        rows, gap = Rows.of(np.concatenate([sharp, copies])), self._gap(copies[0], preparation)
+        rows = Rows.of(np.concatenate([sharp, copies]))
+        has_features = learner.extractor is not None
+        gap = self._gap(copies[0], self.data.classes, preparation) if has_features else 0.0
         simulated = self.judge(self._models(rows), held)
         if not (judge := self.frame_judge):
             return Trial(RETRAIN, preparation, simulated, None, rows, gap)
         measured, own = self._with_labelled(judge, rows, preparation(self.frames.labelled, call))
         return Trial(RETRAIN, preparation, simulated, measured, rows + own, gap)
 
-    def _gap(self, shots: np.ndarray, preparation: Preparation) -> float:
+    def _gap(self, shots: Any, classes: np.ndarray, preparation: Preparation) -> float:
+        """``shots`` are given by their features."""
         frames, learner = self.frames.unlabelled, self.learner
-        is_table = learner.extractor is not None and shots.ndim == 2 and shots.dtype.kind == "f"
+        is_table = type(shots) is np.ndarray and shots.ndim == 2 and shots.dtype.kind == "f"
         if frames is None or not is_table or learner.kind == REGRESSOR:
             return 0.0
         frames = frames[:: 1 + (len(frames) - 1) // COMPARED_FRAMES]
-        return feature_gap(shots, self.data.classes, learner.inputs(preparation(frames, self.call)))
+        return feature_gap(shots, classes, learner.features(preparation(frames, self.call)))
 
     def _with_labelled(
         self, judge: Judge, rows: Rows, frames: np.ndarray

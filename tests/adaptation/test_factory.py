@@ -181,6 +181,15 @@ def test_a_twin_that_does_not_fit_gives_a_bound_until_frames_are_labelled():
     assert model.forecast_["retrain"] > model.score(frames, LABELS) + 0.15
 
 
+@pytest.mark.filterwarnings("ignore:The camera wipes out")
+def test_a_frozen_pipelines_features_also_tell_whether_the_twin_fits():
+    model = adapter(FrozenEstimator(clone(BALANCED).fit(X, Y)))
+    assert not model.fit(X, Y, frames=FRAMES[:100]).forecast_is_bound_
+    with pytest.warns(AdaptationWarning, match="differ from.*only a bound"):
+        model.fit(X, Y, frames=ITEMS[:100])  # sharper than the twin's shots
+    assert model.forecast_is_bound_
+
+
 @pytest.mark.filterwarnings("ignore::skndr.CalibrationWarning", "ignore:The camera wipes out")
 def test_a_few_frames_give_a_bound_and_a_twin_that_fails_them_is_not_used():
     model = adapter(BALANCED, camera=None, n_shots=1)
