@@ -31,7 +31,7 @@ def test_parts_in_a_fixed_place_give_the_view_the_light_and_the_format():
     homography = scenes.pinhole(SQUARE, frame, 35, 60, 1.3, 8)
     squares = np.add.outer(*(np.linspace(-1, 1, side) ** 2 for side in frame)) / 2
     frames = scenes.seen_by(PARTS[60:], homography, frame, 0.6 ** squares[..., None])
-    frames = frames[..., None].repeat(3, axis=3) * np.uint16(16)
+    frames = frames[..., None].repeat(3, axis=3).astype(np.uint16) * 16
     twin = calibrate(frames, PARTS[:60])
     assert pixels_apart(twin.homography_, homography) < 0.5
     assert twin.vignetting == pytest.approx(0.4, abs=0.12)

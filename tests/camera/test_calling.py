@@ -33,7 +33,7 @@ def test_masks_and_labels_pass_through():
 
 
 def test_a_dark_image_keeps_the_scale_of_the_fit():
-    twin = TiltedDefocus(0, softness=0, black_level=0.1).fit(X * np.uint16(16))
+    twin = TiltedDefocus(0, softness=0, black_level=0.1).fit(X.astype(np.uint16) * 16)
     assert twin(np.full((32, 32), 100, np.uint16))[0, 0] == round(409.5 + 90)
 
 

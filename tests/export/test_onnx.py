@@ -183,7 +183,7 @@ def test_a_runtime_that_checks_no_shape_cannot_scramble_the_channels(tmp_path):
 
 
 def test_a_white_that_was_guessed_rises_with_the_frames(tmp_path):
-    X = shots((40, 48), {"radius": 3}) * np.uint16(16)
+    X = shots((40, 48), {"radius": 3}).astype(np.uint16) * 16
     remover = DefocusRemover(radius=3, **LENS).fit(X // 5)
     assert remover.data_range_ == 1023
     assert (served(remover, X, tmp_path) - remover.transform(X)).std() < 16

@@ -139,7 +139,8 @@ class _Copies:
                 outward * y,
             ]
             # The rest take up the contrast, and a blur of either picture.
-            others = [self.detail, ndimage.laplace(self.detail, axes=(1, 2)), np.ones_like(theirs)]
+            laplacian = np.array([ndimage.laplace(picture) for picture in self.detail])
+            others = [self.detail, laplacian, np.ones_like(theirs)]
             terms, values = np.stack([term[seen] for term in moves + others], 1), theirs[seen]
             weights = 1 / (1 + (values - self.detail[seen]) ** 2)  # what only one shows counts less
             normal = (terms.T * weights) @ terms
