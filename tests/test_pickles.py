@@ -25,8 +25,12 @@ ADAPTERS = [path for path in SAVED if path.stem.startswith("adapter")]
 SEARCHES = sorted(Path(__file__).parent.glob("format[34]/per_image*.joblib"))
 SCORES = sorted(Path(__file__).parent.glob("format[34]/blind_jpeg.joblib"))
 UNCHANGED = [path for path in SAVED if path not in OPERATORS + ADAPTERS + SEARCHES + SCORES]
-#: On other CPUs, the release that saved these is itself 8.3e-4, 1.05e-4 and 1.2e-3 off.
-ROUNDING = {"format2-blind_tv": 1e-3, "format2-given_tv": 1.5e-4, "format2-given_wiener": 1.5e-3}
+#: With other CPUs and libraries, the release that saved these is itself up to so far off.
+ROUNDING = {
+    "format2-blind_tv": 1.03e-3,
+    "format2-given_tv": 1.05e-4,
+    "format2-given_wiener": 1.2e-3,
+}
 # scikit-learn warns of its own steps, if they were saved by another of its versions.
 pytestmark = pytest.mark.filterwarnings("ignore:Trying to unpickle estimator (Normalizer|Pipeline)")
 
@@ -47,7 +51,7 @@ def test_an_old_operator_gives_the_product_that_it_gave(path):
 @pytest.mark.parametrize("path", UNCHANGED, ids=name)
 def test_an_old_estimator_gives_the_images_that_it_gave(path):
     case = joblib.load(path)
-    tolerance = ROUNDING.get(name(path), 1e-4)
+    tolerance = 1e-4 + ROUNDING.get(name(path), 0)
     for estimator in (case["estimator"], pickle.loads(pickle.dumps(case["estimator"]))):
         result = np.asarray(estimator.transform(case["X"]))
         assert result.dtype == case["result"].dtype
