@@ -150,7 +150,7 @@ def _through(extractor: Pipeline, images: Any) -> Any:
 
 def _frozen_steps(estimator: Any) -> Pipeline | None:
     """Return all but the last step of a frozen pipeline."""
-    inner = estimator.estimator if isinstance(estimator, FrozenEstimator) else None
+    inner: Any = estimator.estimator if isinstance(estimator, FrozenEstimator) else None
     return inner[:-1] if type(inner) is Pipeline and len(inner) > 1 else None
 
 
