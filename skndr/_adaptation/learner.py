@@ -52,26 +52,24 @@ class Learner:
     def __init__(self, estimator: Any, data: TrainingSet, frame_labels: Any) -> None:
         self.estimator, self.data, self.kind = estimator, data, kind_of(estimator)
         self.frame_labels, self.extractor = frame_labels, None
-        self.frozen_steps = _frozen_steps(estimator)
+        #: The steps that turn images into features: the extractor, or those of a frozen pipeline.
+        self.feature_steps = _frozen_steps(estimator)
         if count := _stateless_steps(estimator, data):
             first = np.arange(2)
             sample = data.as_given(data.batch[first])
             extractor = clone(estimator[:count]).fit(sample, rows_of(data.y, first))
             # A data frame's names or a sparse matrix would not survive being cut into rows.
             if type(_through(extractor, sample)) is np.ndarray:
-                self.extractor = extractor
+                self.extractor = self.feature_steps = extractor
 
     def inputs(self, images: np.ndarray) -> np.ndarray:
         """Take images in the layout and on the scale of the training set."""
         if self.extractor is None:
             return self.data.typed(images)
-        return _through(self.extractor, self.data.as_given(images))
+        return self.features(images)
 
     def features(self, images: np.ndarray) -> Any:
-        """Return the extractor's features, or what a frozen pipeline's last step sees."""
-        if self.extractor is not None:
-            return self.inputs(images)
-        return _through(self.frozen_steps, self.data.as_given(images))
+        return _through(self.feature_steps, self.data.as_given(images))
 
     def fitted(self, rows: Rows) -> Any:
         """Return a fitted clone of the whole estimator."""

@@ -17,7 +17,7 @@ from .._methods import Prior
 from .._training.priors import Training, missing_extra, trained_prior, training_obstacle
 from .feature_gap import feature_gap
 from .judge import Judge, Judgement
-from .learner import Learner, Rows
+from .learner import Learner, Rows, is_frozen
 from .shots import copies_for, shoot
 from .tasks import CLASSIFIER, DETECTOR, REGRESSOR, as_values
 from .training_set import Fold
@@ -87,10 +87,16 @@ class Trials:
             None, None if has_format else Rectification.resizing(self.twin.result, self.twin.format)
         )
         self._harsh: list[np.ndarray] = []
+        #: The frames whose features are compared with the shots', if any can be.
+        self._compared = None
+        has_features = learner.feature_steps is not None and learner.kind != REGRESSOR
+        if has_features and frames.unlabelled is not None:
+            step = 1 + (len(frames.unlabelled) - 1) // COMPARED_FRAMES
+            self._compared = frames.unlabelled[::step]
 
     def as_shot(self) -> Trial:
         trial = self._tried(AS_SHOT, self.unrectified, self._copies(self.twin))
-        if self.learner.frozen_steps is None or self.frames.unlabelled is None:
+        if self._compared is None or not is_frozen(self.learner.estimator):
             return trial  # retraining measures the gap, on features that it needs anyway
         rng = np.random.default_rng(self.twin.seed)
         chosen = np.sort(rng.permutation(len(self.data))[:JUDGED_SHOTS])
@@ -183,8 +189,7 @@ class Trials:
         # A detector's idea of the normal must not take in sharp images, which it will never see.
         sharp = self.inputs[None][: learner.kind != DETECTOR]
         rows = Rows.of(np.concatenate([sharp, copies]))
-        has_features = learner.extractor is not None
-        gap = self._gap(copies[0], self.data.classes, preparation) if has_features else 0.0
+        gap = self._gap(copies[0], self.data.classes, preparation)
         simulated = self.judge(self._models(rows), held)
         if not (judge := self.frame_judge):
             return Trial(RETRAIN, preparation, simulated, None, rows, gap)
@@ -193,12 +198,11 @@ class Trials:
 
     def _gap(self, shots: Any, classes: np.ndarray, preparation: Preparation) -> float:
         """``shots`` are given by their features."""
-        frames, learner = self.frames.unlabelled, self.learner
         is_table = type(shots) is np.ndarray and shots.ndim == 2 and shots.dtype.kind == "f"
-        if frames is None or not is_table or learner.kind == REGRESSOR:
+        if self._compared is None or not is_table:
             return 0.0
-        frames = frames[:: 1 + (len(frames) - 1) // COMPARED_FRAMES]
-        return feature_gap(shots, classes, learner.features(preparation(frames, self.call)))
+        frames = self.learner.features(preparation(self._compared, self.call))
+        return feature_gap(shots, classes, frames)
 
     def _with_labelled(
         self, judge: Judge, rows: Rows, frames: np.ndarray
