@@ -10,9 +10,9 @@ from ._arrays.messages import (
     SkndrWarning,
 )
 from ._blur import TiltedDefocus
+from ._camera.optics.psf import defocus_psf
 from ._functions import apply_defocus, estimate_from_edge, learn_prior, remove_defocus
 from ._linear_operator import DefocusOperator
-from ._optics.psf import defocus_psf
 from ._rectifier import Rectifier
 from ._remover import DefocusRemover
 from ._twin import calibrate, load_camera, save_camera

@@ -21,26 +21,26 @@ from ._adaptation.adaptation import AdapterSettings, adapted
 from ._adaptation.frozen import FrozenFunction, is_function, is_module
 from ._adaptation.learner import is_frozen
 from ._adaptation.plot import pictures, plot_twin
-from ._adaptation.reading import check_count, check_like, in_one_size
 from ._adaptation.report import Report, sections_of
 from ._adaptation.tasks import CLASSIFIER, DETECTOR, FAULT, REGRESSOR, detector_labels, kind_of
 from ._adaptation.training_set import TrainingSet, params_of, rows_of
 from ._adaptation.trials import AS_SHOT, RETRAIN, STRATEGIES
 from ._arrays import checks
 from ._arrays.collection import held_like
+from ._arrays.fitted import Call
 from ._arrays.formats import Reading
 from ._arrays.messages import InputWarning, warn_user
 from ._arrays.single import in_type
 from ._base import core_of, defaults_of
 from ._blur import TiltedDefocus, public_twin
+from ._calibration.twin.reading import check_count, check_like, in_one_size
 from ._camera.twin import Twin
-from ._execution.files import save
-from ._execution.fitted import Call
-from ._export import as_onnx
-from ._fitting.preparation import Preparation
+from ._io.disk import save
 from ._rectifier import public_rectifier
 from ._remover import public_remover
 from ._saving import pickles
+from ._serving import as_onnx
+from ._serving.preparation import Preparation
 from ._training.priors import TUNING_STEPS, Training, check_teacher
 
 SHARP_BATCH = (

@@ -11,9 +11,9 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ._arrays import checks
+from ._arrays.fitted import Call, Fitted
 from ._arrays.messages import warn_user
-from ._execution.fitted import Call, Fitted
-from ._optics.description import summary
+from ._camera.optics.description import summary
 from ._saving import pickles
 
 Core = TypeVar("Core", bound=Fitted)

@@ -13,9 +13,9 @@ from ._base import DefocusTransformer, core_of, with_core
 from ._camera.calling import called
 from ._camera.effects.blur import remover_parameters
 from ._camera.model import middles
+from ._camera.optics.parameters import DEFAULT_D
 from ._camera.rectification import Rectification
 from ._camera.twin import Twin
-from ._optics.parameters import DEFAULT_D
 from ._rectifier import Rectifier, public_rectifier
 from ._remover import DefocusRemover
 

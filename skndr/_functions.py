@@ -15,12 +15,12 @@ from ._arrays.layout import as_batch
 from ._arrays.messages import AdaptationWarning, ignore, warn_user
 from ._base import DefocusTransformer
 from ._blur import TiltedDefocus
+from ._calibration.guide_star import match_edge
 from ._camera.model import Camera
+from ._camera.optics.parameters import optics_from
 from ._camera.twin import Twin
-from ._estimation.guide_star import match_edge
-from ._methods import Prior
-from ._optics.parameters import optics_from
 from ._remover import DefocusRemover
+from ._restoration import Prior
 from ._training.priors import Training, check_teacher, statistics, trained_prior, training_obstacle
 
 

@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike, DTypeLike
 from scipy.sparse.linalg import LinearOperator
 
 from ._arrays import checks
-from ._operators import BOUNDARIES, PlaneMap
-from ._optics.parameters import optics_from
+from ._arrays.pieces import PlaneMap
+from ._camera.operators import BOUNDARIES
+from ._camera.optics.parameters import optics_from
 from ._saving import pickles
 
 

@@ -6,10 +6,10 @@ from typing import Any
 
 from ._base import DefocusTransformer, core_of, with_core
 from ._camera.rectification import Rectification
-from ._execution.files import save
-from ._export import as_onnx
-from ._fitting.preparation import Preparation
+from ._io.disk import save
 from ._saving import pickles
+from ._serving import as_onnx
+from ._serving.preparation import Preparation
 
 
 class Rectifier(DefocusTransformer[Rectification]):

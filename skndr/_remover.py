@@ -13,12 +13,12 @@ from ._arrays import checks
 from ._arrays.layout import as_batch
 from ._arrays.messages import warn_user
 from ._base import DefocusTransformer, core_of, with_core
-from ._execution.files import save
-from ._export import as_onnx
-from ._fitting.per_image import PerImageRemover
-from ._fitting.preparation import Preparation
-from ._fitting.remover import BatchRemover, Remover
-from ._methods import Prior
+from ._calibration.remover.core import BatchRemover, Remover
+from ._calibration.remover.per_image import PerImageRemover
+from ._io.disk import save
+from ._restoration import Prior
+from ._serving import as_onnx
+from ._serving.preparation import Preparation
 
 
 def _has_one_blur(remover: "DefocusRemover") -> bool:

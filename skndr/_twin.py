@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 from sklearn.utils import Bunch
 
-from ._adaptation.calibration import Calibration
 from ._arrays import checks
 from ._arrays.formats import Reading
 from ._arrays.messages import warn_user
 from ._base import core_of
 from ._blur import TiltedDefocus, public_twin
-from ._execution.files import save
-from ._methods import Prior
+from ._calibration.twin.calibration import Calibration
+from ._io.disk import save
 from ._rectifier import public_rectifier
 from ._remover import public_remover
+from ._restoration import Prior
 from ._saving.camera_file import CameraFile
 
 

@@ -2,49 +2,60 @@
 
 import ast
 from collections import Counter
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
 
 import skndr
+from skndr._calibration.remover.parameters import DEFAULTS
 from skndr._camera.model import PARAMETERS
-from skndr._fitting.parameters import DEFAULTS
-from skndr._methods import METHODS
+from skndr._restoration import METHODS
 
 PACKAGE = Path(skndr.__file__).parent
 #: From top to bottom. "" is the files that lie loose, which are the public API.
 LAYERS = [
-    *("cli", "", "_saving", "_adaptation", "_training", "datasets", "_export", "_fitting"),
-    *("_estimation", "_methods", "_networks", "_camera", "_execution", "_operators", "_optics"),
-    *("_arrays", "_numerics"),
+    *("__main__.py", "cli", "", "_saving", "_adaptation", "_training", "datasets", "_serving"),
+    *("_calibration", "_restoration", "_io", "_camera", "_arrays", "_numerics"),
 ]
-#: The loader of folders reads files as the command does.
-UPWARD = {("datasets/_folder.py", "cli"), ("__main__.py", "cli")}
 SOURCES = {
     path.relative_to(PACKAGE): ast.parse(path.read_text("utf-8")) for path in PACKAGE.rglob("*.py")
 }
 
 
 def layer(parts):
-    return parts[0] if parts and (PACKAGE / parts[0] / "__init__.py").exists() else ""
+    return parts[0] if parts and parts[0] in LAYERS else ""
 
 
-def imported_layers(path, tree):
+def imported_files(path, tree):
+    """Yield the file that each relative import takes its name from, in functions too."""
     for node in ast.walk(tree):
         if isinstance(node, ast.ImportFrom) and node.level:
-            base = (*path.parts[: -node.level], *(node.module or "").split("."))
+            base = Path(*path.parts[: -node.level], *(node.module or "").split("."))
             for alias in node.names:
-                yield layer([part for part in (*base, alias.name) if part])
+                places = (base / alias.name, base)
+                files = (x for place in places for x in (f"{place}.py", place / "__init__.py"))
+                yield next(Path(file) for file in files if Path(file) in SOURCES)
 
 
 def test_no_import_runs_upward():
     upward = {
-        (path.as_posix(), other)
+        (path, other)
         for path, tree in SOURCES.items()
-        for other in imported_layers(path, tree)
-        if LAYERS.index(other) < LAYERS.index(layer(path.parts))
+        for other in imported_files(path, tree)
+        if LAYERS.index(layer(other.parts)) < LAYERS.index(layer(path.parts))
     }
-    assert upward == UPWARD
+    assert not upward
+
+
+def test_every_folder_has_its_layer():
+    assert {path.parts[0] for path in SOURCES if len(path.parts) > 1} <= set(LAYERS)
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    graph = {path: set(imported_files(path, tree)) - {path} for path, tree in SOURCES.items()}
+    TopologicalSorter(graph).prepare()
+    assert graph[Path("__main__.py")] == {Path("cli/__init__.py")}
 
 
 @pytest.mark.parametrize("name", METHODS)
@@ -59,7 +70,7 @@ def test_only_its_own_module_names_a_method(name):
         and path.parts[0] != "_training"
         and path.name != "migrations.py"
     }
-    assert [path.parts[0] for path in naming] == ["_methods"]
+    assert [path.parts[0] for path in naming] == ["_restoration"]
 
 
 def test_no_two_classes_share_a_name():

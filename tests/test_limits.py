@@ -8,7 +8,7 @@ import pytest
 import tifffile
 
 from skndr import DefocusRemover, TiltedDefocus, apply_defocus, learn_prior, remove_defocus
-from skndr.cli.files import read
+from skndr._io.pictures import read
 
 
 def refused(call, message, megabytes):

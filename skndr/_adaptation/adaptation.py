@@ -7,22 +7,23 @@ from typing import Any
 import numpy as np
 
 from .._arrays.collection import cells_of
+from .._arrays.fitted import Call
 from .._arrays.formats import Reading
 from .._arrays.layout import as_batch
 from .._arrays.messages import warn_user
+from .._calibration.thresholds import FEWEST_IMAGES
+from .._calibration.twin.calibration import Calibration
+from .._calibration.twin.reading import check_like, own_format
+from .._calibration.twin.thresholds import HOPELESS_MISFIT
+from .._calibration.verdict import Doubt
 from .._camera.model import Camera
+from .._camera.optics.description import summary
 from .._camera.twin import Twin
-from .._estimation.thresholds import FEWEST_IMAGES, HOPELESS_MISFIT
-from .._estimation.verdict import Doubt
-from .._execution.fitted import Call
-from .._fitting.preparation import Preparation
-from .._optics.description import summary
+from .._serving.preparation import Preparation
 from .._training.priors import Training
-from .calibration import Calibration
 from .choice import Choice, StrategyPlan
 from .drift import CLASS_SHOTS, DriftReference, nearest_frame
 from .learner import Learner, is_frozen
-from .reading import check_like, own_format
 from .shots import shoot
 from .tasks import CLASSIFIER, kind_of
 from .training_set import TrainingSet

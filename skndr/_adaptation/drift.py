@@ -6,10 +6,10 @@ import numpy as np
 
 from .._arrays.images import Images
 from .._arrays.scale import sample
-from .._estimation.patches import Patches
-from .._estimation.scatter import Sample, Scatter, misfit
-from .._estimation.thresholds import DRIFT_MISFIT, RUN_MISFIT
-from .._estimation.view.finding import find_view, grey_copies
+from .._calibration.patches import Patches
+from .._calibration.scatter import Sample, Scatter, misfit
+from .._calibration.twin.thresholds import DRIFT_MISFIT, RUN_MISFIT
+from .._calibration.view.finding import find_view, grey_copies
 from .._numerics.linalg import mixture_weights
 
 #: So many small copies of frames are kept, with this shorter side, to notice another view.

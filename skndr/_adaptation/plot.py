@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from .._arrays.fitted import Call
+from .._camera.optics.description import blur_in_words
 from .._camera.rectification import Rectification, is_rectifiable
 from .._camera.twin import Twin
-from .._execution.fitted import Call
-from .._optics.description import blur_in_words
 
 
 def pictures(twin: Twin, sharp: np.ndarray, frame: np.ndarray) -> dict[str, np.ndarray]:

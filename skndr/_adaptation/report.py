@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from .._execution.files import save
+from .._io.disk import save
 from .forecast import wilson
 from .tasks import DETECTOR, REGRESSOR
 

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
+from .._arrays.fitted import Call
 from .._arrays.images import Images
+from .._arrays.jobs import run_each
 from .._arrays.single import in_type
 from .._camera.model import Camera
 from .._camera.twin import Twin, fresh_shots, without_alpha
-from .._execution.batch import run_each
-from .._execution.fitted import Call
 
 #: The most shots of one image, and the most values in all the shots for one purpose.
 MOST_SHOTS, MOST_VALUES = 6, 2**29

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from .._arrays.fitted import Call
 from .._arrays.messages import AdaptationWarning, ignore, warn_user
+from .._calibration.remover.core import BatchRemover
 from .._camera.model import Camera
 from .._camera.rectification import Rectification, is_rectifiable
 from .._camera.twin import Twin
-from .._execution.fitted import Call
-from .._fitting.preparation import Preparation
-from .._fitting.remover import BatchRemover
-from .._methods import Prior
+from .._restoration import Prior
+from .._serving.preparation import Preparation
 from .._training.priors import Training, missing_extra, trained_prior, training_obstacle
 from .feature_gap import feature_gap
 from .judge import Judge, Judgement

@@ -1,1 +1,1 @@
-"""The camera as an ordered list of effects, and the twin that applies it to a batch."""
+"""Simulating a camera: its optics, the blur as an operator, its effects, and the twin."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._arrays.formats import Format
 from .._arrays.messages import Warn
-from .._operators import Tile
+from .._arrays.pieces import Tile
 from .parameters import Parameter, around
 
 #: (low, high) by the name of the parameter.

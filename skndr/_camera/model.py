@@ -8,10 +8,10 @@ import numpy as np
 
 from .._arrays import checks
 from .._arrays.formats import Format
-from .._optics import tone_curve
 from .effect import E, Effect, Ranges, Step, Streams, declared
 from .effects import EFFECTS, Blur, Delivery
 from .effects.blur import remover_parameters
+from .optics import tone_curve
 
 #: Every effect's parameters, by their names.
 PARAMETERS = {name: rules for kind in EFFECTS for name, rules in declared(kind).items()}

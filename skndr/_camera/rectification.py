@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._arrays.channels import converted
+from .._arrays.fitted import Call, Fitted
 from .._arrays.formats import Format
 from .._arrays.images import Images
-from .._execution.batch import run_each
-from .._execution.fitted import Call, Fitted
+from .._arrays.jobs import run_each
 from .._numerics.jit import kernel
 from .._numerics.resampling import jacobian, mapped, middle_of, pixel_grid, resizing
 from .effects import Blur, Delivery, Lighting, Tone, View

@@ -7,11 +7,11 @@ import itertools
 import numpy as np
 
 from .._arrays.images import Images
-from .._execution import tiles
-from .._execution.batch import Job, Plan, run
-from .._operators import Tile
+from .._arrays.jobs import Job, Plan, run
+from .._arrays.pieces import Tile
 from .effect import Effect
 from .model import Camera
+from .operators import tiles
 
 
 class Shooting:

@@ -9,15 +9,15 @@ import numpy as np
 from sklearn.utils import check_random_state
 
 from .._arrays.channels import has_alpha
+from .._arrays.fitted import Call, Fitted
 from .._arrays.formats import Format, Reading
 from .._arrays.images import Images
 from .._arrays.input_warnings import warn_if_mosaic
+from .._arrays.jobs import run_each
 from .._arrays.messages import Warn
-from .._execution import tiles
-from .._execution.batch import run_each
-from .._execution.fitted import Call, Fitted
 from .effects import Delivery, View
 from .model import Camera
+from .operators import tiles
 from .randomness import QuickNoise
 from .shooting import Shooting, fingerprint
 

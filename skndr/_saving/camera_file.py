@@ -14,15 +14,15 @@ from .._arrays.formats import Format, Reading
 from .._arrays.layout import Layout
 from .._arrays.messages import AdaptationWarning, InputWarning, Warn, ignore
 from .._arrays.scale import Scale
+from .._calibration.remover.core import BatchRemover
 from .._camera.effects import Delivery, Noise
 from .._camera.effects.blur import NO_TILT
 from .._camera.model import KEYS, Camera
 from .._camera.rectification import Rectification
 from .._camera.twin import Twin
-from .._fitting.remover import BatchRemover
-from .._methods import Prior
-from .._methods.network import Network
-from .._methods.network.consistency import FAINT_NOISE
+from .._restoration import Prior
+from .._restoration.network.consistency import FAINT_NOISE
+from .._restoration.network.method import Network
 from . import json_text, pickles
 
 #: ``docs/serving.md`` describes the format. A new effect adds keys, and needs no new version.

@@ -12,12 +12,12 @@ import numpy as np
 
 from .. import _camera  # noqa: F401
 from .._arrays.messages import CompatibilityWarning, warn_user
-from .._estimation.models.rows.likelihood import modelled_channels
-from .._estimation.scoring import CLASSIFIED
-from .._methods import Prior
-from .._operators import BOUNDARIES, Span, row_entries
-from .._optics.psf import even_waves
-from .._optics.zones import Optics
+from .._calibration.rows.likelihood import modelled_channels
+from .._calibration.scoring import CLASSIFIED
+from .._camera.operators import BOUNDARIES, Span, row_entries
+from .._camera.optics.psf import even_waves
+from .._camera.optics.zones import Optics
+from .._restoration import Prior
 
 Values = dict[str, Any]
 

@@ -12,27 +12,27 @@ from typing import Any
 import numpy as np
 
 from .._adaptation.drift import DriftReference
+from .._arrays.fitted import Fitted
 from .._arrays.formats import Format
 from .._arrays.layout import Layout
 from .._arrays.messages import CompatibilityWarning, warn_user
 from .._arrays.scale import Scale
+from .._calibration.patches import Patches
+from .._calibration.remover.batch import BatchFit
+from .._calibration.remover.core import BatchRemover
+from .._calibration.remover.per_image import PerImageRemover
+from .._calibration.scatter import Sample
+from .._calibration.scoring import CLASSIFIED, Scorer
+from .._calibration.sharpness import Sharpness
 from .._camera.model import KEYS, Camera
+from .._camera.operators import Operator, RowBlur, Span, make_operator, row_operator
+from .._camera.optics.zones import Optics
 from .._camera.rectification import Rectification
 from .._camera.twin import Twin
-from .._estimation.patches import Patches
-from .._estimation.scatter import Sample
-from .._estimation.scoring import CLASSIFIED, Scorer
-from .._estimation.sharpness import Sharpness
-from .._execution.fitted import Fitted
-from .._fitting.batch import BatchFit
-from .._fitting.per_image import PerImageRemover
-from .._fitting.remover import BatchRemover
-from .._methods import METHODS, Prior, Settings
-from .._networks.refiner import INPUTS, Refiner
-from .._networks.restorer import WEIGHTS
-from .._networks.runtime import digest
-from .._operators import Operator, RowBlur, Span, make_operator, row_operator
-from .._optics.zones import Optics
+from .._restoration import METHODS, Prior, Settings
+from .._restoration.network.refiner import INPUTS, Refiner
+from .._restoration.network.restorer import WEIGHTS
+from .._restoration.network.runtime import digest
 from . import migrations
 
 FORMAT = 6

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from PIL import Image
 
-from .. import _networks
-from .._networks.restorer import FOR_CLASSIFIERS
+from .._restoration import network as _networks
+from .._restoration.network.restorer import FOR_CLASSIFIERS
 from .shipped.scenes import Studio
 
 try:

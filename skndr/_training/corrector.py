@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor, nn
 
-from .._networks import refiner
+from .._restoration.network import refiner
 from .critic import Critic
 from .export import export
 from .layers import UNet

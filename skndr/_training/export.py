@@ -12,7 +12,7 @@ import torch
 from onnx import helper, numpy_helper
 from torch import nn
 
-from .._networks.runtime import shipped
+from .._restoration.network.runtime import shipped
 
 #: The oldest that the exporter writes. Every supported ONNX Runtime reads it.
 OPSET = 18

@@ -6,24 +6,24 @@ from typing import Any
 
 import numpy as np
 
+from .._arrays.fitted import Call
 from .._arrays.formats import PLANES, Format
 from .._arrays.images import Images
 from .._arrays.messages import ignore
 from .._arrays.scale import Scale
+from .._calibration.remover.core import BatchRemover
+from .._calibration.result import ESTIMATION_ERROR
 from .._camera.effects import Delivery
 from .._camera.model import Camera
+from .._camera.optics.zones import Optics
 from .._camera.rectification import Rectification, is_rectifiable
 from .._camera.twin import fresh_shots
-from .._estimation.result import ESTIMATION_ERROR
-from .._execution.fitted import Call
-from .._fitting.remover import BatchRemover
-from .._methods import Prior
-from .._methods.network import can_be_tuned
-from .._methods.network.solver import NetworkSolver
-from .._networks import refiner
-from .._networks.restorer import to_stride
-from .._networks.runtime import digest
-from .._optics.zones import Optics
+from .._restoration import Prior
+from .._restoration.network import refiner
+from .._restoration.network.method import can_be_tuned
+from .._restoration.network.restorer import to_stride
+from .._restoration.network.runtime import digest
+from .._restoration.network.solver import NetworkSolver
 
 #: The values that one fit of a remover reads, and that one round of training holds.
 FIT_VALUES, ROUND_VALUES = 2**19, 2**22

@@ -12,10 +12,10 @@ from .._arrays.images import Images
 from .._arrays.scale import Scale
 from .._camera.effects import Delivery, View
 from .._camera.model import Camera
+from .._camera.optics import tone_curve
 from .._camera.rectification import is_rectifiable
-from .._methods import Prior, measure_prior
-from .._networks.restorer import MAX_RADIUS
-from .._optics import tone_curve
+from .._restoration import Prior, measure_prior
+from .._restoration.network.restorer import MAX_RADIUS
 from .process import missing_package, train_apart
 
 #: What a refiner can be trained on: the fewest images, the shortest side and the most pixels.

@@ -19,7 +19,7 @@ from typing import IO, Any
 import numpy as np
 
 from .._arrays.images import Images
-from .._networks.refiner import Refiner
+from .._restoration.network.refiner import Refiner
 
 #: What training imports, beyond skndr's own dependencies.
 PACKAGES = ("torch", "onnx", "onnxscript", "cloudpickle")

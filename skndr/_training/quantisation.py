@@ -12,7 +12,7 @@ import torch
 from torch import nn
 from torch.nn import functional
 
-from .._networks.runtime import quiet_runtime
+from .._restoration.network.runtime import quiet_runtime
 from .export import traced
 from .restorer import Restorer
 

@@ -13,14 +13,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from .._arrays.fitted import Call
 from .._arrays.images import Images
 from .._arrays.messages import ignore
+from .._calibration.remover.core import BatchRemover
 from .._camera.model import Camera
-from .._execution.fitted import Call
-from .._fitting.preparation import Preparation
-from .._fitting.remover import BatchRemover
-from .._methods import Prior
-from .._networks.refiner import Refiner, estimates_in
+from .._restoration import Prior
+from .._restoration.network.refiner import Refiner, estimates_in
+from .._serving.preparation import Preparation
 from .corrector import Corrector, Reader
 from .critic import Critic
 from .loop import Batches, train

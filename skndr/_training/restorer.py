@@ -4,7 +4,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from .._networks import restorer
+from .._restoration.network import restorer
 from .layers import UNet
 
 

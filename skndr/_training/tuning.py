@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from .._arrays.channels import LUMA
 from .._camera.model import Camera
 from .._camera.rectification import Rectification
-from .._networks import restorer
+from .._restoration.network import restorer
 from .export import shipped_state
 from .quantisation import export_quantised
 from .restorer import Restorer

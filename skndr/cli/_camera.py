@@ -6,17 +6,17 @@ from pathlib import Path
 
 import numpy as np
 
-from .._adaptation.calibration import Calibration
-from .._adaptation.reading import in_one_size
+from .._arrays.fitted import Call
 from .._arrays.formats import Reading
 from .._arrays.messages import AdaptationWarning
+from .._calibration.twin.calibration import Calibration
+from .._calibration.twin.reading import in_one_size
+from .._camera.optics.description import summary
 from .._camera.rectification import is_rectifiable
-from .._execution.files import obstacle, save
-from .._execution.fitted import Call
-from .._export import as_onnx
-from .._fitting.preparation import Preparation
-from .._optics.description import summary
+from .._io.disk import obstacle, save
 from .._saving.camera_file import CameraFile, restorer_path
+from .._serving import as_onnx
+from .._serving.preparation import Preparation
 from .._training.priors import Training, missing_extra, trained_prior, training_obstacle
 from ._paths import gather
 from ._runner import say, warn

@@ -14,12 +14,13 @@ from typing import Any
 import numpy as np
 from joblib import effective_n_jobs
 
+from .._arrays.fitted import Call
 from .._arrays.messages import SkndrWarning
 from .._arrays.scale import sample_size
+from .._calibration.remover.core import BatchRemover
 from .._camera.twin import Twin
-from .._execution.fitted import Call
-from .._fitting.remover import BatchRemover
-from .._networks.restorer import FAITHFUL
+from .._io.pictures import FORMATS, check_fits, encode, read
+from .._restoration.network.restorer import FAITHFUL
 from ._annotations import is_mask
 from ._comparison import as_png, side_by_side
 from ._paths import Task, gather, is_done, is_folder, plan
@@ -27,7 +28,6 @@ from ._resume import check_settings
 from ._runner import Outcome, each, say
 from ._shot import Result, Shot
 from ._stored import StoredCamera
-from .files import FORMATS, check_fits, encode, read
 
 #: The fewest images that --same-camera pools, and how many files it tries for each that it wants.
 FEWEST_POOLED, TRIES = 6, 4

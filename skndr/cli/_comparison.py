@@ -5,7 +5,7 @@ import io
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from .files import as_type
+from .._io.pictures import as_type
 
 MAX_SIDE = 2000
 

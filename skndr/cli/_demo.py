@@ -14,7 +14,7 @@ from sklearn.svm import SVC
 from .._adapter import DefocusAdapter
 from .._arrays.messages import SkndrWarning
 from .._blur import TiltedDefocus
-from .._execution.files import save
+from .._io.disk import save
 from .._remover import DefocusRemover
 from ..datasets import _phones
 from ._comparison import as_png, side_by_side

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from .. import __version__
-from .._methods import METHODS
-from .._networks.restorer import FOR_CLASSIFIERS, WEIGHTS
+from .._restoration import METHODS
+from .._restoration.network.restorer import FOR_CLASSIFIERS, WEIGHTS
 from .._training.priors import TUNING_STEPS
 from ._camera import calibrate, export
 from ._commands import blur, estimate, restore

@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from .._execution.files import obstacle
+from .._io.disk import obstacle
+from .._io.pictures import FORMATS, READ_SUFFIXES
 from ._annotations import LABEL_SUFFIXES
-from .files import FORMATS, READ_SUFFIXES
 
 # os.path's tests answer False where Path's raise, as for a name that is too long.
 is_folder, is_file = os.path.isdir, os.path.isfile

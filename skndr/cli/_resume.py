@@ -9,7 +9,7 @@ import os
 from argparse import Namespace
 from pathlib import Path
 
-from .._execution.files import save
+from .._io.disk import save
 from ..datasets import get_data_home
 from ._runner import say
 

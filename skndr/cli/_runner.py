@@ -11,9 +11,9 @@ from typing import Any
 from joblib import Parallel, delayed
 from tqdm import tqdm
 
+from .._arrays.jobs import one_blas_thread
 from .._arrays.messages import Message, SkndrWarning
-from .._execution.batch import one_blas_thread
-from .._execution.files import save
+from .._io.disk import save
 from ._paths import Task
 
 #: The arguments whose flag has another name.

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
+from .._io.pictures import read
 from ._annotations import is_mask
 from ._paths import Source, gather
 from ._runner import reason
 from ._shot import Shot
-from .files import read
 
 
 def read_folder(folder: Path, note: Callable[[str], None]) -> Iterator[tuple[Path, np.ndarray]]:

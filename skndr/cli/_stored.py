@@ -9,19 +9,19 @@ from typing import Any
 
 import numpy as np
 
+from .._arrays.fitted import Call
 from .._arrays.formats import Format, Reading
 from .._arrays.messages import ignore
 from .._arrays.single import in_type
 from .._camera.effects import View
 from .._camera.rectification import Rectification
 from .._camera.twin import Twin
-from .._execution.fitted import Call
-from .._fitting.preparation import Preparation
+from .._io.pictures import read
 from .._numerics.resampling import resized
 from .._saving.camera_file import CameraFile
+from .._serving.preparation import Preparation
 from ._runner import Outcome, reason, warn
 from ._shot import Result, Shot
-from .files import read
 
 #: If none of the first so many files has the size of a camera, it is the wrong camera.
 CHECKED_FILES = 5

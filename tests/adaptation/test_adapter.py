@@ -192,7 +192,7 @@ def test_it_pickles_without_private_classes(restoring):
     copy = pickle.loads(data := pickle.dumps(restoring))
     assert_array_equal(copy.predict_proba(FRAMES[:20]), restoring.predict_proba(FRAMES[:20]))
     assert copy.drifted(UNSEEN[:30]) and not copy.drifted(FRAMES[60:90])
-    assert b"_estimation" not in data and copy.forecast_ == restoring.forecast_
+    assert b"_calibration" not in data and copy.forecast_ == restoring.forecast_
 
 
 def test_the_plot(retrained):

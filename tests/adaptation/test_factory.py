@@ -23,7 +23,7 @@ from sklearn.svm import SVC
 
 import scenes
 from skndr import AdaptationWarning, DefocusAdapter, TiltedDefocus
-from skndr._networks.runtime import quiet_runtime
+from skndr._restoration.network.runtime import quiet_runtime
 
 pytestmark = pytest.mark.xdist_group("factory")
 #: Most tests take it ready, which spares them a calibration.

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import scenes
 from skndr import DefocusRemover, TiltedDefocus, apply_defocus, remove_defocus
-from skndr._execution.tiles import _fades
+from skndr._camera.operators.tiles import _fades
 
 METHODS = ["auto", "wiener", "tv", "network", "fista", "pg"]
 WHITES = {"u1": 255, "u2": 65535, "i8": 255, "f2": 1, "f4": 1, "f8": 1}

@@ -13,8 +13,8 @@ from sklearn.pipeline import make_pipeline
 
 import scenes
 from skndr import TiltedDefocus, load_camera, save_camera
-from skndr._execution import tiles
-from skndr._networks.runtime import quiet_runtime
+from skndr._camera.operators import tiles
+from skndr._restoration.network.runtime import quiet_runtime
 
 IN_FOCUS = {"d": 0, "psf_size": 1}
 X = scenes.eight_bit(ndimage.gaussian_filter(scenes.crops(3, 48) / 300, (0, 2, 2, 0)) + 0.1)

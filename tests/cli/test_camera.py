@@ -13,7 +13,7 @@ from PIL import Image
 
 import scenes
 from skndr import DefocusRemover, InputWarning, TiltedDefocus, learn_prior, load_camera, save_camera
-from skndr._networks.runtime import quiet_runtime
+from skndr._restoration.network.runtime import quiet_runtime
 from skndr.cli import main
 from skndr.datasets import load_folder
 

@@ -18,10 +18,10 @@ from PIL import Image, ImageCms, ImageOps
 import scenes
 from scenes import psnr
 from skndr import CalibrationWarning, __version__, apply_defocus, remove_defocus
-from skndr._estimation.geometry import Unknowns
-from skndr._fitting.report import sought
+from skndr._calibration.geometry import Unknowns
+from skndr._calibration.remover.report import sought
+from skndr._io.pictures import read
 from skndr.cli import _runner, main
-from skndr.cli.files import read
 
 FLAGS = ["--d", "0.05", "--n0", "10", "--angle", "0", "--psf-size", "15", "--noise-std", "0.004"]
 SHARP = scenes.photograph("astronaut")[70:106, 170:250]
@@ -493,7 +493,7 @@ def test_links_are_written_through_and_impossible_outputs_fail_alone(flags, monk
 def test_a_size_that_the_format_cannot_hold_fails_before_the_work(
     suffix, width, monkeypatch, capsys
 ):
-    monkeypatch.delattr("skndr._fitting.remover.BatchRemover.of")
+    monkeypatch.delattr("skndr._calibration.remover.core.BatchRemover.of")
     Image.new("L", (width, 2)).save("a.png")
     assert restore("a.png", "-o", f"b.{suffix}") == 1
     assert f"limit of b.{suffix} is {width - 1}" in capsys.readouterr().err

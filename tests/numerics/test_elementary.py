@@ -4,10 +4,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import ndimage
 
+from skndr._camera.optics.tone_curve import decode, encode
 from skndr._numerics.elementary import arcsinh
 from skndr._numerics.morphology import dilated
 from skndr._numerics.separable import filtered, gaussian_taps
-from skndr._optics.tone_curve import decode, encode
 
 
 @given(st.lists(st.floats(-1e9, 1e9, width=32), min_size=1))

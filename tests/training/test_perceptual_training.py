@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from PIL import Image
 
 import scenes
-from skndr._networks import restorer, runtime
+from skndr._restoration.network import restorer, runtime
 
 torch = pytest.importorskip("torch", reason="needs the train extra")
 from onnx import load_from_string, numpy_helper  # noqa: E402

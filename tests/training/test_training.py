@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 
 import scenes
-from skndr._networks import runtime
+from skndr._restoration.network import runtime
 from skndr._training.shipped import labelled_patches
 from skndr._training.shipped.camera import Lens, Sensor
 from skndr._training.shipped.examples import restorer_example

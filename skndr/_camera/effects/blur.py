@@ -12,14 +12,14 @@ import numpy as np
 from ..._arrays import checks
 from ..._arrays.formats import Format
 from ..._arrays.messages import Warn
-from ..._execution import tiles
-from ..._operators import BOUNDARIES, Operator, Tile, check_operator, make_operator
-from ..._operators.summation import can_be_summed, summed
-from ..._optics.description import blur_in_words, psf_in_words
-from ..._optics.parameters import DEFAULT_D, optics_from
-from ..._optics.psf import RADIUS_PER_RADIAN
-from ..._optics.zones import Optics
+from ..._arrays.pieces import Tile
 from ..effect import ERRORS, WIDEST, Effect, Step, Streams, declared
+from ..operators import BOUNDARIES, Operator, check_operator, make_operator, tiles
+from ..operators.summation import can_be_summed, summed
+from ..optics.description import blur_in_words, psf_in_words
+from ..optics.parameters import DEFAULT_D, optics_from
+from ..optics.psf import RADIUS_PER_RADIAN
+from ..optics.zones import Optics
 from ..parameters import around, parameter
 
 #: Beyond its errors a range reaches this far, since real objects have depth: as a share of the

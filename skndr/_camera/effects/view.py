@@ -10,16 +10,8 @@ import numpy as np
 
 from ..._arrays import checks
 from ..._numerics.resampling import OUTSIDE, is_inside, mapped, pixel_grid, warped
-from ..._optics.perspective import (
-    Pose,
-    about_middles,
-    corners_of,
-    in_pixels,
-    pose_of,
-    posed,
-    through,
-)
 from ..effect import ERRORS, Effect, Streams
+from ..optics.perspective import Pose, about_middles, corners_of, in_pixels, pose_of, posed, through
 from ..parameters import around, parameter
 
 #: The most pixels of a frame.

@@ -11,8 +11,8 @@ import numpy as np
 from PIL import Image
 from scipy import fft
 
-from ..._optics import tone_curve
-from ..._optics.psf import RADIUS_PER_RADIAN, enclosing_size, psfs
+from ..._camera.optics import tone_curve
+from ..._camera.optics.psf import RADIUS_PER_RADIAN, enclosing_size, psfs
 from .scenes import log_uniform
 
 #: The points at which an aperture is sampled, in radii.

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._networks import restorer
-from ..._networks.wiener_bank import SUPPORT, WienerBank
+from ..._restoration.network import restorer
+from ..._restoration.network.wiener_bank import SUPPORT, WienerBank
 from .camera import Lens, Sensor, gaussian
 from .scenes import fractal, log_uniform
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from PIL import Image
 
-from ..._networks import patch_classifier
-from ..._networks.patch_classifier import Spot
-from ..._optics import tone_curve
+from ..._calibration.patch_classifier import network as patch_classifier
+from ..._calibration.patch_classifier.network import Spot
+from ..._camera.optics import tone_curve
 from .camera import APERTURE_GRID, Lens, Sensor
 from .examples import lit, ramp
 from .scenes import SIDE, Studio, log_uniform

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from ..._networks import patch_classifier
+from ..._calibration.patch_classifier import network as patch_classifier
 from ..layers import Residual
 from .labelled_patches import SPOT_SHARES, radius_prior
 

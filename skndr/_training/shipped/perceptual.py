@@ -10,7 +10,7 @@ import torch
 from PIL import Image
 from torch import Tensor, nn
 
-from ..._networks import restorer
+from ..._restoration.network import restorer
 from ..export import shipped_state
 from ..layers import COARSE_WIDTH, Residual
 from ..loop import train

@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 from PIL import Image
 
-from ..._networks import restorer
-from ..._networks.row_solves import RowSolves
-from ..._networks.wiener_bank import WienerBank
-from ..._optics import tone_curve
-from ..._optics.psf import RADIUS_PER_RADIAN
-from ..._optics.zones import Optics
+from ..._camera.optics import tone_curve
+from ..._camera.optics.psf import RADIUS_PER_RADIAN
+from ..._camera.optics.zones import Optics
+from ..._restoration.network import restorer
+from ..._restoration.network.row_solves import RowSolves
+from ..._restoration.network.wiener_bank import WienerBank
 from .camera import Lens, Sensor
 from .scenes import log_uniform
 

@@ -1,0 +1,112 @@
+"""The evidence on a batch's radii, and the blur of each shape that fits it best."""
+
+import functools
+from dataclasses import replace
+
+import numpy as np
+
+from ..._camera.optics.zones import Optics
+from .. import thresholds as limit
+from ..problem import Problem
+from . import network as patch_classifier
+from . import planes
+from .log_likelihoods import PatchLogLikelihoods
+from .radius_map import radius_map
+from .radius_scores import RADII, RadiusScores
+from .rings import SMALL_FRAME, faded_by_tilt, measure_rings, ring_sides
+from .scenes import Scenes
+
+#: The pixels that are read to find a blur, and to check one that is given.
+SEARCHED_PIXELS, CHECKED_PIXELS = 2**21, 2**18
+
+
+class Evidence:
+    """The patches are classified at once. The rings and each search wait until asked for."""
+
+    def __init__(self, images: np.ndarray, problem: Problem) -> None:
+        """``images`` are (n, channels, rows, cols) stored values."""
+        self.problem, self.unknowns = problem, problem.unknowns
+        pixels = SEARCHED_PIXELS if self.unknowns.geometry else CHECKED_PIXELS
+        self.scenes = Scenes.of(images, pixels)
+        self.patch_logs = PatchLogLikelihoods.of(self.scenes)
+        self.patch_scores, self.spots = self.patch_logs.radii, self.patch_logs.spots
+        #: The gain in log-likelihood if each patch had a radius of its own.
+        self.most = self.patch_scores.greatest_gain()
+        #: The largest radius that it can tell from others.
+        self.reach = min(
+            max(self.patch_scores.sides.max() / 4, patch_classifier.MAX_RADIUS), planes.MAX_RADIUS
+        )
+        self._is_large = min(problem.optics.shape) >= SMALL_FRAME
+
+    @functools.cached_property
+    def rings(self) -> RadiusScores:
+        """Under a soft spot, small patches show false rings. Those count as far as it is hard."""
+        in_light, sides = self.acted_on_light(by_lens=True), ring_sides(self.problem.optics.shape)
+        rings = RadiusScores.joined([measure_rings(self.scenes, in_light, side) for side in sides])
+        return rings if self._is_large else rings.scaled(self.spots.hardness)
+
+    @functools.cached_property
+    def both(self) -> RadiusScores:
+        """The patch classifier's scores and the rings' together."""
+        return planes.joint(self.patch_scores, self.rings)
+
+    @functools.cached_property
+    def rough(self) -> Optics:
+        """The best plane by the patch classifier alone."""
+        return planes.best_plane(self.patch_scores, self.problem.optics, self.unknowns)
+
+    @functools.cached_property
+    def plane(self) -> Optics:
+        """The best plane, which is upright unless it plainly slants."""
+        rings = faded_by_tilt(self.rings, self.rough)
+        both = planes.joint(self.patch_scores, rings)
+        plane, gain = planes.refined_plane(both, self.rough, self.unknowns), both.gain
+        if self.unknowns.angle:
+            upright = planes.upright_plane(both, plane, self.unknowns)
+            level = max([0, *map(gain, self.uniform)])
+            if gain(plane) - gain(upright) < limit.SLANT_SHARE * abs(gain(plane) - level):
+                plane = upright
+        has_rings = self.unknowns.d and (self.spots.is_hard or self._is_large)
+        return planes.scaled_to_rings(rings, plane) if has_rings else plane
+
+    @functools.cached_property
+    def uniform(self) -> list[Optics]:
+        """The best uniform blur, if any is plausible."""
+        best = planes.best_uniform(self.patch_scores, self.both, self.problem.optics)
+        pairs = ((planes.scaled_to_rings(self.rings, x), x) for x in best)
+        return [exact if self.is_ringed(exact) else rough for exact, rough in pairs]
+
+    def mapped(self) -> Optics:
+        optics = self.problem.optics
+        return replace(radius_map(self.patch_scores, optics.shape), softness=optics.softness)
+
+    def faint_disc(self) -> Optics | None:
+        """So small a disc is classified as in focus, but in fine print its rings show."""
+        faint = (RADII >= limit.LEAST_BLIND_RADIUS) & (RADII <= limit.IN_FOCUS_RADIUS)
+        scores = np.where(faint, self.rings.scores.sum(axis=0), -np.inf)
+        if scores.max() < limit.FAINT_RINGS * self.rings.weight:
+            return None
+        blur = self.problem.optics.with_uniform_blur(RADII[scores.argmax()])
+        return (
+            None
+            if self.patch_scores.gain(blur) < -limit.CONTRADICTION * self.patch_scores.weight
+            else blur
+        )
+
+    def is_ringed(self, optics: Optics) -> bool:
+        """A small disc has few rings, which chance mimics more easily."""
+        score = self.rings.gain(optics) / self.rings.weight
+        clear = score * min(optics.radius_range()[1], limit.MANY_RINGS) > limit.CLEAR_RINGS
+        return clear and self.spots.is_hard
+
+    def acted_on_light(self, by_lens: bool) -> bool:
+        return self.spots.acted_on_light(by_lens) if self.unknowns.srgb else self.problem.srgb
+
+    def bears_out(self, refined: Optics, rough: Optics, lost_share: float) -> bool:
+        """Return whether a blur loses no more than this share of a rougher one's gain."""
+        gain = self.patch_scores.gain(rough)
+        return self.patch_scores.gain(refined) >= gain - lost_share * abs(gain)
+
+    def log_likelihood(self, optics: Optics) -> float:
+        """Return the mean over the patches, against no blur."""
+        return self.both.gain(optics) / self.patch_scores.weight

@@ -1,0 +1,91 @@
+"""A blind estimate in words: a warning for each doubt, and a summary."""
+
+from ..._arrays.messages import CalibrationWarning
+from ..._camera.optics.description import blur_in_words
+from ..geometry import Unknowns
+from ..result import Estimate
+from ..thresholds import LEAST_PIXELS, LEAST_SIDE
+from ..verdict import Candidate, Cause, Doubt, Kind
+
+#: Why no blur was looked for, or none found.
+REFUSALS = {
+    Doubt.TOO_SMALL: (
+        f"the input is too small (it takes {LEAST_SIDE} pixels a side and {LEAST_PIXELS} in all)"
+    ),
+    Doubt.BLANK: "the images are blank",
+    Doubt.ONLY_NOISE: "the images are blank but for noise",
+    Doubt.ALL_IN_FOCUS: "n0 puts the whole image in focus, whatever d is",
+}
+#: They are filled in with the unknowns that were sought, and with the camera that was found.
+ADVICE = {
+    Doubt.NO_DEFOCUS: (
+        "Unsure of the blur: the images look soft, but not as defocus leaves them; motion or "
+        "enlarging may be the cause. Taking d = 0, which leaves the images unchanged. If it is "
+        "defocus, give `softness=0.3`."
+    ),
+    Doubt.WEAK: (
+        "Unsure of the blur: the images show it only weakly. Check the result, or give {sought}."
+    ),
+    Doubt.RINGLESS: (
+        "The images are as soft as behind a blur of {radius:.1f} pixels, which is removed. It "
+        "leaves no rings, so the subject itself may be that soft. If it is, skip the restoration. "
+        "If the lens is to blame, give `softness={optics.softness}`."
+    ),
+    Doubt.AT_LIMIT: (
+        "The blur is near the limit of the search, a radius of {reach:.0f} pixels, and may be "
+        "larger. Give {sought}, or scale the images down."
+    ),
+    Doubt.FOCUS_AT_LIMIT: (
+        "n0 = {optics.focus:.4g} is at the limit of the search: the blur hardly changes across "
+        "the frame, so only its size, not d or n0, is reliable."
+    ),
+    Doubt.DISAGREEMENT: (
+        "The images disagree about the blur: some are sharp, or each has a tilt of its own. One "
+        "blur for them all will gain little. To restore each by its own, pass `per_image=True`."
+    ),
+    Doubt.CONTRADICTED: (
+        "The images contradict the given blur, whose radius runs up to {radius:.3g} pixels, so the "
+        "result may ring. Check the parameters, or leave them to be estimated."
+    ),
+}
+#: The most losers that a summary lists.
+MOST_LOSERS = 5
+
+
+def warning(doubt: Doubt, found: Estimate, unknowns: Unknowns) -> CalibrationWarning:
+    optics = found.optics
+    if doubt not in REFUSALS:
+        radius = optics.radius_range()[1]
+        values = {"optics": optics, "radius": radius, "reach": found.reach}
+        return CalibrationWarning(ADVICE[doubt].format(**values, sought=sought(unknowns)))
+    taken = f"n0 = {optics.focus:g} and angle = {optics.angle:g}"
+    taken = "d = 0, which leaves the images unchanged" if unknowns.d else taken
+    return CalibrationWarning(f"Unsure of the blur: {REFUSALS[doubt]}. Taking {taken}.")
+
+
+def sought(unknowns: Unknowns) -> str:
+    names = [f"`{name}`" for name in ("d", "n0", "angle") if getattr(unknowns, name)]
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def findings(found: Estimate, unknowns: Unknowns) -> dict[str, str]:
+    """Return how sure the estimate is and what it was chosen from, as lines by their headings."""
+    lines = {"evidence": "the blur was given"}
+    if unknowns.geometry:
+        lines["evidence"] = "unsure" if found.doubts else "sure"
+    if unknowns.geometry and found.evidence and found.verdict:
+        count = round(found.evidence.scenes.count)
+        lines["evidence"] += f", from {count} scene{'s' * (count != 1)}"
+        lines["winner"] = _in_words(found.verdict.best)
+    if found.doubts:
+        lines["doubts"] = "\n".join(f"{warning(x, found, unknowns)}" for x in found.doubts)
+    if found.verdict and found.verdict.losers:
+        lines["rejected"] = "\n".join(map(_in_words, found.verdict.losers[:MOST_LOSERS]))
+    return lines
+
+
+def _in_words(candidate: Candidate) -> str:
+    psf = "the paper's PSF" if candidate.optics.softness is None else "a lens"
+    cause = psf if candidate.cause is Cause.DEFOCUS else candidate.cause.name.lower()
+    blur = f"{blur_in_words(candidate.optics)}, by {cause}"
+    return f"{'no blur' if candidate.kind is Kind.SHARP else blur}: score {0 - candidate.cost:.1f}"

@@ -1,0 +1,1 @@
+"""Finding a whole camera, by comparing its frames with sharp images."""

@@ -1,0 +1,165 @@
+"""The homography between two pictures of one thing, from their pixels.
+
+A search over affine maps, each with its best shift, finds some starts on small copies. Gauss and
+Newton's method refines them on ever larger ones. Both compare band-passed pictures, so the light
+does not count.
+"""
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft, ndimage
+
+from ..._camera.optics.perspective import affine, corners_of, in_pixels, linear
+from ..._numerics.resampling import (
+    is_inside,
+    mapped,
+    middle_of,
+    pixel_grid,
+    resized,
+    resizing,
+    warped,
+)
+
+#: The mean side of the copies that are searched, and the most of those that are refined.
+COARSE_SIDE, FINEST_SIDE = 36, 640
+#: The log zooms and the pairs of log stretches that are tried, and the step of the roll in degrees.
+ZOOMS, ROLL_STEP = np.linspace(-0.6, 0.6, 9), 12
+STRETCHES = [0j] + [size * 1j ** (4 * k / n) for size, n in ((0.15, 6), (0.3, 8)) for k in range(n)]
+#: The starts that are refined, and the least share of each picture that both must show.
+STARTS, LEAST_OVERLAP = 12, 0.25
+
+
+class Registration(NamedTuple):
+    #: From the first picture's pixels to the second's.
+    homography: np.ndarray
+    #: The correlation of their detail, where both show it.
+    correlation: float
+
+
+def register(source: np.ndarray, target: np.ndarray, most_roll: float) -> Registration:
+    """Take pairs that share the homography, as two stacks of (pictures, rows, cols)."""
+    size = math.sqrt(source[0].size)
+    sides = np.geomspace(COARSE_SIDE, min(size, FINEST_SIDE), 2 + int(math.log2(max(size / 48, 1))))
+    copies = [_Copies(source, target, side) for side in np.minimum(sides, size)]
+    found = [Registration(x, 0) for x in copies[0].starts(most_roll)]
+    for level, copy in enumerate(copies):
+        found = sorted((copy.refined(x.homography) for x in found), key=lambda x: -x.correlation)
+        found = found[: 8 if level == 0 else 1]
+    return found[0]
+
+
+def refined(source: np.ndarray, target: np.ndarray, homography: np.ndarray) -> Registration:
+    return _Copies(source, target, min(math.sqrt(source[0].size), FINEST_SIDE)).refined(homography)
+
+
+def detail(pictures: np.ndarray) -> np.ndarray:
+    """Band-pass the last two axes, and compress what is strong so that no one edge rules."""
+    fine, coarse = (ndimage.gaussian_filter(pictures, x, axes=(-2, -1)) for x in (0.8, 3.0))
+    return np.arcsinh((fine - coarse) / (np.abs(fine - coarse).mean() + 1e-9))
+
+
+class _Copies:
+    """Both pictures, reduced to about so many pixels a side. Homographies are the originals'."""
+
+    def __init__(self, source: np.ndarray, target: np.ndarray, side: float) -> None:
+        frames = [
+            (round(x.shape[1] * share), round(x.shape[2] * share))
+            for x in (source, target)
+            for share in [side / math.sqrt(x[0].size)]
+        ]
+        self.source, self.target = resized(source, frames[0]), resized(target, frames[1])
+        self.into = resizing(source.shape[1:], frames[0]), resizing(target.shape[1:], frames[1])
+        self.frames, self.detail = frames, detail(self.source)
+
+    def starts(self, most_roll: float) -> list[np.ndarray]:
+        frame, steps = self.frames[1], int(most_roll / ROLL_STEP)
+        rolls = np.radians(ROLL_STEP * np.arange(-steps, steps + (most_roll < 180)))
+        tried = itertools.product(ZOOMS, rolls, STRETCHES)
+        maps = [affine(linear(np.array([zoom, roll, x.real, x.imag]))) for zoom, roll, x in tried]
+        maps = [in_pixels(x, *self.frames) for x in maps]
+        pair = np.stack([self.detail[0], np.ones_like(self.detail[0])])
+        parts = (maps[k : k + 256] for k in range(0, len(maps), 256))
+        results = [
+            self._best_shifts(np.array([warped(pair, x, frame, "zero") for x in part]))
+            for part in parts
+        ]
+        scores, shifts = (np.concatenate(column) for column in zip(*results, strict=True))
+        return [
+            self._of_originals(affine(np.eye(2), shifts[k]) @ maps[k])
+            for k in np.argsort(-scores)[:STARTS]
+        ]
+
+    def _best_shifts(self, warps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return each (picture, mask)'s best correlation with the target, and its (x, y) shift."""
+        target, frame = detail(self.target[0]), self.frames[1]
+        shape = [fft.next_fast_len(length * 4 // 3, True) for length in frame]
+        theirs, squares, whole = fft.rfft2([target, target**2, np.ones_like(target)], shape)
+        ours, own_squares, mask = fft.rfft2(
+            [warps[:, 0], warps[:, 0] ** 2, warps[:, 1]], shape
+        ).conj()
+        pairs = (ours, theirs), (own_squares, whole), (mask, squares), (mask, whole)
+        product, own, other, area = (fft.irfft2(a * b, shape) for a, b in pairs)
+        # A small overlap correlates by chance, so it must correlate better.
+        scores = (
+            product / np.sqrt(np.maximum(own * other, 1e-6)) * (area.clip(0) / target.size) ** 0.25
+        )
+        shifts = [np.rint(fft.fftfreq(length) * length) for length in shape]
+        near = (np.abs(shifts[0]) < frame[0] / 3)[:, None] & (np.abs(shifts[1]) < frame[1] / 3)
+        scores = np.where(near & (area > LEAST_OVERLAP * target.size), scores, -1).reshape(
+            len(warps), -1
+        )
+        rows, cols = np.unravel_index(scores.argmax(axis=1), shape)
+        return scores.max(axis=1), np.c_[shifts[1][cols], shifts[0][rows]]
+
+    def refined(self, homography: np.ndarray) -> Registration:
+        frame, correlation = self.frames[0], 0.0
+        homography = self.into[1] @ homography @ np.linalg.inv(self.into[0])
+        grid, radius = pixel_grid(frame), max(frame) / 2
+        x, y = np.moveaxis(grid - middle_of(frame), -1, 0) / radius
+        units = affine(np.eye(2) / radius, -middle_of(frame) / radius)
+        for _ in range(25):
+            seen = is_inside(mapped(homography, grid), self.frames[1])
+            if seen.mean() < LEAST_OVERLAP or not _is_plausible(homography, frame):
+                return Registration(self._of_originals(homography), -1)
+            seen = np.broadcast_to(seen, self.detail.shape)
+            theirs = detail(warped(self.target, np.linalg.inv(homography), frame))
+            down, across = np.gradient((theirs + self.detail) / 2, 1 / radius, axis=(1, 2))
+            outward = -(across * x + down * y)
+            moves = [
+                across * x,
+                across * y,
+                across,
+                down * x,
+                down * y,
+                down,
+                outward * x,
+                outward * y,
+            ]
+            # The rest take up the contrast, and a blur of either picture.
+            laplacian = np.array([ndimage.laplace(picture) for picture in self.detail])
+            others = [self.detail, laplacian, np.ones_like(theirs)]
+            terms, values = np.stack([term[seen] for term in moves + others], 1), theirs[seen]
+            weights = 1 / (1 + (values - self.detail[seen]) ** 2)  # what only one shows counts less
+            normal = (terms.T * weights) @ terms
+            ridge = 1e-4 * np.diag(np.diag(normal)) + 1e-9 * np.eye(len(normal))
+            fitted = np.linalg.solve(normal + ridge, (terms.T * weights) @ values)
+            step = np.eye(3) - np.append(fitted[:8], 0).reshape(3, 3)
+            homography = homography @ np.linalg.inv(units) @ step @ units
+            modelled = terms[:, 8:] @ np.linalg.lstsq(terms[:, 8:], values, rcond=None)[0]
+            correlation = math.copysign(modelled.std() / (values.std() + 1e-9), fitted[8])
+            if np.abs(fitted[:8]).max() * radius < 0.02:
+                break
+        return Registration(self._of_originals(homography), correlation)
+
+    def _of_originals(self, homography: np.ndarray) -> np.ndarray:
+        homography = np.linalg.inv(self.into[1]) @ homography @ self.into[0]
+        return homography / homography[2, 2]
+
+
+def _is_plausible(homography: np.ndarray, frame: tuple[int, int]) -> bool:
+    """No corner is mirrored, or three times as far from the camera as another."""
+    depths = (corners_of(frame) + middle_of(frame)) @ homography[2, :2] + homography[2, 2]
+    return bool(depths.min() > depths.max() / 3 and np.linalg.det(homography) > 0)

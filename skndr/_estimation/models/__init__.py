@@ -1,1 +1,0 @@
-"""Models of blurred images. Each scores the same candidates, which `decide` compares."""

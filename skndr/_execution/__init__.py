@@ -1,1 +1,0 @@
-"""Running a function of planes over a batch: chunks, tiles and workers."""

@@ -1,0 +1,1 @@
+"""Files on disk: pictures, folders of them, and safe writing."""
