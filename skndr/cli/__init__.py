@@ -6,9 +6,8 @@ from collections.abc import Sequence
 
 from ._parser import parse
 from ._runner import reason, say
-from ._sets import read_folder
 
-__all__ = ["main", "read_folder"]
+__all__ = ["main"]
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -14,13 +14,12 @@ from .._calibration.twin.reading import in_one_size
 from .._camera.optics.description import summary
 from .._camera.rectification import is_rectifiable
 from .._io.disk import obstacle, save
+from .._io.folders import gather, read_each
 from .._saving.camera_file import CameraFile, restorer_path
 from .._serving import as_onnx
 from .._serving.preparation import Preparation
 from .._training.priors import Training, missing_extra, trained_prior, training_obstacle
-from ._paths import gather
 from ._runner import say, warn
-from ._sets import read_each
 from ._stored import camera_in
 
 #: The most files and values that are read of one set, and the fewest files if there are so many.

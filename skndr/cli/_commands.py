@@ -19,14 +19,15 @@ from .._arrays.messages import SkndrWarning
 from .._arrays.scale import sample_size
 from .._calibration.remover.core import BatchRemover
 from .._camera.twin import Twin
+from .._io.annotations import is_mask
+from .._io.folders import gather, is_folder
 from .._io.pictures import FORMATS, check_fits, encode, read
+from .._io.shot import Result, Shot
 from .._restoration.network.restorer import FAITHFUL
-from ._annotations import is_mask
 from ._comparison import as_png, side_by_side
-from ._paths import Task, gather, is_done, is_folder, plan
+from ._paths import Task, is_done, plan
 from ._resume import check_settings
 from ._runner import Outcome, each, say
-from ._shot import Result, Shot
 from ._stored import StoredCamera
 
 #: The fewest images that --same-camera pools, and how many files it tries for each that it wants.

@@ -17,11 +17,11 @@ from .._camera.effects import View
 from .._camera.rectification import Rectification
 from .._camera.twin import Twin
 from .._io.pictures import read
+from .._io.shot import Result, Shot
 from .._numerics.resampling import resized
 from .._saving.camera_file import CameraFile
 from .._serving.preparation import Preparation
 from ._runner import Outcome, reason, warn
-from ._shot import Result, Shot
 
 #: If none of the first so many files has the size of a camera, it is the wrong camera.
 CHECKED_FILES = 5

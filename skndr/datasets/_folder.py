@@ -28,7 +28,7 @@ def load_folder(path: str | os.PathLike[str]) -> Bunch:
         subfolders. Without subfolders it is None. ``filenames`` are the paths.
     """
     # The readers load several libraries, which most users of skndr never need.
-    from ..cli import read_folder
+    from .._io.folders import read_folder
 
     folder = Path(path)
     if not folder.is_dir():

@@ -11,8 +11,8 @@ from PIL import Image, ImageCms, PngImagePlugin
 
 import scenes
 from skndr._io.pictures import read
+from skndr._io.shot import Shot
 from skndr.cli import main
-from skndr.cli._shot import Shot
 
 PICTURE = Image.fromarray(scenes.eight_bit(scenes.photograph("coffee")[:32, :48]))
 BT_2020, P3, LINEAR, SRGB, PQ, HLG = 9, 12, 8, 13, 16, 18

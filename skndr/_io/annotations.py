@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .._io.pictures import Picture
+from .pictures import Picture
 
 #: The files in which data sets keep their labels and boxes.
 LABEL_SUFFIXES = {".txt", ".xml", ".json", ".csv", ".yaml", ".yml", ".names"}

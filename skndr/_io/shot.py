@@ -9,7 +9,7 @@ from .._arrays.formats import Format
 from .._arrays.hidden import filled
 from .._arrays.messages import ignore
 from .._arrays.scale import Scale
-from .._io.pictures import Picture, as_type
+from .pictures import Picture, as_type
 
 
 @dataclass(frozen=True)
