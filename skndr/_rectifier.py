@@ -81,17 +81,22 @@ class Rectifier(DefocusTransformer[Rectification]):
         self._check_features(X, core.checked(X, type(self).__name__), reset=True)
         return with_core(self, core)
 
-    def to_onnx(self, path: str | os.PathLike[str], *, channels_first: bool = False) -> None:
+    def to_onnx(
+        self, path: str | os.PathLike[str], *, quantised: bool = True, channels_first: bool = False
+    ) -> None:
         """Write it as one ONNX file, from "frames" to "restored". That needs the ``export`` extra.
 
         Parameters
         ----------
         path : str or path
             The file. One that exists is replaced.
+        quantised : bool, default=True
+            False is for TensorRT: frames of a type that it lacks, such as uint16, are then given
+            as float32.
         channels_first : bool, default=False
             Whether the input and the output are (n, channels, rows, cols).
         """
-        model = as_onnx(Preparation(None, core_of(self)), self._call(), True, channels_first)
+        model = as_onnx(Preparation(None, core_of(self)), self._call(), quantised, channels_first)
         save({Path(path): model}, overwrite=True)
 
 

@@ -12,12 +12,16 @@ from .._arrays.formats import Format
 from .._arrays.images import Images
 from .._arrays.jobs import run_each
 from .._numerics.jit import kernel
-from .._numerics.resampling import jacobian, mapped, middle_of, pixel_grid, resizing
+from .._numerics.resampling import is_inside, jacobian, mapped, middle_of, pixel_grid, resizing
 from .effects import Blur, Delivery, Lighting, Tone, View
 from .model import Camera
 
 #: The values that one task rectifies.
 TASK_VALUES = 2**21
+#: Points may lie this much more than a pixel apart, since interpolation reads those between.
+SLACK = 0.25
+#: What the compiled loop reads without a copy. They are in the machine's own byte order.
+COMPILED_TYPES = np.uint8, np.uint16, np.float32, np.float64
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,11 +51,11 @@ class Rectification(Fitted):
 
     @functools.cached_property
     def points(self) -> np.ndarray:
-        """Where a frame is read, as (rows, cols, 2). A result's pixel averages a square of them."""
+        """Where a frame is read, as (rows, cols, 2). A result's pixel averages a block of them."""
         view, frame = self.camera.find(View), self.result.layout.frame
         matrix, source = view.matrix if view else np.eye(3), self.format.layout.frame
-        step = math.sqrt(abs(np.linalg.det(jacobian(matrix, middle_of(frame)))))
-        finer = tuple(side * max(1, round(step / 1.2)) for side in frame)
+        down, across = _points_per_pixel(matrix, frame, source)
+        finer = down * frame[0], across * frame[1]
         points = mapped(matrix @ resizing(finer, frame), pixel_grid(finer))
         points += middle_of(source) - middle_of(self.camera.blur.frame)  # a full convolution's rim
         # What the new camera does not see is mirrored from what it does.
@@ -98,7 +102,7 @@ class Rectification(Fitted):
     def _rectified(self, images: Images, out: Images, n_jobs: int) -> np.ndarray:
         values, white, channels = images.values, images.scale.white, out.shape[1]
         tone = self.camera.find(Tone)
-        if tone or values.shape[1] != channels or values.dtype.char not in "BHfd":
+        if tone or values.shape[1] != channels or values.dtype not in COMPILED_TYPES:
             values, white = converted(images.read(), channels), 1.0
             values = tone.undo(values) if tone else values
         gain, offset = self._scaled(white, out.scale.white)
@@ -124,6 +128,20 @@ def is_rectifiable(camera: Camera, tone: bool) -> bool:
     is_lit = light is not None and bool(light.values().keys() - {"colour_jitter"})
     at_middle = (x.at({name: getattr(x, name) for name in x.ranges}) for x in camera.effects)
     return moves or is_lit or (tone and any(x.is_tone_curve and x.values() for x in at_middle))
+
+
+def _points_per_pixel(
+    homography: np.ndarray, frame: tuple[int, int], source: tuple[int, int]
+) -> tuple[int, int]:
+    """Return how many points, down and across, leave none of the source's pixels unread.
+
+    That goes by the place where the source is finest, which under a keystone is not the middle.
+    """
+    places = mapped(resizing((9, 9), frame), pixel_grid((9, 9))).reshape(-1, 2)
+    seen = [middle_of(frame), *places[is_inside(mapped(homography, places), source)]]
+    steps = np.max([np.linalg.norm(jacobian(homography, x), axis=0) for x in seen], axis=0)
+    across, down = (max(1, math.ceil(step - SLACK)) for step in steps)
+    return down, across
 
 
 @kernel

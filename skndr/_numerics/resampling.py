@@ -4,12 +4,15 @@ import math
 
 import numpy as np
 from PIL import Image
+from scipy import ndimage
 
 from .jit import kernel, subroutine
-from .separable import filtered, gaussian_taps
 
 #: How an image goes on outside its frame.
-OUTSIDE = {"reflect": 0, "edge": 1, "zero": 2, "full": 2}
+MIRRORED, REPEATED, BLACK = range(3)
+OUTSIDE = {"reflect": MIRRORED, "edge": REPEATED, "zero": BLACK, "full": BLACK}
+#: Up to this many pixels between samples, cubic interpolation misses none of those between.
+ALIASING_STEP = 1.4
 
 
 def mapped(homography: np.ndarray, points: np.ndarray) -> np.ndarray:
@@ -48,9 +51,11 @@ def warped(
 ) -> np.ndarray:
     """Return (..., rows, cols) floats in the new frame, by cubic interpolation."""
     inverse = np.linalg.inv(homography)
-    (a, b), (c, d) = jacobian(inverse, middle_of(frame))
-    if (step := math.sqrt(abs(a * d - b * c))) > 1.4:  # detail that the new frame cannot hold
-        planes = filtered(planes, gaussian_taps(0.4 * math.sqrt(step**2 - 1)), wraps=False)
+    # Along an axis that shrinks, detail that the new frame cannot hold would alias.
+    across, down = np.linalg.norm(jacobian(inverse, middle_of(frame)), axis=1)
+    for axis, step in (-2, down), (-1, across):
+        if step > ALIASING_STEP:
+            planes = ndimage.gaussian_filter1d(planes, 0.4 * math.sqrt(step**2 - 1), axis)
     stack = np.ascontiguousarray(planes).reshape(-1, *planes.shape[-2:])
     out = np.empty((len(stack), *frame), planes.dtype)
     _cubic(stack, inverse, OUTSIDE[outside], out)
@@ -105,8 +110,11 @@ def _taps(
         for k in range(4):
             index = int(first) + k - 1
             if not 0 <= index < length:
-                if outside == 2:
+                if outside == BLACK:
                     weights[k, col] = 0
-                index = index % (2 * length) if outside == 0 else min(max(index, 0), length - 1)
-                index = min(index, 2 * length - 1 - index)
+                if outside == MIRRORED:
+                    index %= 2 * length
+                    index = min(index, 2 * length - 1 - index)
+                else:
+                    index = min(max(index, 0), length - 1)
             indices[k, col] = index

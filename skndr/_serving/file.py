@@ -15,6 +15,8 @@ from .graph import Graph, Value, joined, where
 from .preparation import Preparation
 from .restoration import check_size, restored
 
+NOT_IN_TENSORRT = {"int16", "uint16", "uint32", "uint64"}
+
 
 def exported(steps: Preparation, flatten: bool, quantised: bool, channels_first: bool) -> bytes:
     first, last = steps.restorer or steps.rectification, steps.rectification or steps.restorer
@@ -26,10 +28,10 @@ def exported(steps: Preparation, flatten: bool, quantised: bool, channels_first:
         layouts, flat = [Layout((x.channels, *x.frame), 0) for x in layouts], (False, flatten)
     check_size(result.layout.frame)
     frames = Value(graph, "frames").op("Cast", to=TensorProto.FLOAT)
-    white = _white(frames, given.scale)
     planes = _planes(
         frames.op("Reshape", [-1, *layouts[0].shape]) if flat[0] else frames, layouts[0]
     )
+    white = _white(planes, given.scale)
     planes = restored(steps.restorer, planes / white) if steps.restorer else planes / white
     planes = _rectified(steps.rectification, planes) if steps.rectification else planes
     planes *= white if result.scale == given.scale else result.scale.white
@@ -37,7 +39,8 @@ def exported(steps: Preparation, flatten: bool, quantised: bool, channels_first:
         [math.prod(x.shape)] if own else list(x.shape) for x, own in zip(layouts, flat, strict=True)
     ]
     out = planes.op("Transpose", perm=np.argsort(_order(layouts[1])).tolist())
-    kinds = [helper.np_dtype_to_tensor_dtype(x) for x in (given.dtype, given.float_type)]
+    types = _input_type(given.dtype, quantised), given.float_type
+    kinds = [helper.np_dtype_to_tensor_dtype(x) for x in types]
     out = out.op("Reshape", [-1, *shapes[1]]).op("Cast", to=kinds[1])
     ends = (
         helper.make_tensor_value_info(name, kind, ["n", *shape])
@@ -46,11 +49,20 @@ def exported(steps: Preparation, flatten: bool, quantised: bool, channels_first:
     return graph.model(next(ends), out, next(ends)).SerializeToString()
 
 
-def _white(frames: Value, scale: Scale) -> Any:
-    """Return `Scale.holding`: a white that was guessed rises if a batch exceeds it."""
+def _input_type(dtype: np.dtype, quantised: bool) -> np.dtype:
+    """Return the frames' own type, or the nearest that the file's runtimes have."""
+    if dtype.itemsize > 8:  # ONNX has no long double
+        return np.dtype(np.float64)
+    if not quantised and dtype.name in NOT_IN_TENSORRT:
+        return np.dtype(np.float32)
+    return dtype.newbyteorder("=")
+
+
+def _white(planes: Value, scale: Scale) -> Any:
+    """Return `Scale.holding` for each frame: a white that was guessed rises if it exceeds that."""
     white: Any = scale.white
     for wider in (x for x in WHITES if scale.widens and x > scale.white):
-        white = where(frames.op("ReduceMax", keepdims=0) > white, wider, white)
+        white = where(planes.reduced("Max", 1, 2, 3) > white, wider, white)
     return white
 
 
@@ -78,7 +90,8 @@ def _rectified(core: Rectification, planes: Value) -> Value:
     grid = planes.graph.value((2 * core.points[None] + 1) / (width, height) - 1)
     count = planes.op("Shape", end=1).op("Concat", [1, 1, 1], axis=0)
     planes = planes.op("GridSample", grid.op("Expand", count), padding_mode="border")
-    if (side := len(core.points) // core.result.layout.frame[0]) > 1:
-        planes = planes.op("AveragePool", kernel_shape=[side] * 2, strides=[side] * 2)
+    block = np.floor_divide(core.points.shape[:2], core.result.layout.frame).tolist()
+    if block != [1, 1]:
+        planes = planes.op("AveragePool", kernel_shape=block, strides=block)
     gain, offset = core.light
     return (planes * gain + offset).clip(0, 1)

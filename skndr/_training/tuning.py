@@ -72,7 +72,7 @@ def rectified(planes: Tensor, rectification: Rectification | None) -> Tensor:
         planes, grid.expand(len(planes), -1, -1, -1), padding_mode="border", align_corners=False
     )
     gain, offset = map(torch.from_numpy, rectification.light)
-    return nn.functional.avg_pool2d(planes, len(grid) // layout.frame[0]) * gain + offset
+    return nn.functional.adaptive_avg_pool2d(planes, layout.frame) * gain + offset
 
 
 def _mixed(matrix: Tensor, planes: Tensor) -> Tensor:

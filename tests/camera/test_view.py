@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
+from skimage.transform import ProjectiveTransform
 from sklearn import clone
 from sklearn.pipeline import make_pipeline
 
@@ -88,6 +89,41 @@ def test_the_rectifier_undoes_all_but_the_blur_and_is_served(params, tmp_path):
     rectifier.to_onnx(tmp_path / "m.onnx")
     [served] = quiet_runtime().InferenceSession(tmp_path / "m.onnx").run(None, {"frames": frames})
     assert_allclose(served, back, atol=0.01)
+
+
+@pytest.mark.parametrize(
+    "view",
+    [
+        {"homography": [[1, 0, 0], [0, 3, 1], [0, 0, 1]], "frame_shape": (96, 32)},
+        {"homography": [[0, 1, 0], [3, 0, 1], [0, 0, 1]], "frame_shape": (96, 32)},
+        {"zoom": 1.75, "frame_shape": (56, 56)},
+        {"slant": 50, "field_of_view": 70, "zoom": 1.7, "frame_shape": (60, 90)},
+    ],
+    ids=["tall", "turned", "nearer", "keystone"],
+)
+def test_the_rectifier_keeps_a_thin_scratch_wherever_it_lies(view, tmp_path):
+    twin = TiltedDefocus(**IN_FOCUS, **view).fit(np.ones((1, 32, 32)))
+    ends = ProjectiveTransform(twin.homography_)([[2, 2], [29, 29]])[:, 1]
+    rows = np.arange(int(ends[0]) + 1, int(ends[1]))
+    frames = np.zeros((len(rows), *view["frame_shape"]))
+    frames[np.arange(len(rows)), rows] = 1
+    # A scratch keeps its light, so its share is its width in the old camera's pixels.
+    middle, back = view["frame_shape"][1] / 2, ProjectiveTransform(twin.homography_).inverse
+    edges = [back(np.c_[np.full(len(rows), middle), rows + x]) for x in (-0.5, 0.5)]
+    widths = np.linalg.norm(edges[1] - edges[0], axis=1)
+    rectifier = twin.make_rectifier()
+    rectified = rectifier.transform(frames)
+    assert_allclose(rectified.sum(axis=(1, 2)) / 32, widths, rtol=0.25)
+    rectifier.to_onnx(tmp_path / "m.onnx")
+    [served] = quiet_runtime().InferenceSession(tmp_path / "m.onnx").run(None, {"frames": frames})
+    assert_allclose(served, rectified, atol=1e-4)
+
+
+def test_a_view_that_shrinks_one_axis_keeps_thin_scratches_and_the_other_axis():
+    scratches = np.eye(90)[20:70, :, None] * (np.arange(16) % 2)
+    squeeze = {"homography": np.diag([1, 1 / 3, 1]), "frame_shape": (30, 16)}
+    shots = TiltedDefocus(**IN_FOCUS, **squeeze).fit_transform(scratches).sum(axis=1)
+    assert_allclose(shots, scratches.sum(axis=1) / 3, atol=0.05)
 
 
 @pytest.mark.parametrize(

@@ -189,6 +189,33 @@ def test_a_white_that_was_guessed_rises_with_the_frames(tmp_path):
     assert (served(remover, X, tmp_path) - remover.transform(X)).std() < 16
 
 
+@pytest.mark.parametrize(
+    ("given", "by_default", "for_tensorrt"),
+    [
+        *(("u1", "u1", "u1"), (">u2", "u2", "f4"), ("i2", "i2", "f4"), ("u4", "u4", "f4")),
+        *((">i4", "i4", "i4"), ("f2", "f2", "f2"), (">f4", "f4", "f4"), ("g", "f8", "f8")),
+        ("?", "?", "?"),
+    ],
+)
+def test_every_type_is_served_in_one_that_the_runtime_has(
+    given, by_default, for_tensorrt, tmp_path
+):
+    X = np.random.default_rng(0).choice([0, 90, 250], (2, 8, 8)).astype(given)
+    rectifier = TiltedDefocus(0, roll=10).fit(X).make_rectifier()
+    for quantised, dtype in (True, by_default), (False, for_tensorrt):
+        rectifier.to_onnx(path := tmp_path / "m.onnx", quantised=quantised)
+        [result] = quiet_runtime().InferenceSession(path).run(None, {"frames": X.astype(dtype)})
+        assert_allclose(result, rectifier.transform(X), atol=0.01)
+
+
+def test_a_frames_result_does_not_depend_on_its_batch(tmp_path):
+    dark = np.random.default_rng(0).integers(1000, size=(2, 8, 8), dtype=np.uint16)
+    rectifier = TiltedDefocus(0, gamma=1.5).fit(dark).make_rectifier()
+    mixed = np.stack([dark[0], 4 * dark[1]])
+    alone = [rectifier.transform(frame[None])[0] for frame in mixed]
+    assert_allclose(served(rectifier, mixed, tmp_path), alone, atol=0.05)
+
+
 def test_it_joins_a_classifiers_file_as_the_manual_says(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     X = shots((45, 60), {"radius": 3})
