@@ -4,26 +4,14 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from .winograd import convolve, transformed
-
 COARSE_WIDTH = 96
 
 
-class WinogradConvolution(nn.Conv2d):
-    """A padded 3 x 3 convolution that trains about twice as fast in float32, from 64 channels."""
-
-    def forward(self, input: Tensor) -> Tensor:
-        if not self.training or self.bias is None:
-            return super().forward(input)
-        return convolve(input, transformed(self.weight), self.bias)
-
-
 class Residual(nn.Module):
-    def __init__(self, width: int, winograd: bool = False) -> None:
+    def __init__(self, width: int) -> None:
         super().__init__()
-        kind = WinogradConvolution if winograd else nn.Conv2d
-        self.first = kind(width, width, 3, padding=1)
-        self.second = kind(width, width, 3, padding=1)
+        self.first = nn.Conv2d(width, width, 3, padding=1)
+        self.second = nn.Conv2d(width, width, 3, padding=1)
         # With no normalising layers, a deep stack trains only if each block starts small.
         with torch.no_grad():
             self.second.weight *= 0.3
@@ -41,21 +29,19 @@ class UNet(nn.Module):
     ``blocks`` counts the residual blocks at those sizes, on the way back up.
     """
 
-    def __init__(
-        self, inputs: int, outputs: int, blocks: tuple[int, int, int], winograd: bool = False
-    ) -> None:
+    def __init__(self, inputs: int, outputs: int, blocks: tuple[int, int, int]) -> None:
         super().__init__()
         fine, middle, coarse = blocks
         self.head = nn.Conv2d(inputs, 32, 4, stride=2, padding=1)
         self.fine = Residual(32)
-        self.middle = nn.Sequential(nn.Conv2d(32, 64, 2, stride=2), Residual(64, winograd))
+        self.middle = nn.Sequential(nn.Conv2d(32, 64, 2, stride=2), Residual(64))
         self.coarse = nn.Sequential(
             nn.Conv2d(64, COARSE_WIDTH, 2, stride=2),
-            *(Residual(COARSE_WIDTH, winograd) for _ in range(coarse)),
+            *(Residual(COARSE_WIDTH) for _ in range(coarse)),
             nn.ConvTranspose2d(COARSE_WIDTH, 64, 2, stride=2),
         )
         self.middle_up = nn.Sequential(
-            *(Residual(64, winograd) for _ in range(middle)),
+            *(Residual(64) for _ in range(middle)),
             nn.ConvTranspose2d(64, 32, 2, stride=2),
         )
         self.fine_up = nn.Sequential(*(Residual(32) for _ in range(fine)))

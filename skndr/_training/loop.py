@@ -1,9 +1,8 @@
-"""The training loop: rounds of fresh examples, each of which may end in a checkpoint."""
+"""The training loop: rounds of fresh examples."""
 
 import math
 import time
 from collections.abc import Callable, Iterable
-from pathlib import Path
 
 import torch
 from torch import Tensor, nn
@@ -20,6 +19,17 @@ DECAY_SHARE = 0.6
 HURRIED_SHARE = 0.35
 
 
+class Progress:
+    """How far a training has come."""
+
+    def __init__(self, network: nn.Module) -> None:
+        self.optimiser = Optimiser(network)
+        self.step = self.rounds = 0
+
+    def end_round(self) -> None:
+        self.rounds += 1
+
+
 def train(
     network: nn.Module,
     loss_of: Callable[..., Tensor],
@@ -28,54 +38,40 @@ def train(
     rate: float,
     name: str,
     *,
-    checkpoint: Path | None = None,
+    progress: Progress | None = None,
     verbose: bool = True,
     bfloat16: bool = True,
     seconds: float = math.inf,
 ) -> None:
-    """Minimise the batches' loss, going on from the checkpoint if there is one.
-
-    It ends after so many steps or so many seconds, whichever come first.
-    """
+    """Minimise the batches' loss, for so many steps or so many seconds, whichever end first."""
     network.to(memory_format=torch.channels_last).train()  # type: ignore[call-overload]
-    optimiser = Optimiser(network)
+    progress = progress or Progress(network)
     trained = [parameter for parameter in network.parameters() if parameter.requires_grad]
-    step = rounds = 0
-    if checkpoint and checkpoint.exists():
-        saved = torch.load(checkpoint, weights_only=True)
-        step, rounds = saved["step"], saved["rounds"]
-        network.load_state_dict(saved["network"])
-        optimiser.load_state_dict(saved["optimiser"])
     # Without hardware for it, bfloat16 is many times slower than float32 instead of twice as fast.
     halved = bfloat16 and bool(torch.cpu.get_capabilities().get("avx512_bf16"))
     start, time_left = time.monotonic(), 1.0
-    with tqdm(desc=name, initial=step, total=steps, disable=not verbose) as progress:
-        while step < steps and time_left > 0:
+    with tqdm(desc=name, initial=progress.step, total=steps, disable=not verbose) as bar:
+        while progress.step < steps and time_left > 0:
             losses = []
-            for inputs, *targets in batches(rounds):
+            for inputs, *targets in batches(progress.rounds):
                 with torch.autocast("cpu", torch.bfloat16, enabled=halved):
                     loss = loss_of(inputs.to(memory_format=torch.channels_last), *targets)
                 network.zero_grad()
                 loss.backward(inputs=trained)  # a teacher needs no gradients of its own
                 nn.utils.clip_grad_norm_(network.parameters(), 1.0, error_if_nonfinite=True)
-                warmth = (step + 1) / min(WARM_UP_STEPS, steps / 5)
-                remaining = min((1 - step / steps) / DECAY_SHARE, time_left / HURRIED_SHARE)
                 with torch.autocast("cpu", torch.bfloat16, enabled=halved, cache_enabled=False):
-                    optimiser.step(rate * min(warmth, 1, remaining))
+                    progress.optimiser.step(rate * _share_of_rate(progress.step, steps, time_left))
                 losses.append(loss.item())
-                step, time_left = step + 1, 1 - (time.monotonic() - start) / seconds
-                progress.update()
-                if step == steps or time_left <= 0:
+                progress.step += 1
+                time_left = 1 - (time.monotonic() - start) / seconds
+                bar.update()
+                if progress.step == steps or time_left <= 0:
                     break
-            rounds += 1
-            if checkpoint:
-                state = {
-                    "step": step,
-                    "rounds": rounds,
-                    "network": network.state_dict(),
-                    "optimiser": optimiser.state_dict(),
-                }
-                torch.save(state, checkpoint.with_suffix(".partial"))
-                checkpoint.with_suffix(".partial").replace(checkpoint)
-            progress.set_postfix(loss=f"{sum(losses) / len(losses):.4f}", refresh=False)
+            progress.end_round()
+            bar.set_postfix(loss=f"{sum(losses) / len(losses):.4f}", refresh=False)
     network.eval()
+
+
+def _share_of_rate(step: int, steps: int, time_left: float) -> float:
+    rising = (step + 1) / min(WARM_UP_STEPS, steps / 5)
+    return min(rising, 1, (1 - step / steps) / DECAY_SHARE, time_left / HURRIED_SHARE)

@@ -5,7 +5,6 @@ gradient. This one computes in the type that the caller's autocast sets.
 """
 
 import math
-from typing import Any
 
 import torch
 from torch import Tensor, nn
@@ -34,13 +33,6 @@ class Optimiser:
             weight.mul_(1 - rate * WEIGHT_DECAY).sub_(direction.reshape(weight.shape), alpha=size)
         self.adam.param_groups[0]["lr"] = rate
         self.adam.step()
-
-    def state_dict(self) -> dict[str, Any]:
-        return {"momenta": self.momenta, "adam": self.adam.state_dict()}
-
-    def load_state_dict(self, state: dict[str, Any]) -> None:
-        self.momenta = state["momenta"]
-        self.adam.load_state_dict(state["adam"])
 
 
 def _orthogonalised(matrix: Tensor) -> Tensor:

@@ -1,4 +1,4 @@
-"""The restorer's network and its loss."""
+"""The restorer's network."""
 
 import torch
 from torch import Tensor, nn
@@ -14,9 +14,9 @@ class Restorer(nn.Module):
     It works in units of the local contrast, so that what it learns on bold print holds for faint.
     """
 
-    def __init__(self, blocks: tuple[int, int, int] = (2, 2, 3), winograd: bool = False) -> None:
+    def __init__(self, blocks: tuple[int, int, int]) -> None:
         super().__init__()
-        self.body = UNet(restorer.CHANNELS + 2, 7, blocks, winograd)
+        self.body = UNet(restorer.CHANNELS + 2, 7, blocks)
 
     def forward(self, x: Tensor) -> Tensor:
         grey = 2 * x[:, restorer.IMAGE].mean(dim=1, keepdim=True)
@@ -33,22 +33,6 @@ class Restorer(nn.Module):
         luminance = (weights * gains[:, restorer.LUMINANCE_GAINS]).sum(dim=1, keepdim=True)
         colour = colour_weight * gains[:, restorer.COLOUR_GAINS]
         return contrast * (torch.cat([luminance, colour], dim=1) + rest)
-
-    def loss(self, inputs: Tensor, target: Tensor) -> Tensor:
-        """Return the mean local RMS error, of the values and of the luminance's gradient.
-
-        Within a window it is a squared error, whose optimum is the mean of all that the patch
-        could be: doubt comes out as softness. Across windows it is an absolute error, so faint
-        rings on a flat ground count for as much as strong print. A last root keeps hopeless
-        patches from drowning out the rest.
-        """
-        error = self(inputs).float() - target
-        luminance = error[:, :1]
-        values = luminance**2 + 0.7 * (error[:, 1:] ** 2).sum(dim=1, keepdim=True)
-        slopes = luminance.diff(dim=2)[..., 1:] ** 2 + luminance.diff(dim=3)[:, :, 1:] ** 2
-        energy = values[..., 1:, 1:] + 0.7 * slopes
-        windows = (functional.avg_pool2d(energy[..., 3:-4, 3:-4], 11) + 2e-4).sqrt()
-        return windows.mean(dim=(1, 2, 3)).sqrt().mean()
 
 
 def _local_statistics(grey: Tensor) -> tuple[Tensor, ...]:

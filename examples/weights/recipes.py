@@ -7,10 +7,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..restorer import Restorer
 from . import labelled_patches
-from .examples import restorer_example
+from .faithful import FaithfulRestorer
 from .patch_classifier import PatchClassifier
+from .restorer_examples import restorer_example
 from .scenes import Studio
 
 #: Given a studio, a seed, a count and the round's number, yields the batches of that round.
@@ -25,7 +25,7 @@ PATCH_SHOTS, SMALL_PATCHES, PATCH_PASSES = (28, 20), {32: 48, 16: 48, 8: 48}, 5
 
 @dataclass(frozen=True)
 class Recipe:
-    network: type[Restorer | PatchClassifier]
+    network: type[FaithfulRestorer | PatchClassifier]
     batches: Batches
     steps: int
     rate: float
@@ -73,7 +73,10 @@ def restorer_batches(
 def _view(example: tuple[np.ndarray, ...], rng: np.random.Generator) -> list[np.ndarray]:
     slack = example[0].shape[-1] - RESTORER_CROP
     # An example's frame edge is its top, which half of the crops must keep.
-    top, left = rng.integers(slack + 1) * rng.integers(2), rng.integers(slack + 1)
+    top = rng.integers(slack + 1)
+    if rng.integers(2) == 0:
+        top = 0
+    left = rng.integers(slack + 1)
     quarters, mirrored = int(rng.integers(4)), rng.integers(2)
     crops = (x[:, top : top + RESTORER_CROP, left : left + RESTORER_CROP] for x in example)
     views = (np.rot90(x[..., ::-1] if mirrored else x, quarters, (1, 2)) for x in crops)
@@ -82,5 +85,5 @@ def _view(example: tuple[np.ndarray, ...], rng: np.random.Generator) -> list[np.
 
 RECIPES = {
     "patch_classifier": Recipe(PatchClassifier, patch_batches, 40_000, 2e-3, quantised=True),
-    "restorer": Recipe(Restorer, restorer_batches, 32_000, 1e-3),
+    "restorer": Recipe(FaithfulRestorer, restorer_batches, 32_000, 1e-3),
 }

@@ -14,10 +14,13 @@ torch = pytest.importorskip("torch", reason="needs the train extra")
 from onnx import load_from_string, numpy_helper  # noqa: E402
 from torch import nn  # noqa: E402
 
-from skndr._training import winograd  # noqa: E402
-from skndr._training.__main__ import main  # noqa: E402
-from skndr._training.shipped import perceptual, teachers  # noqa: E402
-from skndr._training.shipped.scenes import Studio  # noqa: E402
+from examples.weights import (  # noqa: E402
+    perceptual,
+    teachers,
+    winograd,
+)
+from examples.weights.__main__ import main  # noqa: E402
+from examples.weights.scenes import Studio  # noqa: E402
 
 pytestmark = pytest.mark.xdist_group("perceptual")
 

@@ -8,10 +8,13 @@ from typing import Any
 
 import numpy as np
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
-from .._numerics.jit import kernel, subroutine
+from skndr._numerics.jit import kernel, subroutine
+from skndr._training.layers import Residual
 
+#: From so many channels, a convolution trains about twice as fast in float32.
+LEAST_WIDTH = 64
 #: A tile yields 4 x 4 pixels, from 6 x 6.
 STEP, SPAN = 4, 6
 INPUT_TRANSFORM = np.array(
@@ -35,6 +38,24 @@ WEIGHT_TRANSFORM = (
     np.array([[6, 0, 0], [-4, -4, -4], [-4, 4, -4], [1, 2, 4], [1, -2, 4], [0, 0, 24]], np.float32)
     / 24
 )
+
+
+def speed_up(network: nn.Module) -> None:
+    """Let the wide residual blocks train by these convolutions, with the weights that they have."""
+    for block in network.modules():
+        if isinstance(block, Residual) and len(block.first.weight) >= LEAST_WIDTH:
+            block.first, block.second = _Layer(block.first), _Layer(block.second)
+
+
+class _Layer(nn.Module):
+    def __init__(self, layer: nn.Conv2d) -> None:
+        super().__init__()
+        self.weight, self.bias = layer.weight, layer.bias
+
+    def forward(self, x: Tensor) -> Tensor:
+        if self.training:
+            return convolve(x, transformed(self.weight), self.bias)
+        return nn.functional.conv2d(x, self.weight, self.bias, padding=1)
 
 
 def transformed(weight: Tensor) -> Tensor:

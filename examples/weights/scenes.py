@@ -10,7 +10,7 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 from scipy import fft
 
-from ..._camera.optics import tone_curve
+from skndr._camera.optics import tone_curve
 
 SIDE = 256
 #: Drawings are made at twice the size, which gives their edges a camera's partial pixels.

@@ -7,12 +7,13 @@ from dataclasses import replace
 import numpy as np
 from PIL import Image
 
-from ..._camera.optics import tone_curve
-from ..._camera.optics.psf import RADIUS_PER_RADIAN
-from ..._camera.optics.zones import Optics
-from ..._restoration.network import restorer
-from ..._restoration.network.row_solves import RowSolves
-from ..._restoration.network.wiener_bank import WienerBank
+from skndr._camera.optics import tone_curve
+from skndr._camera.optics.psf import RADIUS_PER_RADIAN
+from skndr._camera.optics.zones import Optics
+from skndr._restoration.network import restorer
+from skndr._restoration.network.row_solves import RowSolves
+from skndr._restoration.network.wiener_bank import WienerBank
+
 from .camera import Lens, Sensor
 from .scenes import log_uniform
 

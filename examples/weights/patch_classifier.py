@@ -4,8 +4,9 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from ..._calibration.patch_classifier import network as patch_classifier
-from ..layers import Residual
+from skndr._calibration.patch_classifier import network as patch_classifier
+from skndr._training.layers import Residual
+
 from .labelled_patches import SPOT_SHARES, radius_prior
 
 

@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._restoration.network import restorer
-from ..._restoration.network.wiener_bank import SUPPORT, WienerBank
+from skndr._restoration.network import restorer
+from skndr._restoration.network.wiener_bank import SUPPORT, WienerBank
+
 from .camera import Lens, Sensor, gaussian
 from .scenes import fractal, log_uniform
 

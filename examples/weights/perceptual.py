@@ -10,15 +10,17 @@ import torch
 from PIL import Image
 from torch import Tensor, nn
 
-from ..._restoration.network import restorer
-from ..export import shipped_state
-from ..layers import COARSE_WIDTH, Residual
-from ..loop import train
-from ..quantisation import export_quantised
-from ..restorer import Restorer
-from ..teacher import log_relative_error
-from . import teachers
-from .examples import restorer_example
+from skndr._restoration.network import restorer
+from skndr._training.export import shipped_state
+from skndr._training.layers import COARSE_WIDTH, Residual
+from skndr._training.loop import train
+from skndr._training.quantisation import export_quantised
+from skndr._training.teacher import log_relative_error
+
+from . import teachers, winograd
+from .checkpoint import Checkpoint
+from .faithful import FaithfulRestorer
+from .restorer_examples import restorer_example
 from .scenes import Studio
 from .snapshots import Setup
 
@@ -47,18 +49,20 @@ LEAST_PIXEL_ERROR, LEAST_DIVERGENCE = 5e-5, 0.02
 GRID_PERIOD, GRID_WINDOW, GRID_WEIGHT, LEAST_GRID = 4, 32, 0.2, 1e-6
 
 
-class PerceptualRestorer(Restorer):
+class PerceptualRestorer(FaithfulRestorer):
     """The faithful restorer less one block at the finest scale, where blocks cost the most."""
 
     def __init__(self) -> None:
-        super().__init__(blocks=(1, 2, 3), winograd=True)
+        super().__init__(blocks=(1, 2, 3))
+        winograd.speed_up(self)
         self.load_state_dict(shipped_state(restorer.FAITHFUL.file, self.state_dict()))
         self.grid_weight = 0.0
 
     def begin_second_stage(self) -> None:
         """Add blocks that change nothing yet."""
         for _ in range(MORE_BLOCKS):
-            block = Residual(COARSE_WIDTH, winograd=True)
+            block = Residual(COARSE_WIDTH)
+            winograd.speed_up(block)
             nn.init.zeros_(block.second.weight)
             self.body.coarse.insert(len(self.body.coarse) - 1, block)
         self.grid_weight = GRID_WEIGHT
@@ -111,10 +115,10 @@ def trained(studio: Studio, seed: int, steps: int | None, checkpoint: Path) -> b
             torch.manual_seed(seed)
             network.begin_second_stage()
         rounds = functools.partial(batches, replace(studio, photographs=kept), seed + stage)
-        file = checkpoint.with_stem(f"{checkpoint.stem}_{stage + 1}")
+        saved = Checkpoint(network, checkpoint.with_stem(f"{checkpoint.stem}_{stage + 1}"))
         # In float32 alone, so that every CPU does the same arithmetic.
         loss = network.perceptual_loss
-        train(network, loss, rounds, steps or count, RATE, name, checkpoint=file, bfloat16=False)
+        train(network, loss, rounds, steps or count, RATE, name, progress=saved, bfloat16=False)
     return export_quantised(network, [inputs for inputs, *_ in rounds(0)][: len(ROUND)])
 
 

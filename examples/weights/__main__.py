@@ -5,24 +5,19 @@ import functools
 from collections.abc import Sequence
 from pathlib import Path
 
+import torch
 from PIL import Image
 
-from .._restoration import network as _networks
-from .._restoration.network.restorer import FOR_CLASSIFIERS
-from .shipped.scenes import Studio
+from skndr._restoration import network as shipped_networks
+from skndr._restoration.network.restorer import FOR_CLASSIFIERS
+from skndr._training.export import export, traced
+from skndr._training.loop import train
+from skndr._training.quantisation import quantised
 
-try:
-    import torch
-
-    from .export import export, traced
-    from .loop import train
-    from .quantisation import quantised
-    from .shipped import perceptual
-    from .shipped.recipes import RECIPES
-except ModuleNotFoundError as error:
-    raise SystemExit(
-        f'Training needs {error.name}. In a checkout, run: pip install -e ".[train]"'
-    ) from error
+from . import perceptual
+from .checkpoint import Checkpoint
+from .recipes import RECIPES
+from .scenes import Studio
 
 #: Batches of fresh examples in a round. A checkpoint follows each round.
 ROUND = 50
@@ -30,10 +25,11 @@ ROUND = 50
 SAMPLE = 4
 #: In the order of training: the last starts from the one before it.
 NETWORKS = (*RECIPES, FOR_CLASSIFIERS.file)
+SHIPPED = Path(shipped_networks.__file__).parent
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    parser = argparse.ArgumentParser(prog="python -m skndr._training", description=__doc__)
+    parser = argparse.ArgumentParser(prog="python -m examples.weights", description=__doc__)
     add = parser.add_argument
     add("--photographs", nargs="+", type=Path, default=[], help="sharp pictures to train on")
     add("--fonts", nargs="+", type=Path, default=[], help="TrueType files (default: Pillow's font)")
@@ -41,7 +37,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     add("--steps", type=int, help="for a trial, which needs its own --checkpoints and --output")
     add("--seed", type=int, default=0)
     add("--checkpoints", type=Path, default=Path("build/checkpoints"), help="a folder")
-    add("--output", type=Path, default=Path(_networks.__file__).parent, help="the weights' folder")
+    add("--output", type=Path, default=SHIPPED, help="the weights' folder")
     options = parser.parse_args(arguments)
     if options.steps is not None and options.steps < 1:
         parser.error("--steps must be at least 1")
@@ -67,7 +63,8 @@ def _trained(name: str, studio: Studio, seed: int, steps: int | None, checkpoint
     recipe = RECIPES[name]
     network, steps = recipe.network(), steps or recipe.steps
     batches = functools.partial(recipe.batches, studio, seed, min(ROUND, steps))
-    train(network, network.loss, batches, steps, recipe.rate, name, checkpoint=checkpoint)
+    progress = Checkpoint(network, checkpoint)
+    train(network, network.loss, batches, steps, recipe.rate, name, progress=progress)
     if recipe.quantised:
         examples = [batch[0] for batch in recipe.batches(studio, seed, min(SAMPLE, steps), 0)]
         return quantised(traced(network, examples[0]), examples)

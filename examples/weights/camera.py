@@ -11,8 +11,9 @@ import numpy as np
 from PIL import Image
 from scipy import fft
 
-from ..._camera.optics import tone_curve
-from ..._camera.optics.psf import RADIUS_PER_RADIAN, enclosing_size, psfs
+from skndr._camera.optics import tone_curve
+from skndr._camera.optics.psf import RADIUS_PER_RADIAN, enclosing_size, psfs
+
 from .scenes import log_uniform
 
 #: The points at which an aperture is sampled, in radii.

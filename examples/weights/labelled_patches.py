@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from PIL import Image
 
-from ..._calibration.patch_classifier import network as patch_classifier
-from ..._calibration.patch_classifier.network import Spot
-from ..._camera.optics import tone_curve
+from skndr._calibration.patch_classifier import network as patch_classifier
+from skndr._calibration.patch_classifier.network import Spot
+from skndr._camera.optics import tone_curve
+
 from .camera import APERTURE_GRID, Lens, Sensor
-from .examples import lit, ramp
+from .restorer_examples import lit, ramp
 from .scenes import SIDE, Studio, log_uniform
 from .subjects import SUBJECTS, bars
 

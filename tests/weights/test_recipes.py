@@ -10,11 +10,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 
 import scenes
+from examples.weights import labelled_patches
+from examples.weights.camera import Lens, Sensor
+from examples.weights.restorer_examples import restorer_example
+from examples.weights.scenes import Studio
 from skndr._restoration.network import runtime
-from skndr._training.shipped import labelled_patches
-from skndr._training.shipped.camera import Lens, Sensor
-from skndr._training.shipped.examples import restorer_example
-from skndr._training.shipped.scenes import Studio
 
 STUDIO = Studio([Image.fromarray(scenes.eight_bit(scenes.photograph("coffee")))])
 seeds = st.integers(0, 2**32)
@@ -62,7 +62,7 @@ def test_a_sensor_keeps_the_order_of_tones_and_clips_highlights(seed):
 
 def test_a_trial_cannot_replace_the_shipped_weights(tmp_path, capsys):
     pytest.importorskip("torch", reason="needs the train extra")
-    from skndr._training.__main__ import main
+    from examples.weights.__main__ import main
 
     with pytest.raises(SystemExit):
         main(["--steps", "1", "--checkpoints", str(tmp_path)])
@@ -73,8 +73,8 @@ def test_a_trial_cannot_replace_the_shipped_weights(tmp_path, capsys):
 @pytest.mark.parametrize("name", ["patch_classifier", "restorer"])
 def test_training_resumes_and_its_file_computes_the_network(name, tmp_path, monkeypatch):
     torch = pytest.importorskip("torch", reason="needs the train extra")
-    from skndr._training import __main__ as command
-    from skndr._training.shipped.recipes import RECIPES
+    from examples.weights import __main__ as command
+    from examples.weights.recipes import RECIPES
 
     def train(folder):
         folders = ["--checkpoints", str(tmp_path / folder), "--output", str(tmp_path / folder)]

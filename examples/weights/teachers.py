@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from .. import winograd
+from . import winograd
 
 #: The repositories on huggingface.co, and the revisions that the shipped weights were taught by.
 RESNET = "timm/resnet18.a1_in1k", "491b427b45c94c7fb0e78b5474cc919aff584bbf"
