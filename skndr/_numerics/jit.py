@@ -1,6 +1,5 @@
 """The one way in which loops are compiled."""
 
-import contextlib
 import functools
 import hashlib
 import inspect
@@ -23,48 +22,23 @@ instruction: Callable[..., Any] = intrinsic(prefer_literal=True)
 
 def kernel(function: Any) -> Callable[..., Any]:
     """Compile on first use, single-threaded and without the GIL: threads are joblib's business."""
-    compiled: Any
 
     @functools.wraps(function)
     def call(*arguments: Any, **keywords: Any) -> Any:
-        nonlocal compiled
         if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
             raise RuntimeError(
                 "skndr's loops use vector instructions, which exist only in compiled code. Unset "
                 "NUMBA_DISABLE_JIT."
             )
-        try:
-            return compiled(*arguments, **keywords)
-        except Exception as error:
-            given = inspect.signature(function).bind(*arguments, **keywords).args
-            if not isinstance(error, OSError) and _compiles(compiled, given):
-                raise
-        # The cache failed. That happens before the loop runs, so nothing is done twice.
-        with contextlib.suppress(OSError, RuntimeError):
-            compiled = compile_(cache=True)
-            compiled.recompile()  # this empties the cache, which the call then fills again
-            return compiled(*arguments, **keywords)
-        compiled = compile_(cache=False)
         return compiled(*arguments, **keywords)
-
-    def compile_(cache: bool) -> Any:
-        return numba.njit(cache=cache, nogil=True, **OPTIONS)(function)
 
     try:
         # numba names its cache after the function, and watches only that function's own file.
         function.__qualname__ += f"_{_digest(Path(inspect.getfile(function)))}"
-        compiled = compile_(cache=True)
-    except (OSError, RuntimeError):  # no source, or nowhere to write
-        compiled = compile_(cache=False)
+        compiled = numba.njit(cache=True, nogil=True, **OPTIONS)(function)
+    except (OSError, RuntimeError):  # an install without sources, or with nowhere to write
+        compiled = numba.njit(nogil=True, **OPTIONS)(function)
     return call
-
-
-def _compiles(compiled: Any, arguments: tuple[Any, ...]) -> bool:
-    try:
-        compiled.compile(tuple(map(numba.typeof, arguments)))
-    except Exception:  # a damaged pickle can raise anything
-        return False
-    return True
 
 
 @functools.cache

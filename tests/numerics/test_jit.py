@@ -48,25 +48,14 @@ def test_an_upgrade_of_a_neighbour_is_compiled_again(install, tmp_path):
     assert install(20)(1) == 21
 
 
-def test_a_cache_that_cannot_be_read_or_written_is_no_error(install, tmp_path):
-    install(1)(1)
-    [index] = tmp_path.rglob("*.nbi")
-    index.write_bytes(b"")
+def test_an_install_with_nowhere_to_write_compiles_without_a_cache(install, tmp_path, monkeypatch):
+    """Files stand where the folders would be made, since permissions do not bind root."""
+    for name in ("cache", "home", "upgraded/__pycache__"):
+        (tmp_path / name).touch()
+    for name in ("HOME", "XDG_CACHE_HOME"):
+        monkeypatch.setenv(name, str(tmp_path / "home"))
     assert install(1)(1) == 2
-    loop = install(2)
-    index.parent.rename(tmp_path / "moved")
-    index.parent.write_text("a file where the folder was")
-    assert (loop(1), loop(2)) == (3, 4)
-
-
-@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
-def test_a_cache_that_is_cut_short_heals(suffix, install, tmp_path):
-    install(1)(1)
-    [file] = tmp_path.rglob(f"*.{suffix}")
-    size = file.stat().st_size
-    file.write_bytes(file.read_bytes()[: size // 2])
-    assert install(1)(1) == 2
-    assert file.stat().st_size > 0.9 * size
+    assert not list(tmp_path.rglob("*.nbi"))
 
 
 def test_a_disabled_compiler_is_named(install, monkeypatch):
