@@ -1,6 +1,5 @@
 """Validation of parameters. Each error names the argument, what it got and what it takes."""
 
-import inspect
 import math
 from collections.abc import Collection
 from numbers import Integral, Real
@@ -10,14 +9,6 @@ import numpy as np
 
 #: Channels are decorrelated and fitted together, at a cost that grows with their number cubed.
 MAX_CHANNELS = 256
-
-
-def is_in_search() -> bool:
-    """Return whether a search of scikit-learn's is calling. It tries wrong values on purpose."""
-    frame = inspect.currentframe()
-    while frame and not frame.f_globals.get("__name__", "").startswith("sklearn.model_selection"):
-        frame = frame.f_back
-    return frame is not None
 
 
 def is_auto(value: object) -> bool:

@@ -32,13 +32,11 @@ from .verdict import Candidate, Doubt, Kind
 SEEN_SHARE = 0.8
 
 
-def estimate(
-    images: np.ndarray, problem: Problem, *, needs_noise: bool = True, checks: bool = True
-) -> Estimate:
+def estimate(images: np.ndarray, problem: Problem, *, needs_noise: bool = True) -> Estimate:
     """Fit the unknowns to (n, channels, rows, cols) stored values.
 
-    The options save time, and do not change the blur that is found. Without ``needs_noise`` the
-    noise and the spectrum may be guesses. Without ``checks`` a blur that is given goes unchecked.
+    Without ``needs_noise`` the noise and the spectrum may be guesses. That saves time, and does not
+    change the blur that is found.
     """
     problem = _identifiable(problem)
     obstacle = _obstacle(images, problem)
@@ -46,7 +44,7 @@ def estimate(
         problem = _as_trained(problem, problem.prior.refiner.optics)
     unknowns, measurer = problem.unknowns, Measurer(images, problem, needs_noise)
     is_open = unknowns.geometry or unknowns.softness or unknowns.srgb
-    if obstacle or not (is_open or (checks and problem.optics.d)):
+    if obstacle or not (is_open or problem.optics.d):
         found = measurer.as_given()
         return replace(found, doubts=(obstacle,)) if obstacle and unknowns.geometry else found
 
@@ -54,7 +52,7 @@ def estimate(
     verdict = decide(BlindModel(evidence, measurer))
     found = measurer.under(verdict.best, evidence)
     found = replace(found, doubts=verdict.doubts, evidence=evidence, verdict=verdict)
-    return replace(found, doubts=_doubts(found, evidence) if checks or unknowns.geometry else ())
+    return replace(found, doubts=_doubts(found, evidence))
 
 
 class BlindModel(PatchModel):

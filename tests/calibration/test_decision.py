@@ -3,14 +3,13 @@
 import json
 import pickle
 import re
-import warnings
 
 import numpy as np
 import pytest
 import sharp_batches
 from hypothesis import given
 from hypothesis import strategies as st
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 from PIL import Image
 from scipy import ndimage
 from sklearn.feature_extraction.image import extract_patches_2d
@@ -180,16 +179,11 @@ def test_a_fitted_remover_says_what_it_found():
 
 
 @pytest.mark.slow
-def test_a_grid_search_does_not_warn_of_its_wrong_points():
+def test_a_grid_search_warns_only_of_the_points_that_the_images_contradict():
     shots, folds = scenes.lens_shots(scenes.crops(30, 64), 3), [(np.arange(20), np.arange(20, 30))]
-    with pytest.warns(UserWarning, match="contradict"):
-        alone = DefocusRemover(radius=9).fit(shots)
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        search = GridSearchCV(DefocusRemover(), {"radius": [0, 3, 9]}, cv=folds).fit(shots)
-        wrong = GridSearchCV(DefocusRemover(), {"radius": [9]}, cv=folds).fit(shots)
-    assert search.best_params_ == {"radius": 3}
-    assert_array_equal(wrong.transform(shots[:1]), alone.transform(shots[:1]))
+    with pytest.warns(UserWarning, match="contradict") as caught:
+        search = GridSearchCV(DefocusRemover(), {"radius": [3, 9]}, cv=folds).fit(shots)
+    assert (search.best_params_, len(caught)) == ({"radius": 3}, 1)
 
 
 @pytest.mark.parametrize("pinned", [{}, {"softness": None}])

@@ -79,7 +79,7 @@ def fit_batch(params: Params, images: Images, warn: Warn, maps: bool) -> tuple[B
     problem = parameters.problem_of(params, planes, images.scale, maps)
     # Its matrices are small, so more threads would only wait for each other.
     with one_blas_thread():
-        found = estimate(planes, problem, checks=not checks.is_in_search())
+        found = estimate(planes, problem)
         scorer = Scorer.of(planes, found, problem)
     for doubt in found.doubts:
         warn(report.warning(doubt, found, problem.unknowns))
