@@ -24,8 +24,10 @@ def parsed(path: Path) -> Any:
     """Read UTF-8, 16 or 32, with or without a byte order mark."""
     with path.open("rb") as file:
         data = file.read(MAX_BYTES + 1)
-    if len(data) > MAX_BYTES or not data.strip():
-        raise ValueError(f"it is {'too large for a optics file' if data.strip() else 'empty'}.")
+    if not data.strip():
+        raise ValueError("it is empty.")
+    if len(data) > MAX_BYTES:
+        raise ValueError("it is too large for a camera file.")
     try:
         return json.loads(data, object_pairs_hook=_without_repeats, parse_float=_number)
     except (UnicodeDecodeError, RecursionError) as error:

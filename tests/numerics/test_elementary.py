@@ -6,7 +6,6 @@ from scipy import ndimage
 
 from skndr._camera.optics.tone_curve import decode, encode
 from skndr._numerics.elementary import arcsinh
-from skndr._numerics.morphology import dilated
 from skndr._numerics.separable import filtered, gaussian_taps
 
 
@@ -14,13 +13,6 @@ from skndr._numerics.separable import filtered, gaussian_taps
 def test_arcsinh_is_numpys(values):
     x = np.array(values, np.float32)
     assert_allclose(arcsinh(x), np.arcsinh(x), rtol=1e-6, atol=3e-7)
-
-
-@given(st.integers(1, 12), st.integers(1, 12), st.integers(0, 14))
-def test_dilation_is_scipys_maximum_filter(height, width, reach):
-    planes = np.random.default_rng(reach).random((2, height, width))
-    expected = ndimage.maximum_filter(planes, 2 * reach + 1, axes=(1, 2), mode="nearest")
-    assert np.array_equal(dilated(planes, reach), expected)
 
 
 @given(st.integers(1, 20), st.integers(1, 20), st.floats(0.2, 4), st.booleans())

@@ -5,10 +5,10 @@ but not that of a plain area, so a colour may pass those around it only on a rid
 """
 
 import numpy as np
+from scipy import ndimage
 
 from ..._arrays.pyramid import reduced
 from ..._numerics.linalg import mix
-from ..._numerics.morphology import dilated
 from .restorer import COLOURS, OPPONENTS
 
 #: A ridge may grow by this many times its height.
@@ -21,8 +21,9 @@ def without_fringes(changes: np.ndarray, stored: np.ndarray, radius: float) -> n
     factor, reach = neighbourhood(radius)
     small, (height, width) = reduced(colours, factor), stored.shape[2:]
     both = np.stack([small, -small])
-    ridges = both - dilated(-dilated(-both, reach), reach)
-    ceilings = dilated(both + RIDGE_GROWTH * ridges, reach)
+    window = (1, 1, 1, 2 * reach + 1, 2 * reach + 1)
+    ridges = ndimage.white_tophat(both, window)
+    ceilings = ndimage.maximum_filter(both + RIDGE_GROWTH * ridges, window)
     highest, lowest = ceilings.repeat(factor, -1).repeat(factor, -2)[..., :height, :width]
     # The colour may always stay as it is.
     highest, lowest = np.maximum(highest - colours, 0), np.minimum(-lowest - colours, 0)

@@ -4,7 +4,6 @@ import numpy as np
 from scipy import ndimage
 
 from ..._camera.optics import tone_curve
-from ..._numerics.morphology import dilated
 
 #: Across these stored values a pixel comes to count as clipped: JPEG leaves it a little low.
 CLIPPED = (0.985, 0.998)
@@ -23,11 +22,12 @@ def spared(change: np.ndarray, stored: np.ndarray, radii: np.ndarray) -> np.ndar
     # A disc's blur of a scene of brightness 1 is nowhere steeper than 2 / (pi * radius).
     down, across = np.gradient(tone_curve.decode(stored.mean(axis=0)))
     slope = np.sqrt(down**2 + across**2)
-    brightness = np.pi / 2 * radii * slope * dilated(clipped, 2)
+    brightness = np.pi / 2 * radii * slope * ndimage.maximum_filter(clipped, 5)
     change = change - clipped * np.minimum(change, 0)
     if brightness.max() <= GLARE[0]:
         return change
-    return change * (1 - ndimage.uniform_filter(dilated(_ramp(brightness, GLARE), REACH), FADE))
+    near_glare = ndimage.maximum_filter(_ramp(brightness, GLARE), 2 * REACH + 1)
+    return change * (1 - ndimage.uniform_filter(near_glare, FADE))
 
 
 def _ramp(values: np.ndarray, ends: tuple[float, float]) -> np.ndarray:
