@@ -182,8 +182,8 @@ def learn_prior(
     Given ``blur``, it also trains a *refiner*: a small network that corrects the solver's result
     for these images under that blur and its noise. Where the remover would use its shipped network,
     that network is tuned instead. Either takes minutes, and needs the ``train``
-    extra. It runs in a process of its own, so the caller's PyTorch settings neither affect it nor
-    change. The refiner is kept only if it helps on held-out images; otherwise a warning says so.
+    extra. It leaves the caller's PyTorch settings and random numbers as they
+    were. The refiner is kept only if it helps on held-out images; otherwise a warning says so.
 
     Parameters
     ----------

@@ -1,1 +1,1 @@
-"""Training the networks. Only this package imports PyTorch, and only training imports it."""
+"""What a user's training runs. Only this package imports PyTorch, and only when it trains."""

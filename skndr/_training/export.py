@@ -1,9 +1,10 @@
 """From PyTorch to a small ONNX file."""
 
 import ast
+import contextlib
 import logging
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -30,8 +31,7 @@ def traced(network: nn.Module, example: torch.Tensor) -> onnx.ModelProto:
     """Return the graph. Each node is named after the module in which it was computed."""
     # The exporter would take a batch of one for the only size.
     example = torch.cat([example[:1]] * 2).contiguous()
-    logging.getLogger("torch.onnx").setLevel(logging.ERROR)  # it lists what it does not need
-    with warnings.catch_warnings():
+    with quiet_logs(), warnings.catch_warnings():  # it lists what it does not need
         warnings.simplefilter("ignore", FutureWarning)  # of PyTorch's own use of itself
         program = torch.onnx.export(
             network.eval().to(memory_format=torch.contiguous_format),  # type: ignore[call-overload]
@@ -54,6 +54,23 @@ def traced(network: nn.Module, example: torch.Tensor) -> onnx.ModelProto:
         part.ClearField("metadata_props")
     graph.ClearField("value_info")
     return model
+
+
+@contextlib.contextmanager
+def quiet_logs() -> Iterator[None]:
+    """Hold back the logs of the exporter and of the quantiser, which writes to the root logger."""
+    loggers = [logging.getLogger(), logging.getLogger("torch.onnx")]
+    levels = [logger.level for logger in loggers]
+    # A root logger without a handler would configure itself, in the place of the caller.
+    logging.getLogger().addHandler(handler := logging.NullHandler())
+    for logger in loggers:
+        logger.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        logging.getLogger().removeHandler(handler)
+        for logger, level in zip(loggers, levels, strict=True):
+            logger.setLevel(level)
 
 
 def shipped_state(name: str, like: Mapping[str, torch.Tensor]) -> dict[str, torch.Tensor]:

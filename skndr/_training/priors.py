@@ -1,5 +1,6 @@
-"""Learning a prior from the user's sharp images. Only the process that it starts needs PyTorch."""
+"""Learning a prior from the user's sharp images. PyTorch is imported only to train."""
 
+import importlib.util
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -16,8 +17,9 @@ from .._camera.optics import tone_curve
 from .._camera.rectification import is_rectifiable
 from .._restoration import Prior, measure_prior
 from .._restoration.network.restorer import MAX_RADIUS
-from .process import missing_package, train_apart
 
+#: What training imports, beyond skndr's own dependencies.
+PACKAGES = ("torch", "onnx", "onnxscript", "cloudpickle")
 #: What a refiner can be trained on: the fewest images, the shortest side and the most pixels.
 MIN_IMAGES, MIN_SIDE, MAX_PIXELS = 100, 8, 384 * 384
 #: The most by which a range may change the radius, as a share of the largest.
@@ -41,6 +43,9 @@ def trained_prior(
     """Return the images' statistics, with a refiner if one helps."""
     if missing := missing_extra():
         raise ImportError(missing)
+    from .isolation import isolated
+    from .refining import train_refiner
+
     _check_ranges(camera)
     seen = images
     if view := camera.find(View):
@@ -51,7 +56,8 @@ def trained_prior(
     if (delivery := camera.find(Delivery)) and delivery.frame_channels:
         seen = Images(converted(seen.sample().read(), delivery.frame_channels), Scale(1.0, False))
     prior = statistics(seen, camera.srgb)
-    refiner, report = train_apart(images, labels, camera=camera, prior=prior, **vars(training))
+    with isolated(training.seed):
+        refiner, report = train_refiner(images, labels, camera, prior=prior, **vars(training))
     if training.verbose:
         print(report)
     return replace(prior, refiner=refiner)
@@ -91,12 +97,13 @@ def check_teacher(teacher: Any) -> None:
 
 def missing_extra() -> str | None:
     """Return what must be installed for training, if anything."""
-    if (name := missing_package()) is None:
-        return None
-    return (
-        f"Training needs {name}. Install the train extra: in a checkout of skndr, run "
-        'pip install ".[train]".'
-    )
+    for name in PACKAGES:
+        if importlib.util.find_spec(name) is None:
+            return (
+                f"Training needs {name}. Install the train extra: in a checkout of skndr, run "
+                'pip install ".[train]".'
+            )
+    return None
 
 
 def training_obstacle(images: Images, camera: Camera) -> str | None:

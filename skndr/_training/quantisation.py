@@ -1,7 +1,6 @@
 """From PyTorch to an ONNX file that computes in 8 bits."""
 
 import copy
-import logging
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,7 +12,7 @@ from torch import nn
 from torch.nn import functional
 
 from .._restoration.network.runtime import quiet_runtime
-from .export import traced
+from .export import quiet_logs, traced
 from .restorer import Restorer
 
 
@@ -36,27 +35,23 @@ def quantised(model: onnx.ModelProto, examples: Sequence[torch.Tensor]) -> bytes
 
     body = [node.name for node in model.graph.node if node.name.startswith("body/")]
     # The quantiser logs advice to optimise the graph first, which would lose the nodes' names.
-    logging.disable(logging.WARNING)
-    try:
-        with tempfile.TemporaryDirectory() as folder:
-            # From a file, since some releases alter a model that they are given in memory.
-            onnx.save(model, source := Path(folder, "source.onnx"))
-            quantization.quantize_static(
-                source,
-                path := Path(folder, "model.onnx"),
-                _Examples(examples),
-                op_types_to_quantize=["Conv", "Relu", "Add"],
-                nodes_to_quantize=body,
-                per_channel=True,
-                reduce_range=True,
-                activation_type=quantization.QuantType.QUInt8,
-                weight_type=quantization.QuantType.QInt8,
-                # Scales that must hold the rarest outlier would be coarse for all else.
-                extra_options={"CalibMovingAverage": True},
-            )
-            return path.read_bytes()
-    finally:
-        logging.disable(logging.NOTSET)
+    with quiet_logs(), tempfile.TemporaryDirectory() as folder:
+        # From a file, since some releases alter a model that they are given in memory.
+        onnx.save(model, source := Path(folder, "source.onnx"))
+        quantization.quantize_static(
+            source,
+            path := Path(folder, "model.onnx"),
+            _Examples(examples),
+            op_types_to_quantize=["Conv", "Relu", "Add"],
+            nodes_to_quantize=body,
+            per_channel=True,
+            reduce_range=True,
+            activation_type=quantization.QuantType.QUInt8,
+            weight_type=quantization.QuantType.QInt8,
+            # Scales that must hold the rarest outlier would be coarse for all else.
+            extra_options={"CalibMovingAverage": True},
+        )
+        return path.read_bytes()
 
 
 class _Aligned(nn.Module):

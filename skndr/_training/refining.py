@@ -54,10 +54,7 @@ def train_refiner(
     seed: int,
     verbose: bool,
 ) -> tuple[Refiner | None, str]:
-    """Return a refiner for these images, or None if it does not help, and a line on how it did.
-
-    This seeds PyTorch.
-    """
+    """Return a refiner for these images, or None if it does not help, and a line on how it did."""
     deadline = time.monotonic() + seconds
     order = np.random.default_rng(seed).permutation(len(images))
     count = min(round(HELD_SHARE * len(images)), max(HELD_VALUES // images.image_size, 16))
@@ -65,7 +62,6 @@ def train_refiner(
     size = int(np.clip(STEP_PIXELS // math.prod(prior.shape), 2, MAX_BATCH))
     steps = min(n_steps, MAX_PASSES * len(pictures.indices) // size)
 
-    torch.manual_seed(seed)
     prepare = functools.partial(
         train, steps=steps, rate=CRITIC_RATE, verbose=verbose, seconds=CRITIC_SHARE * seconds
     )

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import cloudpickle
 import torch
 from torch import Tensor, nn
 
@@ -21,7 +22,8 @@ CONTRACT = (
 
 class Teacher:
     def __init__(self, network: Callable[[Tensor], Any], sharp: Tensor) -> None:
-        """Try the network on some sharp images. This process has its own copy to change."""
+        """Try the network on some sharp images. The caller's is left as it is."""
+        network = _copied(network)
         if isinstance(network, nn.Module):
             network.to("cpu", torch.float32).eval().requires_grad_(False)
         self.network = network
@@ -57,6 +59,17 @@ class Teacher:
             outputs = list(outputs.values())
         outputs = [outputs] if isinstance(outputs, Tensor) else outputs
         return [x.float() if x.ndim > 1 else x.float()[:, None] for x in outputs]
+
+
+def _copied(network: Callable[[Tensor], Any]) -> Callable[[Tensor], Any]:
+    """Unlike deepcopy, cloudpickle also copies the networks that a lambda refers to."""
+    try:
+        return cloudpickle.loads(cloudpickle.dumps(network))
+    except Exception as error:
+        raise TypeError(
+            f"teacher cannot be copied for the training: {error!r}. Pass a function that loads "
+            "the network on its first call."
+        ) from error
 
 
 def log_relative_error(seen: Tensor, truth: Tensor) -> Tensor:

@@ -1,9 +1,8 @@
 """Priors that hold a trained refiner."""
 
 import importlib.util
-import os
+import logging
 import pickle
-import select
 import subprocess
 import sys
 
@@ -39,9 +38,55 @@ def accuracy(remover, X):
     return CLASSIFIER.score(remover.fit_transform(X).reshape(len(X), -1), LABELS[1200:])
 
 
+def settings_of_the_process():
+    import torch
+
+    root, exporter = logging.getLogger(), logging.getLogger("torch.onnx")
+    return (
+        torch.get_rng_state().tolist(),
+        pickle.dumps(np.random.get_state()),  # noqa: NPY002
+        (torch.get_default_dtype(), torch.get_num_threads(), torch.is_grad_enabled()),
+        (root.level, list(root.handlers), exporter.level),
+    )
+
+
 @pytest.fixture(scope="module")
-def prior():
-    return learn_prior(DIGITS[:1200], LABELS[:1200], blur=BLUR, n_steps=70, random_state=0)
+def training():
+    """A prior that is trained under settings that would ruin it, and those before and after."""
+    import torch
+
+    torch.set_default_dtype(torch.float64)
+    try:
+        with torch.inference_mode():
+            before = settings_of_the_process()
+            prior = learn_prior(DIGITS[:1200], LABELS[:1200], blur=BLUR, n_steps=70, random_state=0)
+            return prior, before, settings_of_the_process()
+    finally:
+        torch.set_default_dtype(torch.float32)
+
+
+@pytest.fixture
+def prior(training):
+    return training[0]
+
+
+@trains
+def test_it_leaves_the_callers_settings_as_they_were(training):
+    _, before, after = training
+    assert before == after
+
+
+@trains
+@pytest.mark.parametrize("in_a_lambda", [False, True])
+def test_the_callers_teacher_is_left_as_it_was(in_a_lambda):
+    import torch
+
+    from skndr._training.teacher import Teacher
+
+    network, sharp = torch.nn.BatchNorm2d(1), torch.rand(2, 1, 8, 8)
+    teacher = Teacher((lambda x: network(x)) if in_a_lambda else network, sharp)
+    assert teacher.judge(sharp.flip(3), sharp, None) > teacher.judge(sharp, sharp, None)
+    assert network.training and network.weight.requires_grad and network.num_batches_tracked == 0
 
 
 @trains
@@ -110,12 +155,9 @@ def test_a_seed_repeats_whatever_the_callers_state_and_progress_shows(capsys):
     def learn(seed):
         return learn_prior(DIGITS[:300], blur=BLUR, n_steps=12, random_state=seed, verbose=1)
 
-    states = torch.get_rng_state(), pickle.dumps(np.random.get_state())  # noqa: NPY002
     first = learn(0)
-    with torch.inference_mode(), torch.autocast("cpu"):
+    with torch.inference_mode(), torch.autocast("cpu"), torch.device("meta"):
         assert first.refiner and first == learn(0) != learn(1)
-    assert torch.equal(torch.get_rng_state(), states[0])
-    assert pickle.dumps(np.random.get_state()) == states[1]  # noqa: NPY002
     out, err = capsys.readouterr()
     assert "12/12" in err and "held-out" in out
 
@@ -182,25 +224,6 @@ def test_a_refiner_that_does_not_help_is_not_kept():
     with pytest.warns(UserWarning, match="did not help"):
         prior = learn_prior(X, blur=BLUR, n_steps=3, random_state=0)
     assert prior == learn_prior(X)
-
-
-@trains
-@pytest.mark.slow
-@pytest.mark.skipif(sys.platform == "win32", reason="reads a FIFO")
-def test_the_trainer_ends_with_its_caller(tmp_path):
-    """The teacher holds a FIFO open, which closes when the process that trains has ended."""
-    os.mkfifo(fifo := tmp_path / "alive")
-    code = f"""
-import time, numpy, skndr
-def teacher(x):
-    with open({str(fifo)!r}, "w"):
-        time.sleep(60)
-X = numpy.random.default_rng(0).random((100, 8, 8))
-skndr.learn_prior(X, blur=skndr.TiltedDefocus(), teacher=teacher)
-"""
-    with subprocess.Popen([sys.executable, "-c", code]) as caller, fifo.open() as alive:
-        caller.kill()
-        assert select.select([alive], [], [], 20)[0] == [alive]
 
 
 def test_training_without_pytorch_names_the_extra(monkeypatch):
