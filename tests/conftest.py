@@ -29,6 +29,11 @@ def _own_notes(tmp_path_factory, monkeypatch):
     monkeypatch.setattr("skndr.cli._resume.get_data_home", tmp_path_factory.getbasetemp)
 
 
+@pytest.fixture
+def in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
 @pytest.fixture(scope="session")
 def cifar():
     try:

@@ -7,12 +7,15 @@ from pathlib import Path
 
 MAX_NAME_BYTES = 255
 
+# os.path's tests answer False where Path's raise, as for a name that is too long.
+is_folder, is_file = os.path.isdir, os.path.isfile
+
 
 def obstacle(path: Path) -> str | None:
     """Return why a file cannot be written there, if that shows before any work."""
     if any(len(os.fsencode(part)) > MAX_NAME_BYTES for part in path.parts):
         return f"the name is too long; the limit is {MAX_NAME_BYTES} bytes"
-    real = _behind_links(path)
+    real = real_path(path)
     for place in (real, *real.parents):
         try:
             place.stat()
@@ -32,20 +35,23 @@ def save(files: dict[Path, bytes], overwrite: bool) -> None:
     temporaries: dict[Path, Path] = {}
     try:
         for path, content in files.items():
-            real = _behind_links(path)
+            real = real_path(path)
             real.parent.mkdir(parents=True, exist_ok=True)
             temporaries[real] = real.with_name(f".skndr-{secrets.token_hex(8)}.tmp")
             temporaries[real].write_bytes(content)
         if not overwrite and any(map(os.path.lexists, temporaries)):
             raise FileExistsError
         for real, temporary in temporaries.items():
-            (_replace if overwrite else _create)(real, temporary)
+            if overwrite:
+                _replace(real, temporary)
+            else:
+                _create(real, temporary)
     finally:
         for temporary in temporaries.values():
             temporary.unlink(missing_ok=True)
 
 
-def _behind_links(path: Path) -> Path:
+def real_path(path: Path) -> Path:
     return Path(os.path.realpath(path))  # Path.resolve raises on a loop, in some versions
 
 

@@ -1,104 +1,141 @@
-"""Listing and reading folders of images."""
+"""What folders hold: images, their masks and labels, and whatever else lies there."""
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
-from .annotations import LABEL_SUFFIXES, is_mask
-from .pictures import READ_SUFFIXES, read
+from .annotations import LABEL_SUFFIXES, find_masks
+from .disk import is_file, is_folder, real_path
+from .pictures import is_picture, read
 from .shot import Shot
 
-# os.path's tests answer False where Path's raise, as for a name that is too long.
-is_folder, is_file = os.path.isdir, os.path.isfile
+#: What systems and programs leave in any folder, besides names that start with a dot.
+LITTER = {"__macosx", "__pycache__", "thumbs.db", "ehthumbs.db", "desktop.ini", "icon\r"}
+LITTER |= {"@eadir", "@recycle", "#recycle", "$recycle.bin", "system volume information"}
+LITTER |= {"lost+found"}
 
 
 @dataclass(frozen=True)
 class Source:
     path: Path
-    #: The folders, below the output, in which its result belongs.
+    #: The folders between the one that was given and the file.
     branch: Path = Path()
-    #: Whether it is no image, but a file of labels or boxes.
-    is_label: bool = False
+
+    @property
+    def name(self) -> Path:
+        return self.branch / self.path.name
 
 
-def gather(
-    inputs: Sequence[Path],
-    note: Callable[[str], None],
-    recursive: bool,
-    output: str | None = None,
-    with_labels: bool = False,
-) -> list[Source]:
-    """Return the files named, and the images in the folders named, each once."""
-    sources: list[Source] = []
+@dataclass
+class Listing:
+    images: list[Source] = field(default_factory=list)
+    masks: list[Source] = field(default_factory=list)
+    #: Files of labels or boxes.
+    labels: list[Source] = field(default_factory=list)
+    #: Files that are none of these, and folders that were not entered.
+    others: list[Source] = field(default_factory=list)
+    #: The branch of each subfolder that was searched, or that could not be.
+    folders: list[Path] = field(default_factory=list)
+    #: Sentences on pictures that may have been taken for what they are not.
+    doubts: list[str] = field(default_factory=list)
+
+
+def gather(inputs: Sequence[Path], recursive: bool, output: str | None = None) -> Listing:
+    """List the files named and what the folders named hold, each once.
+
+    A file that is named is an image. So is a folder without any, which then fails in its turn.
+    """
+    listing, pictures = Listing(), dict[Path, Path]()
+    # Several trees keep their own names, or their classes would merge.
+    keeps_names = recursive and len(inputs) > 1
     for path in inputs:
         if not is_folder(path):
-            sources.append(Source(path))
+            listing.images.append(Source(path))
             continue
-        # Earlier results are no input, and a link to a folder above would lead round for ever.
-        closed = {os.path.realpath(folder) for folder in (path, output or path)}
-        entries = list(_entries(path, closed if recursive else None))
-        if not (images := [entry for entry in entries if _is_image(entry)]):
-            sources.append(Source(path))  # to fail in its turn
-            continue
-        others = [entry for entry in entries if not _is_image(entry)]
-        labels = {
-            x for x in others if with_labels and x.suffix.lower() in LABEL_SUFFIXES and is_file(x)
-        }
-        if skipped := [str(entry.relative_to(path)) for entry in others if entry not in labels]:
-            more = " and more" if len(skipped) > 5 else ""
-            note(f"{path}: skipping {', '.join(skipped[:5])}{more}")
-        # Several trees keep their own names, or their classes would merge.
-        top = Path(Path(os.path.abspath(path)).name if recursive and len(inputs) > 1 else "")  # noqa: PTH100
-        sources += [
-            Source(x, top / x.parent.relative_to(path), x in labels)
-            for x in images + sorted(labels)
-        ]
-    return list(
-        {(os.path.realpath(x.path.parent), x.path.name, x.branch): x for x in sources}.values()
-    )
-
-
-def _entries(folder: Path, closed: set[str] | None) -> Iterator[Path]:
-    """Yield what a folder holds. Given the folders to keep out of, go into all the others."""
-    for entry in sorted(folder.iterdir()):
-        # Hidden files such as ._photo.jpg only look like photographs.
-        if entry.name.startswith("."):
-            continue
-        if closed is not None and _is_open(entry, closed):
-            yield from _entries(entry, closed | {os.path.realpath(entry)})
-        else:
-            yield entry
-
-
-def _is_open(path: Path, closed: set[str]) -> bool:
-    """Return whether it is a folder that can be read, and that does not lead back up."""
-    real, around = os.path.realpath(path), Path(os.path.realpath(path.parent))
-    readable = is_folder(path) and os.access(path, os.R_OK | os.X_OK)
-    return readable and real not in closed and not around.is_relative_to(real)
-
-
-def _is_image(path: Path) -> bool:
-    """Earlier comparisons only look like photographs."""
-    named = path.suffix.lower() in READ_SUFFIXES and not path.name.endswith(".compare.png")
-    return named and is_file(path)
-
-
-def read_folder(folder: Path, note: Callable[[str], None]) -> Iterator[tuple[Path, np.ndarray]]:
-    return read_each(gather([folder], lambda line: None, recursive=True), note)
+        top = Path(Path(os.path.abspath(path)).name if keeps_names else "")  # noqa: PTH100
+        # Earlier results are no input.
+        closed = {real_path(path), real_path(Path(output or path))} if recursive else None
+        before = len(listing.images), len(listing.labels)
+        for source in _walk(path, top, closed, listing.folders):
+            if not is_file(source.path) or source.path.name.endswith(".compare.png"):
+                listing.others.append(source)
+            elif is_picture(source.path):
+                listing.images.append(source)
+                pictures[source.name] = source.path
+            elif source.path.suffix.lower() in LABEL_SUFFIXES:
+                listing.labels.append(source)
+            else:
+                listing.others.append(source)
+        is_tree_of_labels = keeps_names and len(listing.labels) > before[1]
+        if len(listing.images) == before[0] and not is_tree_of_labels:
+            listing.images.append(Source(path))
+    listing.images, listing.labels = _each_once(listing.images), _each_once(listing.labels)
+    _set_masks_apart(listing, pictures)
+    return listing
 
 
 def read_each(
-    sources: Iterable[Source], note: Callable[[str], None]
-) -> Iterator[tuple[Path, np.ndarray]]:
-    """Yield each file's path and (height, width, 1 or 3) pixels, but for masks and failures."""
+    sources: Iterable[Source], fail: Callable[[Path, str], None]
+) -> Iterator[tuple[Source, np.ndarray]]:
+    """Yield the files with their (height, width, 1 or 3) pixels. ``fail`` hears of the others."""
     for source in sources:
         try:
             shot = Shot.of(read(source.path))
         except (OSError, ValueError) as error:
-            note(f"{source.path}: {getattr(error, 'strerror', None) or error}")
+            fail(source.path, getattr(error, "strerror", None) or str(error))
+        else:
+            yield source, shot.pixels
+
+
+def some_of(names: Sequence[object]) -> str:
+    """Return the first few names, and the count of the rest."""
+    first = ", ".join(map(str, names[:5]))
+    return f"{first} and {len(names) - 5} more" if len(names) > 5 else first
+
+
+def _walk(
+    folder: Path, branch: Path, closed: set[Path] | None, folders: list[Path]
+) -> Iterator[Source]:
+    """Yield what a folder holds. Given the folders to keep out of, go into all the others."""
+    for entry in sorted(folder.iterdir()):
+        if entry.name.startswith(".") or entry.name.casefold() in LITTER:
             continue
-        if not is_mask(source.branch / source.path.name, shot.picture):
-            yield source.path, shot.pixels
+        # A link to a folder on a disk that is gone still stands for that folder.
+        is_subfolder = is_folder(entry) or not (entry.suffix or os.path.exists(entry))  # noqa: PTH110
+        if closed is None or not is_subfolder or _leads_back(entry, closed):
+            yield Source(entry, branch)
+            continue
+        folders.append(branch / entry.name)
+        if os.access(entry, os.R_OK | os.X_OK):
+            yield from _walk(entry, branch / entry.name, closed | {real_path(entry)}, folders)
+        else:
+            yield Source(entry, branch)
+
+
+def _leads_back(folder: Path, closed: set[Path]) -> bool:
+    real = real_path(folder)
+    return real in closed or real_path(folder.parent).is_relative_to(real)
+
+
+def _each_once(sources: list[Source]) -> list[Source]:
+    folders = {folder: real_path(folder) for folder in {x.path.parent for x in sources}}
+    return list({(folders[x.path.parent], x.name): x for x in sources}.values())
+
+
+def _set_masks_apart(listing: Listing, pictures: dict[Path, Path]) -> None:
+    masks, orphans = find_masks(pictures)
+    paths = {pictures[name] for name in masks}
+    listing.masks = [source for source in listing.images if source.path in paths]
+    listing.images = [source for source in listing.images if source.path not in paths]
+    if unsure := [f"{name} (of {x.image})" for name, x in masks.items() if not x.is_plain]:
+        listing.doubts.append(
+            f"These are taken for masks: {some_of(unsure)}. If they are images, rename them."
+        )
+    if orphans:
+        listing.doubts.append(
+            "These look like masks, but are taken for images, since no image has their name: "
+            f"{some_of(orphans)}. If they are masks, name them after their images."
+        )

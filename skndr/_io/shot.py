@@ -47,7 +47,7 @@ class Shot:
     def is_srgb(self) -> bool:
         """Unless the file says, uint8 and uint16 are a camera's, and other types measurements."""
         if self.picture.linear is None or self.pixels.dtype.kind == "i":
-            return self.pixels.dtype in (np.uint8, np.uint16) and not self.picture.linear
+            return self.pixels.dtype in (np.uint8, np.uint16)
         return not self.picture.linear
 
     def sensor_white(self) -> int | None:

@@ -13,7 +13,7 @@ __all__ = ["main"]
 def main(arguments: Sequence[str] | None = None) -> int:
     options = parse(arguments)
     try:
-        return int(options.run(options))
+        return options.run(options)
     except (OSError, ValueError) as error:
         say(f"skndr: {error if isinstance(error, OSError) else reason(error)}", aside=True)
         return 1

@@ -13,13 +13,14 @@ from .._calibration.twin.calibration import Calibration
 from .._calibration.twin.reading import in_one_size
 from .._camera.optics.description import summary
 from .._camera.rectification import is_rectifiable
+from .._io.classes import likely_classes
 from .._io.disk import obstacle, save
-from .._io.folders import gather, read_each
+from .._io.folders import Source, gather, read_each
 from .._saving.camera_file import CameraFile, restorer_path
 from .._serving import as_onnx
 from .._serving.preparation import Preparation
 from .._training.priors import Training, missing_extra, trained_prior, training_obstacle
-from ._runner import say, warn
+from ._runner import say, tell_of, warn
 from ._stored import camera_in
 
 #: The most files and values that are read of one set, and the fewest files if there are so many.
@@ -36,7 +37,7 @@ def calibrate(options: Namespace) -> int:
     if options.sharp:
         known = _read_set([options.sharp], options)
         sharp = in_one_size(list(known.values()), "--sharp", reading)
-        labels = np.unique([str(path.parent) for path in known], return_inverse=True)[1]
+        labels = np.unique(likely_classes(list(known)), return_inverse=True)[1]
     twin = Calibration.of(frames, sharp, reading, warn, options.paired, labels).twin(None)
     for line in summary("TiltedDefocus", twin.camera.frame, twin.in_words()).splitlines():
         say(line)
@@ -66,11 +67,10 @@ def export(options: Namespace) -> int:
     rectification = file.rectification(twin.result, remover) if differs or not remover else None
     try:
         flags = not options.floats, options.channels_first
-        _write(
-            {out: as_onnx(Preparation(remover, rectification), Call(), *flags)}, options.overwrite
-        )
+        model = as_onnx(Preparation(remover, rectification), Call(), *flags)
     except ImportError as error:
         raise ValueError(error) from error
+    _write({out: model}, options.overwrite)
     layout = twin.result.layout
     shape = ", ".join(
         map(str, (layout.channels, *layout.frame) if options.channels_first else layout.shape)
@@ -92,29 +92,31 @@ def _write(files: dict[Path, bytes], overwrite: bool) -> None:
     say(f"Wrote {' and '.join(map(str, files))}")
 
 
-def _read_set(inputs: list[Path], options: Namespace) -> dict[Path, np.ndarray]:
+def _read_set(inputs: list[Path], options: Namespace) -> dict[Source, np.ndarray]:
     """Return a bounded sample of the images. It is random, but for pairs."""
-    sources = gather(inputs, lambda line: say(f"skndr: {line}", aside=True), options.recursive)
-    order = np.random.default_rng(0).permutation(len(sources))
-    sources = sources if options.paired else [sources[k] for k in order]
+    listing = gather(inputs, options.recursive)
+    tell_of(listing, listing.others + listing.labels + listing.masks)
+    sources = listing.images
+    if not options.paired:
+        sources = [sources[k] for k in np.random.default_rng(0).permutation(len(sources))]
     images, failures = {}, list[str]()
-    for path, pixels in read_each(sources, failures.append):
-        images[path] = pixels[..., 0] if pixels.shape[2] == 1 else pixels
+    for source, pixels in read_each(sources, lambda path, why: failures.append(f"{path}: {why}")):
+        images[source] = pixels[..., 0] if pixels.shape[2] == 1 else pixels
         if len(images) >= np.clip(MOST_VALUES // pixels.size, FEWEST_FILES, MOST_FILES):
             break
     if not images or (options.paired and failures):
-        raise ValueError(failures[0] if failures else f"{inputs[0]} holds only masks.")
+        raise ValueError(failures[0] if failures else f"{inputs[0]} holds no images.")
     for failure in failures:
         say(f"skndr: skipping {failure}", aside=True)
     return images
 
 
-def _stacked(frames: dict[Path, np.ndarray]) -> np.ndarray:
+def _stacked(frames: dict[Source, np.ndarray]) -> np.ndarray:
     first, like = next(iter(frames.items()))
-    for path, pixels in frames.items():
+    for source, pixels in frames.items():
         if (pixels.shape, pixels.dtype) != (like.shape, like.dtype):
             raise ValueError(
-                f"{path} is {pixels.shape} of {pixels.dtype}, but {first} is {like.shape} of "
-                f"{like.dtype}. Give the frames of one camera, all alike."
+                f"{source.path} is {pixels.shape} of {pixels.dtype}, but {first.path} is "
+                f"{like.shape} of {like.dtype}. Give the frames of one camera, all alike."
             )
     return np.stack(list(frames.values()))

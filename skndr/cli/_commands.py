@@ -19,31 +19,27 @@ from .._arrays.messages import SkndrWarning
 from .._arrays.scale import sample_size
 from .._calibration.remover.core import BatchRemover
 from .._camera.twin import Twin
-from .._io.annotations import is_mask
-from .._io.folders import gather, is_folder
+from .._io.annotations import holds_places
+from .._io.folders import gather, some_of
 from .._io.pictures import FORMATS, check_fits, encode, read
 from .._io.shot import Result, Shot
 from .._restoration.network.restorer import FAITHFUL
 from ._comparison import as_png, side_by_side
 from ._paths import Task, is_done, plan
 from ._resume import check_settings
-from ._runner import Outcome, each, say
+from ._runner import Outcome, each, say, tell_of
 from ._stored import StoredCamera
 
 #: The fewest images that --same-camera pools, and how many files it tries for each that it wants.
 FEWEST_POOLED, TRIES = 6, 4
-MOVED = (
-    "this camera has another view, so any masks and boxes no longer fit the shots. Pass --rectify "
-    "to keep them valid."
-)
 
 
 def blur(options: Namespace) -> int:
-    run = _Run(options, copies_annotations=options.recursive)
+    run = _Run(options)
     if options.camera:
         camera = StoredCamera(options)
-        if camera.moves and options.recursive:
-            say(f"skndr: warning: {MOVED}", aside=True)
+        if camera.has_view and not options.rectify:
+            run.check_nothing_stays_behind("Pass --rectify to keep the old view")
         return run.rewrite(camera.blurred, "Blurred")
 
     def blurred(shot: Shot, outcome: Outcome, call: Call) -> Result:
@@ -58,10 +54,12 @@ def blur(options: Namespace) -> int:
 
 
 def restore(options: Namespace) -> int:
-    run = _Run(options, copies_annotations=options.recursive)
+    run = _Run(options)
     if options.camera:
         camera = StoredCamera(options)
         camera.check_frames(run.sources)
+        if camera.has_view and options.rectify:
+            run.check_nothing_stays_behind("Drop --rectify to keep the frames' view")
         return run.rewrite(camera.restored, "Restored")
     given = {name: getattr(options, name) for name in ("method", "alpha", "n_iter")}
     calibrator = _Calibrator(run, weights=options.weights or FAITHFUL.name, **given)
@@ -94,35 +92,30 @@ def estimate(options: Namespace) -> int:
             for o in outcomes
         ]
         print(json.dumps(entries, indent=2))
-    return any(outcome.error for outcome in outcomes)
+    return 1 if any(outcome.error for outcome in outcomes) else 0
 
 
 class _Run:
     """One command's files and settings."""
 
-    def __init__(self, options: Namespace, copies_annotations: bool = False) -> None:
-        output = getattr(options, "output", None)
-        files = gather(
-            options.inputs,
-            lambda line: say(f"skndr: {line}", aside=True),
-            options.recursive,
-            output,
-            with_labels=copies_annotations,
-        )
-        self.options, self.tasks = options, [Task(file.path) for file in files]
-        #: All the files, with those that an earlier run has done.
-        self.sources = [file.path for file in files if not file.is_label]
-        self.copies_annotations = copies_annotations
-        if output is not None:
-            single = len(options.inputs) == 1 and not is_folder(options.inputs[0])
-            self.tasks = plan(files, output, single, options.overwrite, options.compare)
+    def __init__(self, options: Namespace) -> None:
+        self.options, output = options, getattr(options, "output", None)
+        self.listing = listing = gather(options.inputs, options.recursive, output)
+        #: All the images, with those that an earlier run has done.
+        self.sources = [image.path for image in listing.images]
+        if output is None:
+            tell_of(listing, listing.others + listing.labels + listing.masks)
+            self.tasks = [Task(path) for path in self.sources]
+        elif options.recursive:
+            tell_of(listing, listing.others)
+            self.tasks = plan(listing.images, listing.masks + listing.labels, options)
+        else:
+            tell_of(listing, listing.others + listing.labels)
+            self.tasks = plan(listing.images, listing.masks, options)
         self.done = [task for task in self.tasks if is_done(task)]
         if output is not None and options.resume:
+            say(f"skndr: {len(self.done)} of {len(self.tasks)} files are done already.", aside=True)
             self.tasks = [task for task in self.tasks if not is_done(task)]
-            say(
-                f"skndr: {len(files) - len(self.tasks)} of {len(files)} files are done already.",
-                aside=True,
-            )
         # Cores go to files first, and to the tiles of each file where files are fewer.
         cores = effective_n_jobs(options.jobs)
         self.workers = max(1, min(cores, len(self.tasks)))
@@ -151,34 +144,49 @@ class _Run:
         }
         return {"srgb": shot.is_srgb} | given
 
+    def check_nothing_stays_behind(self, way_out: str) -> None:
+        """For a run that moves what the images show: copied masks and boxes would no longer fit."""
+        labels = [file.path for file in self.listing.labels] if self.options.recursive else []
+        stems = {name for path in self.sources for name in (path.stem, path.name)}
+        placed = [mask.path for mask in self.listing.masks]
+        placed += [path for path in labels if holds_places(path, stems)]
+        if placed:
+            raise ValueError(
+                "this camera has another view, so these masks or boxes would no longer fit their "
+                f"images: {some_of(placed)}. {way_out}, or give the images alone."
+            )
+        if labels:
+            say(
+                f"skndr: warning: this camera has another view, so any boxes in {some_of(labels)} "
+                f"no longer fit. {way_out}.",
+                aside=True,
+            )
+
     def rewrite(self, change: Callable[[Shot, Outcome, Call], Result], label: str) -> int:
         keeps_results = bool(self.done) and not self.options.overwrite
         check_settings(self.options, keeps_results)
+        # A class that gets no result must keep its folder, or the later ones change their numbers.
+        for branch in self.listing.folders:
+            Path(self.options.output, branch).mkdir(parents=True, exist_ok=True)
 
         def work(outcome: Outcome) -> None:
             task = outcome.task
             assert task.target is not None
-            shot = None if task.is_label else self.load(outcome)
-            name = (
-                task.target.relative_to(self.options.output)
-                if self.copies_annotations and task.target != Path(self.options.output)
-                else None
-            )
-            if shot is None or (name and is_mask(name, shot.picture)):
-                outcome.files[task.target], outcome.is_copy = task.source.read_bytes(), True
+            if task.is_copy:
+                outcome.files[task.target] = task.source.read_bytes()
                 return
+            shot = self.load(outcome)
             check_fits(shot.picture, task.target)
-            bar = int(self.bars and self.workers == 1)
-            result = change(
-                shot,
-                outcome,
-                Call(outcome.warn_for_library, self.cores_each, bar, hidden=shot.hidden),
-            )
+            verbose = 1 if self.bars and self.workers == 1 else 0
+            call = Call(outcome.warn_for_library, self.cores_each, verbose, hidden=shot.hidden)
+            result = change(shot, outcome, call)
             if task.comparison:
                 panels = {"Input": shot.picture.pixels, label: result.picture.pixels}
                 outcome.files[task.comparison] = as_png(side_by_side(panels, result.white))
-            kinds = {FORMATS.get(path.suffix.lower()) for path in (task.source, task.target)}
-            if len(kinds) == 1 and result.is_unchanged:
+            keeps_format = (
+                FORMATS.get(task.source.suffix.lower()) == FORMATS[task.target.suffix.lower()]
+            )
+            if keeps_format and result.is_unchanged:
                 outcome.files[task.target] = task.source.read_bytes()  # JPEG would change again
             else:
                 outcome.files[task.target] = encode(
@@ -187,12 +195,16 @@ class _Run:
 
         failed = False
         for outcome in each(work, self.tasks, self.workers, self.bars):
-            failed |= bool(outcome.error)
-            if not outcome.error:
-                found = f": {_map_in(outcome) or outcome.report['flags']}" if outcome.report else ""
-                found += ": a mask or labels, copied" * outcome.is_copy
-                say(f"{outcome.task.source} -> {outcome.task.target}{found}")
-        return failed
+            line = f"{outcome.task.source} -> {outcome.task.target}"
+            if outcome.error:
+                failed = True
+            elif outcome.task.is_copy:
+                say(f"{line}: a mask or labels, copied")
+            elif outcome.report:
+                say(f"{line}: {_map_in(outcome) or outcome.report['flags']}")
+            else:
+                say(line)
+        return 1 if failed else 0
 
 
 class _Calibrator:
@@ -259,7 +271,7 @@ def _report(remover: BatchRemover, options: Namespace) -> dict[str, Any]:
     if radius:
         flags = [f"--radius {radius:.5g}"]
     else:
-        angle = round(fitted["angle_"], 2) + 0
+        angle = round(fitted["angle_"], 2) or 0  # never "-0"
         flags = [f"--d {remover.plane.d:.5g} --n0 {remover.plane.focus:.2f} --angle {angle:g}"]
     flags.append(f"--noise-std {noise:.3g}")
     if options.dof != 1 and not radius:

@@ -55,7 +55,9 @@ def _classifier() -> Image.Image:
     print(
         *[x for x in str(twin).splitlines() if x.split()[0] in ("view", "light", "blur")], sep="\n"
     )
-    forecast = f"{model.forecast_[model.strategy_]:.0%}" + ", unsure" * model.forecast_is_bound_
+    forecast = f"{model.forecast_[model.strategy_]:.0%}"
+    if model.forecast_is_bound_:
+        forecast += ", unsure"
     print(f"  as shot    {before:.1%} right")
     print(f"  adapted    {after:.1%} right (forecast {forecast})")
     panels = {

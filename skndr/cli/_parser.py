@@ -16,6 +16,16 @@ from ._commands import blur, estimate, restore
 from ._demo import demo
 
 EXAMPLES = {
+    "calibrate": [
+        "skndr calibrate frames/ --sharp train/ --recursive -o camera.json",
+        "skndr calibrate frames/ --sharp train/ --recursive -o camera.json --tune",
+    ],
+    "blur": [
+        "skndr blur train/ -o train_new/ --recursive --camera camera.json --rectify",
+        "skndr blur page.png -o slanted.png --d 0.01 --n0 100 --noise-std 0.005",
+        "skndr blur photo.png -o soft.png --radius 6 --softness 0.02 --jpeg-quality 90",
+    ],
+    "export": ["skndr export --camera camera.json -o restorer.onnx"],
     "restore": [
         "skndr restore page.jpg -o sharp.jpg --compare",
         "skndr restore photos/ -o sharp/ --same-camera",
@@ -24,22 +34,14 @@ EXAMPLES = {
         "skndr restore frames/ -o restored/ --recursive --camera camera.json",
     ],
     "estimate": ["skndr estimate page.jpg", "skndr estimate photos/ --json"],
-    "blur": [
-        "skndr blur page.png -o slanted.png --d 0.01 --n0 100 --noise-std 0.005",
-        "skndr blur photo.png -o soft.png --radius 6 --softness 0.02 --jpeg-quality 90",
-        "skndr blur train/ -o train_new/ --recursive --camera camera.json",
-    ],
-    "calibrate": [
-        "skndr calibrate frames/ --sharp train/ --recursive -o camera.json",
-        "skndr calibrate frames/ --sharp train/ --recursive -o camera.json --tune",
-    ],
-    "export": ["skndr export --camera camera.json -o restorer.onnx"],
     "demo": ["skndr demo"],
 }
 #: The flags whose part a camera file takes, with their defaults.
 IN_CAMERA = {
     **dict.fromkeys(["n0", "angle", "noise_std", "softness", "psf_size", "srgb", "data_range"]),
-    **{"photons": None, "jpeg_quality": None, "dof": 1, "same_camera": False},
+    **dict.fromkeys(["photons", "jpeg_quality"]),
+    "dof": 1,
+    "same_camera": False,
 }
 
 
@@ -56,8 +58,8 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
         parser.error("--paired compares each frame with a sharp image, so it needs --sharp")
     if vars(options).get("rectify") and not options.camera:
         parser.error("--rectify undoes a camera file's view and light, so it needs --camera")
-    for name, default in IN_CAMERA.items() if vars(options).get("camera") else ():
-        if vars(options).get(name, default) != default:
+    for name, default in IN_CAMERA.items():
+        if vars(options).get("camera") and vars(options).get(name, default) != default:
             flag = name.replace("_", "-")
             parser.error(
                 f"--camera describes the whole camera, so it takes no --{flag}: edit the file"
@@ -68,7 +70,10 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
 def _parser() -> argparse.ArgumentParser:
     top = argparse.ArgumentParser(
         prog="skndr",
-        description="Sharpen photographs of flat things taken at a slant.",
+        description=(
+            "Move a classifier to a new camera: measure the camera from its frames, then give the\n"
+            "training images its look, or restore its frames."
+        ),
         **_with_examples([lines[0] for lines in EXAMPLES.values()]),
     )
     top.add_argument("--version", action="version", version=f"skndr {__version__}")
@@ -82,11 +87,11 @@ def _parser() -> argparse.ArgumentParser:
         sub.set_defaults(run=run)
         return sub
 
+    _add_calibration(command(calibrate, "describe a camera in a file, from its frames"))
+    blurring = command(blur, "simulate a camera, or a given blur")
+    _add_export(command(export, "write a camera's restorer and rectifier as one ONNX file"))
     restoring = command(restore, "remove the blur, estimating whatever is not given")
     estimating = command(estimate, "print the blur's parameters, as flags for restore")
-    blurring = command(blur, "simulate the blur")
-    _add_calibration(command(calibrate, "describe a camera in a file, from its frames"))
-    _add_export(command(export, "write a camera's restorer and rectifier as one ONNX file"))
     command(demo, "adapt a classifier and restore a photograph, offline")
 
     for sub in (restoring, estimating, blurring):
@@ -147,7 +152,7 @@ def _add_calibration(sub: argparse.ArgumentParser) -> None:
         metavar="FOLDER",
         help="the sharp training images (default: a blind estimate)",
     )
-    add("-r", "--recursive", action="store_true", help="read subfolders too, each as a class")
+    add("-r", "--recursive", action="store_true", help="read subfolders too, as classes")
     _add_output(sub, "the camera file, such as camera.json")
     add(
         "--paired",
@@ -270,11 +275,9 @@ def _add_optics(sub: argparse.ArgumentParser, simulates: bool, writes: bool) -> 
 
 
 def _positive(text: str) -> float:
-    try:
+    with contextlib.suppress(ValueError):
         if 0 < float(text) < math.inf:
             return float(text)
-    except ValueError:
-        pass
     raise argparse.ArgumentTypeError(f"must be a number above 0, got {text!r}")
 
 

@@ -2,14 +2,15 @@
 
 import itertools
 import os
+from argparse import Namespace
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from .._io.disk import obstacle
-from .._io.folders import Source, is_file, is_folder
-from .._io.pictures import FORMATS, READ_SUFFIXES
+from .._io.disk import is_file, is_folder, obstacle, real_path
+from .._io.folders import Source
+from .._io.pictures import FORMATS
 
 
 @dataclass(frozen=True)
@@ -24,50 +25,42 @@ class Task:
     note: str | None = None
     #: Whether another input has the same target.
     is_contested: bool = False
-    is_label: bool = False
+    #: Whether it is a mask or holds labels, and so is copied.
+    is_copy: bool = False
 
 
-def plan(
-    sources: list[Source], output: str, single: bool, overwrite: bool, compare: bool
-) -> list[Task]:
-    """Name the outputs. If ``single``, the input was one file, so ``output`` may be a file too."""
-    out = Path(output)
-    if single and not is_folder(out) and not output.endswith(("/", os.sep)):
-        if out.suffix.lower() not in FORMATS:
-            problem = "write" if out.suffix.lower() in READ_SUFFIXES else "tell"
-            raise ValueError(
-                f"cannot {problem} the format of {out}. End it in one of {', '.join(FORMATS)}, or "
-                f"in {os.sep} for a folder."
-            )
-        targets = [out]
-    elif is_file(out) or (out.suffix.lower() in FORMATS and not is_folder(out)):
-        raise ValueError(f"these inputs need a folder as output, but {out} names a file.")
-    else:
-        # A file in the output folder keeps its name, or another would replace it.
-        sources = sorted(
-            sources,
-            key=lambda x: os.path.realpath(x.path.parent) != os.path.realpath(out / x.branch),
-        )
-        targets = [out / source.branch / _result_name(source) for source in sources]
-    names, taken, tasks = Counter(map(_folded, targets)), set[str](), []
-    stems = Counter(_folded(target.with_suffix("")) for target in targets)
-    for source, target in zip(sources, targets, strict=True):
-        file, shared = source.path, names[_folded(target)] > 1
+def plan(images: list[Source], copies: list[Source], options: Namespace) -> list[Task]:
+    """Name the outputs, and refuse those that cannot or must not be written."""
+    out, overwrite = Path(options.output), options.overwrite
+    targets = {image: out / image.branch / _result_name(image.path) for image in images}
+    targets |= {copy: out / copy.name for copy in copies}
+    if _names_one_file(options):
+        targets = dict.fromkeys(targets, out)
+    names, taken, tasks = Counter(map(_folded, targets.values())), set[str](), []
+    stems = Counter(_folded(target.with_suffix("")) for target in targets.values())
+    copied = set(copies)
+
+    def is_elsewhere(source: Source) -> bool:
+        return real_path(source.path.parent) != real_path(out / source.branch)
+
+    # A file in the output folder comes first and keeps its name, or another would replace it.
+    for source in sorted(targets, key=is_elsewhere):
+        file, target, is_copy = source.path, targets[source], source in copied
+        is_contested = names[_folded(target)] > 1
         if overwrite and _folded(target) in taken:
             target = numbered(target, lambda path: _folded(path) in names or _folded(path) in taken)
         taken.add(_folded(target))
-        label = target.stem if stems[_folded(target.with_suffix(""))] < 2 else target.name
-        comparison = (
-            target.with_name(f"{label}.compare.png") if compare and not source.is_label else None
-        )
+        comparison = note = None
+        if options.compare and not is_copy:
+            label = target.name if stems[_folded(target.with_suffix(""))] > 1 else target.stem
+            comparison = target.with_name(f"{label}.compare.png")
         refusal = _refusal(file, [path for path in (target, comparison) if path], overwrite)
-        if shared and not overwrite:
+        if is_contested and not overwrite:
             refusal = f"another input becomes {target} too. Pass --overwrite to number them"
-        note = None
-        if target != out and file.suffix.lower() not in FORMATS and not source.is_label:
-            note = f"skndr does not write its format, so the result is a PNG: {target.name}."
+        if target != out and file.suffix.lower() not in FORMATS and not is_copy:
+            note = f"skndr writes no such suffix, so the result is a PNG: {target.name}."
         tasks.append(
-            Task(file, target, comparison, overwrite, refusal, note, shared, source.is_label)
+            Task(file, target, comparison, overwrite, refusal, note, is_contested, is_copy)
         )
     return tasks
 
@@ -85,9 +78,26 @@ def is_done(task: Task) -> bool:
     return not (is_file(task.source) and task.target.samefile(task.source))
 
 
-def _result_name(source: Source) -> str:
-    file = source.path
-    return file.name if source.is_label or file.suffix.lower() in FORMATS else f"{file.name}.png"
+def _names_one_file(options: Namespace) -> bool:
+    """Return whether the output is a file, and refuse one that does not suit the inputs."""
+    out = Path(options.output)
+    if is_folder(out):
+        return False
+    is_one_input = len(options.inputs) == 1 and not is_folder(options.inputs[0])
+    if is_one_input and not options.output.endswith(("/", os.sep)):
+        if out.suffix.lower() not in FORMATS:
+            raise ValueError(
+                f"cannot tell the format in which to write {out}. End it in one of "
+                f"{', '.join(FORMATS)}, or in {os.sep} for a folder."
+            )
+        return True
+    if is_file(out) or out.suffix.lower() in FORMATS:
+        raise ValueError(f"these inputs need a folder as output, but {out} names a file.")
+    return False
+
+
+def _result_name(file: Path) -> str:
+    return file.name if file.suffix.lower() in FORMATS else f"{file.name}.png"
 
 
 def _folded(path: Path) -> str:

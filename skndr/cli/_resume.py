@@ -9,7 +9,7 @@ import os
 from argparse import Namespace
 from pathlib import Path
 
-from .._io.disk import save
+from .._io.disk import real_path, save
 from ..datasets import get_data_home
 from ._runner import say
 
@@ -38,7 +38,7 @@ def check_settings(options: Namespace, keeps_results: bool) -> None:
 
 
 def _note(options: Namespace) -> Path:
-    name = hashlib.sha256(os.fsencode(os.path.realpath(options.output))).hexdigest()[:24]
+    name = hashlib.sha256(os.fsencode(real_path(Path(options.output)))).hexdigest()[:24]
     return Path(get_data_home(), "runs", name)
 
 

@@ -14,6 +14,7 @@ from tqdm import tqdm
 from .._arrays.jobs import one_blas_thread
 from .._arrays.messages import Message, SkndrWarning
 from .._io.disk import save
+from .._io.folders import Listing, Source, some_of
 from ._paths import Task
 
 #: The arguments whose flag has another name.
@@ -29,8 +30,6 @@ class Outcome:
     files: dict[Path, bytes] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     error: str | None = None
-    #: Whether it is a mask or holds labels, and so was copied.
-    is_copy: bool = False
 
     def warn(self, message: str) -> None:
         if message not in self.warnings:
@@ -58,6 +57,14 @@ def say(line: str, *, aside: bool = False) -> None:
 
 def warn(warning: SkndrWarning) -> None:
     say(f"skndr: warning: {reason(warning)}", aside=True)
+
+
+def tell_of(listing: Listing, skipped: list[Source]) -> None:
+    """Say what a command leaves out of its folders, and what it is unsure of."""
+    if skipped:
+        say(f"skndr: skipping {some_of([source.path for source in skipped])}", aside=True)
+    for doubt in listing.doubts:
+        say(f"skndr: warning: {doubt}", aside=True)
 
 
 def each(

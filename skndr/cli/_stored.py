@@ -47,7 +47,7 @@ class StoredCamera:
         if (view := twin.camera.find(View)) and options.rectify:
             # Any draw of the view would move the picture away from its mask.
             twin = Twin(twin.camera.with_effects([view.held_still()]), twin.format, twin.seed)
-        self.twin, self.moves = twin, bool(view) and not options.rectify
+        self.twin, self.has_view = twin, view is not None
 
     def check_frames(self, paths: list[Path]) -> None:
         """Refuse a camera that is for another size than the first few frames."""
@@ -75,7 +75,8 @@ class StoredCamera:
             values, format = rectification.transform(values, call), twin.format
         values = np.atleast_3d(values[0])
         values = _resized(values, own) if values.shape[:2] == pixels.shape[:2] else values
-        return shot.result(values, format, self.moves, outcome.warn)
+        moves = self.has_view and not self.options.rectify
+        return shot.result(values, format, moves, outcome.warn)
 
     def restored(self, shot: Shot, outcome: Outcome, call: Call) -> Result:
         prior, channels = self.file.prior, shot.pixels.shape[2]
@@ -91,24 +92,22 @@ class StoredCamera:
 
         def make(format: Format) -> Preparation:
             remover = self.file.remover(format, call.warn, **given)
-            rectifies = self.options.rectify
-            return Preparation(
-                remover, self.file.rectification(format, remover) if rectifies else None
-            )
+            if self.options.rectify:
+                return Preparation(remover, self.file.rectification(format, remover))
+            return Preparation(remover, None)
 
         steps = self._once(shot.pixels, self.twin.result, make)
-        format, values = (
-            (steps.rectification or steps.restorer).result,
-            steps(shot.pixels[None], call),
-        )
-        moves = self.options.rectify and bool(self.twin.camera.find(View))
+        format = (steps.rectification or steps.restorer).result
+        values = steps(shot.pixels[None], call)
+        moves = self.has_view and self.options.rectify
         return shot.result(np.atleast_3d(values[0]), format, moves, outcome.warn)
 
     def _once(self, pixels: np.ndarray, stored: Format, make: Callable[[Format], Any]) -> Any:
         with self.lock:
             if (kind := (pixels.shape, pixels.dtype)) not in self.fitted:
                 reading = Reading(pixels.shape, -1, self.file.reading(stored).data_range)
-                self.fitted = {} if len(self.fitted) > KEPT_KINDS else self.fitted
+                if len(self.fitted) > KEPT_KINDS:
+                    self.fitted.clear()
                 self.fitted[kind] = make(Format.of(pixels[None], reading, ignore))
             return self.fitted[kind]
 

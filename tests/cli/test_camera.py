@@ -15,21 +15,12 @@ import scenes
 from skndr import DefocusRemover, InputWarning, TiltedDefocus, learn_prior, load_camera, save_camera
 from skndr._restoration.network.runtime import quiet_runtime
 from skndr.cli import main
-from skndr.datasets import load_folder
+from trees import tree, write
 
 SHARP, UNSEEN = np.split(scenes.plates(170, 32)[..., 0], [120])
 FRAMES = scenes.lens_shots(UNSEEN[..., None], 2.5, quality=None)[..., 0]
 SAVED = Path(__file__).parents[1] / "camera1"
 pytestmark = pytest.mark.xdist_group("camera")
-
-
-def write(path, pixels):
-    Path(path).parent.mkdir(parents=True, exist_ok=True)
-    Image.fromarray(pixels).save(path)
-
-
-def tree(folder):
-    return {p.relative_to(folder).as_posix(): p.read_bytes() for p in Path(folder).rglob("*.*")}
 
 
 def skndr(words):
@@ -104,20 +95,6 @@ def test_a_stopped_run_goes_on_without_touching_what_is_done():
     Path("new/a/0.png").write_bytes(b"mine")
     assert skndr(f"{words} --resume") == skndr(f"{words} --resume") == 0
     assert tree("new") == whole | {"a/0.png": b"mine"}
-
-
-def test_links_that_loop_and_an_output_inside_the_input():
-    Path("train/a/up").symlink_to("..")
-    Path("train/a/further").symlink_to("../..")
-    Path("train/b/self").symlink_to("self")
-    for _ in range(2):
-        assert skndr("blur train -r --radius 2 -o train/new --overwrite") == 0
-    assert len(tree("train/new")) == 120 and not Path("train/new/new").exists()
-
-
-def test_several_trees_keep_their_names():
-    assert skndr("blur train/a train/b -r --radius 2 -o new") == 0
-    assert sorted(path.name for path in Path("new").iterdir()) == ["a", "b"]
 
 
 @pytest.mark.filterwarnings("ignore::skndr.CalibrationWarning")
@@ -208,21 +185,14 @@ def test_a_tuned_restorer_is_stored_beside_the_file_and_exported():
     assert remover.refined_ and (served - remover.transform(FRAMES)).std() < 0.5
 
 
-def test_masks_and_labels_are_copied_and_mixed_sizes_are_done():
-    mask = np.pad(np.full((8, 8), 255, np.uint8), 12)
-    for name, pixels in {
-        "masks/0": mask,
-        "labels/0": SHARP[0],
-        "a/1_gt": mask,
-        "a/2": SHARP[1, :20],
-    }.items():
-        write(f"set/{name}.png", pixels)
-    Path("set/a/2.txt").write_text("0 0.5 0.5 0.2 0.2")
+def test_a_tilted_camera_shoots_mixed_sizes(capsys):
+    write("set/0.png", SHARP[0])
+    write("set/1.png", SHARP[1, :20])
     edit(lambda content: content["camera"].update(radius=None, d=0.05))
-    assert skndr("blur set -r --camera camera.json -o new") == 0
-    before, after = tree("set"), tree("new")
-    assert {name for name in before if before[name] != after[name]} == {"labels/0.png", "a/2.png"}
-    assert np.asarray(Image.open("new/a/2.png")).shape == (20, 32)
+    assert skndr("blur set --camera camera.json -o new") == 0
+    assert all(content != tree("new")[name] for name, content in tree("set").items())
+    assert np.asarray(Image.open("new/1.png")).shape == (20, 32)
+    assert "1.png: warning: it is shot as if" in capsys.readouterr().err
 
 
 def test_resume_refuses_results_from_other_settings(capsys):
@@ -260,15 +230,3 @@ def test_every_key_counts_and_what_is_saved_loads():
         load_camera("camera.json")
     save_camera("bits.json", TiltedDefocus(radius=2).fit(SHARP > 100))
     assert load_camera("bits.json").twin.radius == 2
-
-
-def test_a_folder_of_classes_is_loaded_by_the_commands_rules():
-    write("train/a/0_mask.png", np.zeros((32, 32), np.uint8))
-    Path("train/b/broken.png").write_text("no picture")
-    with pytest.warns(InputWarning, match="broken.png"):
-        train = load_folder("train")
-    assert list(train.target_names[train.target]) == 40 * ["a"] + 40 * ["b"] + 40 * ["c"]
-    assert_array_equal(train.images[train.filenames.index(str(Path("train/b/0.png")))], SHARP[1])
-    assert load_folder("frames").target is None
-    write("frames/deep.png", np.full((20, 20), 999, np.uint16))
-    assert load_folder("frames").images[-1].max() == 999

@@ -27,11 +27,7 @@ FLAGS = ["--d", "0.05", "--n0", "10", "--angle", "0", "--psf-size", "15", "--noi
 SHARP = scenes.photograph("astronaut")[70:106, 170:250]
 SHOT = scenes.eight_bit(apply_defocus(SHARP, 0.05, 10, psf_size=15, srgb=True))
 PROFILE = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
-
-
-@pytest.fixture(autouse=True)
-def _in_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+pytestmark = pytest.mark.usefixtures("in_empty_folder")
 
 
 def restore(*arguments):

@@ -16,11 +16,7 @@ from skndr.cli import main
 
 PICTURE = Image.fromarray(scenes.eight_bit(scenes.photograph("coffee")[:32, :48]))
 BT_2020, P3, LINEAR, SRGB, PQ, HLG = 9, 12, 8, 13, 16, 18
-
-
-@pytest.fixture(autouse=True)
-def _in_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+pytestmark = pytest.mark.usefixtures("in_empty_folder")
 
 
 def copy(source, target):

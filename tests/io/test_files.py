@@ -23,11 +23,7 @@ RGB = np.dstack([GREY, GREY[::-1], 255 - GREY])
 XMP = b'<x:xmpmeta xmlns:x="adobe:ns:meta/"><a xmp:Rating="4" tiff:Orientation="6"/></x:xmpmeta>'
 many = settings(max_examples=200, suppress_health_check=[HealthCheck.function_scoped_fixture])
 orientations = st.integers(1, 8)
-
-
-@pytest.fixture(autouse=True)
-def _in_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+pytestmark = pytest.mark.usefixtures("in_empty_folder")
 
 
 def copy(source, target):

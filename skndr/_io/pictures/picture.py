@@ -54,7 +54,7 @@ class Picture:
     def of(cls, values: np.ndarray, metadata: Metadata) -> "Picture":
         """Split grey or RGB values from the alpha that may follow them."""
         values = np.atleast_3d(values)
-        if values.shape[2] % 2:
+        if values.shape[2] in (1, 3):
             return cls(values, metadata=metadata)
         return cls(values[..., :-1], values[..., -1:], metadata=metadata)
 

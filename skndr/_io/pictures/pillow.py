@@ -1,4 +1,4 @@
-"""JPEG, WebP, BMP, AVIF and GIF, through Pillow."""
+"""JPEG, WebP, BMP, AVIF and all the rarer formats, through Pillow."""
 
 import contextlib
 import io
@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import imagecodecs
 from PIL import Image, ImageSequence, JpegImagePlugin
 
 from ..._arrays.pictures import pixels_of
@@ -24,12 +25,21 @@ OPTIONS: dict[str, dict[str, Any]] = {
 OWN_SEGMENTS = (b"JFIF", b"JFXX", b"Exif", b"ICC_PROFILE", b"MPF", b"Adobe", b"urn:iso")
 XMP_SEGMENT = b"http://ns.adobe.com/xap/1.0/"
 SEGMENT_NAMES = {"COM": "the comment", "APP13": "the IPTC data", "APP1": "the extended XMP"}
+#: Pillow knows these but cannot decode them itself. For EPS it would run Ghostscript on the file.
+NOT_DECODED = {"BUFR", "EPS", "GRIB", "HDF5", "IPTC", "MPEG", "WMF"}
+
+
+def opened(path: Path) -> Image.Image:
+    Image.init()
+    return Image.open(path, formats=[name for name in Image.ID if name not in NOT_DECODED])
 
 
 def read(path: Path) -> Picture:
-    with Image.open(path, formats=["JPEG", "WEBP", "BMP", "AVIF", "GIF"]) as image:
+    with opened(path) as image:
         frames, extras = getattr(image, "n_frames", 1), _segments(image)
-        if image.format == "MPO":
+        if image.format == "PSD":  # its frames are the layers of one picture
+            frames = 1
+        elif image.format == "MPO":
             # Previews are smaller, and gain maps are smaller, grey or announced.
             later, announced = _later_frames(path), b"hdrgm" in image.info.get("xmp", b"")
             frames = 1 if announced else 1 + later.count((image.size, image.mode))
@@ -37,11 +47,13 @@ def read(path: Path) -> Picture:
                 extras += (Extra("the gain map"),)
         check_extent(image.width * image.height, frames)
         image.load()
-        info = image.info
-        values, profile = (
-            pixels_of(image),
-            None if image.mode == "CMYK" else info.get("icc_profile"),
-        )
+        values, info = pixels_of(image), image.info
+        profile = None if image.mode == "CMYK" else info.get("icc_profile")
+    if image.format == "JPEG2000" and image.mode == "RGB":  # Pillow cuts deep colour to 8 bits
+        values = imagecodecs.jpeg2k_decode(path.read_bytes())
+    elif image.format == "PPM" and image.mode == "I":  # Pillow widens 16 bits to 32
+        values = values.astype("uint16")
+    values = values.astype(values.dtype.newbyteorder("="), copy=False)
     exif = _exif.bare(info.get("exif"))
     metadata = Metadata(profile, exif, info.get("xmp") or b"", density(info.get("dpi")), extras)
     picture = Picture.of(values, metadata).upright(_exif.orientation(exif))
@@ -63,8 +75,9 @@ def encode(picture: Picture, kind: str) -> bytes:
     content = file.getvalue()
     if kind != "JPEG":
         return content
-    end = 2  # of the application segments
-    while content[end + 1] >> 4 == 0xE:
+    # The extras go after the application segments, which follow the two bytes of the start marker.
+    end = 2
+    while 0xE0 <= content[end + 1] <= 0xEF:
         end += 2 + int.from_bytes(content[end + 2 : end + 4], "big")
     return content[:end] + b"".join(extra.content for extra in metadata.extras) + content[end:]
 
@@ -111,4 +124,6 @@ def _has_bmp_colour_space(path: Path) -> bool:
         head = file.read(122)
     if len(head) < 122 or struct.unpack_from("<I", head, 14)[0] < 108:
         return False
-    return head[70:74] in (b"DEBM", b"KNIL") or (not any(head[70:74]) and any(head[110:122]))
+    # The kinds are "MBED" and "LINK", in little-endian order, or 0 for the header's own values.
+    kind, gammas = head[70:74], head[110:122]
+    return kind in (b"DEBM", b"KNIL") or (not any(kind) and any(gammas))

@@ -8,14 +8,15 @@ from PIL import Image, UnidentifiedImageError
 
 from . import colour as _colour
 from . import heif as _heif
+from . import netpbm as _netpbm
 from . import pillow as _pillow
 from . import png as _png
 from . import tiff as _tiff
 from .picture import Picture, Refusal, too_large
 from .writing import FORMATS
 
-#: What counts as an image in a folder.
-READ_SUFFIXES = {*FORMATS, ".heic", ".heif", ".hif", ".avif"}
+#: A file with such a suffix is meant as a picture, even if it is too damaged to show it.
+SUFFIXES = {*FORMATS, ".heic", ".heif", ".hif", ".avif", ".gif", ".jp2", ".pbm", ".tga"}
 #: Raw files are built like TIFF or HEIF files, and those readers would find only a preview.
 RAW_SUFFIXES = {
     *(".3fr", ".arw", ".cr2", ".cr3", ".crw", ".dcr", ".dng", ".erf", ".iiq", ".kdc", ".mos"),
@@ -27,11 +28,27 @@ for _library in ("tifffile", "imagecodecs"):
     logging.getLogger(_library).setLevel(logging.CRITICAL)
 
 
+def is_picture(path: Path) -> bool:
+    """Return whether a file is named as a picture, or else begins as one."""
+    if path.suffix.lower() in SUFFIXES:
+        return True
+    if path.suffix.lower() in RAW_SUFFIXES:
+        return False
+    try:
+        with path.open("rb") as file:
+            head = file.read(64)
+        if _reader(head) is _pillow.read:
+            _pillow.opened(path).close()
+    except Exception:  # each decoder has its own kinds of failure
+        return False
+    return True
+
+
 def read(path: Path) -> Picture:
     """Return the picture, or raise a ValueError or OSError that says why not."""
     if path.is_dir():
         raise ValueError(
-            "this folder holds no image files. Subfolders are not searched without --recursive"
+            "this folder holds no image files. Subfolders are searched only with --recursive"
         )
     with path.open("rb") as file:
         head = file.read(64)
@@ -46,9 +63,7 @@ def read(path: Path) -> Picture:
     except Image.DecompressionBombError as error:
         raise too_large("more") from error
     except UnidentifiedImageError as error:
-        raise ValueError(
-            "not an image that skndr reads (PNG, JPEG, TIFF, BMP, WebP, HEIC or AVIF)"
-        ) from error
+        raise ValueError("not an image in any format that skndr reads") from error
     except Exception as error:  # each decoder has its own kinds of failure
         raise ValueError(f"the file is damaged or cut short ({error})") from error
     return _colour.with_profile(picture) if picture.linear is None else picture
@@ -59,6 +74,8 @@ def _reader(head: bytes) -> Callable[[Path], Picture]:
         return _png.read
     if head.startswith(_tiff.SIGNATURES):
         return _tiff.read
+    if _netpbm.SIGNATURE.match(head):
+        return _netpbm.read
     if head[4:8] == b"ftyp":
         brands = head[8 : int.from_bytes(head[:4], "big")]
         if b"avi" not in brands and (b"hei" in brands or b"hev" in brands or b"mif1" in brands):

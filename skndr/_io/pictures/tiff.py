@@ -58,9 +58,7 @@ def read(path: Path) -> Picture:
             page, as_stored, keeps_profile=model not in (PHOTOMETRIC.SEPARATED, PHOTOMETRIC.CIELAB)
         )
     notes = (
-        ("its extra samples are not alpha, and are left as they are.",)
-        if others is not None
-        else ()
+        () if others is None else ("its extra samples are not alpha, and are left as they are.",)
     )
     return Picture(pixels, alpha, others, metadata, notes=notes).upright(orientation)
 

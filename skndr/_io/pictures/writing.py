@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from . import netpbm as _netpbm
 from . import pillow as _pillow
 from . import png as _png
 from . import tiff as _tiff
@@ -17,7 +18,11 @@ FORMATS = {
     **dict.fromkeys([".tif", ".tiff"], "TIFF"),
     ".bmp": "BMP",
     ".webp": "WEBP",
+    **dict.fromkeys([".pgm", ".ppm", ".pnm"], "PPM"),
 }
+WITHOUT_ALPHA = {"JPEG", "BMP", "PPM"}
+WITHOUT_METADATA = {"BMP", "PPM"}
+WITH_16_BITS = {"PNG", "PPM"}
 MAX_SIDES = {"JPEG": 65_500, "WEBP": 16_383, "PNG": 1_000_000}
 #: The most that a JPEG segment holds, after its label.
 MAX_SEGMENT = 65_500
@@ -26,7 +31,7 @@ MAX_SEGMENT = 65_500
 def check_fits(picture: Picture, path: Path) -> None:
     """Refuse, before any work, a format that cannot hold the picture."""
     kind, (height, width, _) = FORMATS[path.suffix.lower()], picture.pixels.shape
-    if kind in ("JPEG", "BMP") and not _is_opaque(picture):
+    if kind in WITHOUT_ALPHA and not _is_opaque(picture):
         raise ValueError(
             f"it has an alpha channel, which {path.name} cannot hold. Write a .png or .tif"
         )
@@ -49,10 +54,10 @@ def encode(picture: Picture, path: Path, data_range: float, warn: Callable[[str]
         warn(f"{path.name} is written without {', '.join(dict.fromkeys(dropped))}.")
     if kind == "TIFF":
         return _tiff.encode(picture)
-    if kind in ("JPEG", "BMP"):
+    if kind in WITHOUT_ALPHA:
         picture = replace(picture, alpha=None)
     dtype = picture.pixels.dtype
-    stored = np.dtype(np.uint16 if kind == "PNG" and dtype != np.uint8 else np.uint8)
+    stored = np.dtype(np.uint16 if kind in WITH_16_BITS and dtype != np.uint8 else np.uint8)
     if stored != dtype:
         warn(
             f"{path.name} holds only {8 * stored.itemsize} bits a value, from black to white; a "
@@ -62,6 +67,8 @@ def encode(picture: Picture, path: Path, data_range: float, warn: Callable[[str]
         if alpha is not None:
             alpha = as_type(alpha, stored, white(stored) / white(dtype))
         picture = replace(picture, pixels=pixels, alpha=alpha)
+    if kind == "PPM":
+        return _netpbm.encode(picture)
     return _png.encode(picture) if kind == "PNG" else _pillow.encode(picture, kind)
 
 
@@ -73,14 +80,16 @@ def _what_fits(metadata: Metadata, kind: str) -> tuple[Metadata, list[str]]:
     """Return the metadata that a format can hold, and the names of the rest."""
     dropped = [extra.name for extra in metadata.extras if extra.format != kind and extra.name]
     metadata = replace(metadata, extras=tuple(e for e in metadata.extras if e.format == kind))
-    room = {"JPEG": MAX_SEGMENT, "BMP": 0}.get(kind, np.inf)
+    room = MAX_SEGMENT if kind == "JPEG" else np.inf
+    if kind in WITHOUT_METADATA:
+        room = 0
     if len(metadata.exif) > (0 if kind == "TIFF" else room):
         metadata = replace(metadata, exif=b"")
         dropped.append("the EXIF data")
     if len(metadata.xmp) > room:
         metadata = replace(metadata, xmp=b"")
         dropped.append("the XMP data")
-    if metadata.icc_profile and kind == "BMP":
+    if metadata.icc_profile and kind in WITHOUT_METADATA:
         metadata = replace(metadata, icc_profile=None)
         dropped.append("the colour profile")
     return metadata, dropped
