@@ -9,7 +9,7 @@ import numpy as np
 
 from .annotations import LABEL_SUFFIXES, find_masks
 from .disk import is_file, is_folder, real_path
-from .pictures import is_picture, read
+from .pictures import is_picture, quiet_decoders, read
 from .shot import Shot
 
 #: What systems and programs leave in any folder, besides names that start with a dot.
@@ -43,6 +43,7 @@ class Listing:
     doubts: list[str] = field(default_factory=list)
 
 
+@quiet_decoders()
 def gather(inputs: Sequence[Path], recursive: bool, output: str | None = None) -> Listing:
     """List the files named and what the folders named hold, each once.
 
@@ -83,7 +84,8 @@ def read_each(
     """Yield the files with their (height, width, 1 or 3) pixels. ``fail`` hears of the others."""
     for source in sources:
         try:
-            shot = Shot.of(read(source.path))
+            with quiet_decoders():
+                shot = Shot.of(read(source.path))
         except (OSError, ValueError) as error:
             fail(source.path, getattr(error, "strerror", None) or str(error))
         else:

@@ -2,19 +2,19 @@
 
 import contextlib
 import sys
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from multiprocessing.pool import ThreadPool
 from pathlib import Path
 from typing import Any
 
-from joblib import Parallel, delayed
 from tqdm import tqdm
 
 from .._arrays.jobs import one_blas_thread
 from .._arrays.messages import Message, SkndrWarning
 from .._io.disk import save
 from .._io.folders import Listing, Source, some_of
+from .._io.pictures import quiet_decoders
 from ._paths import Task
 
 #: The arguments whose flag has another name.
@@ -82,14 +82,12 @@ def each(
         return outcome
 
     with (
-        warnings.catch_warnings(),
+        quiet_decoders(),
         one_blas_thread() if workers > 1 else contextlib.nullcontext(),
         tqdm(total=len(tasks), unit="file", disable=not bar, leave=False) as progress,
+        ThreadPool(workers) as pool,
     ):
-        # The decoders warn of odd metadata and of large images, and name no file.
-        warnings.filterwarnings("ignore", module=r"(PIL|tifffile|pillow_heif)\b")
-        parallel = Parallel(workers, backend="threading", return_as="generator")
-        for outcome in parallel(map(delayed(attempt), tasks)):
+        for outcome in pool.imap(attempt, tasks):
             if not outcome.error:
                 outcome.error = _save(outcome)
             lines = (

@@ -1,7 +1,9 @@
 """Reading image files at full depth, upright, and whole or not at all."""
 
+import contextlib
 import logging
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from PIL import Image, UnidentifiedImageError
@@ -26,6 +28,14 @@ RAW_SUFFIXES = {
 # Their messages name no file, and what matters in them also raises an error.
 for _library in ("tifffile", "imagecodecs"):
     logging.getLogger(_library).setLevel(logging.CRITICAL)
+
+
+@contextlib.contextmanager
+def quiet_decoders() -> Iterator[None]:
+    """They warn of odd metadata and of large images, and name no file. Enter it in one thread."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module=r"(PIL|tifffile|pillow_heif)\b")
+        yield
 
 
 def is_picture(path: Path) -> bool:
