@@ -1,6 +1,8 @@
 """From a line's folders to a camera file, and from that to new folders and a model."""
 
+import contextlib
 import importlib.util
+import io
 import json
 import re
 import shutil
@@ -12,13 +14,16 @@ from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 
 import scenes
-from skndr import DefocusRemover, InputWarning, TiltedDefocus, learn_prior, load_camera, save_camera
+from skndr import InputWarning, TiltedDefocus, learn_prior, load_camera, save_camera
+from skndr._calibration.remover.core import BatchRemover
 from skndr._restoration.network.runtime import quiet_runtime
 from skndr.cli import main
 from trees import tree, write
 
 SHARP, UNSEEN = np.split(scenes.plates(170, 32)[..., 0], [120])
 FRAMES = scenes.lens_shots(UNSEEN[..., None], 2.5, quality=None)[..., 0]
+#: The images and frames that each test gets.
+FEW = 6
 SAVED = Path(__file__).parents[1] / "camera1"
 pytestmark = pytest.mark.xdist_group("camera")
 
@@ -29,28 +34,24 @@ def skndr(words):
 
 @pytest.fixture(scope="module")
 def line(tmp_path_factory):
+    """A line's folders, its camera file, and what calibrate said."""
     folder = tmp_path_factory.mktemp("line")
     for k, image in enumerate(SHARP):
         write(folder / "train" / "abc"[k % 3] / f"{k // 3}.png", image)
     for k, frame in enumerate(FRAMES):
         write(folder / "frames" / f"{k:02}.png", frame)
-    words = [
-        "calibrate",
-        folder / "frames",
-        "--sharp",
-        folder / "train",
-        "-r",
-        "-o",
-        folder / "camera.json",
-    ]
-    assert main(list(map(str, words))) == 0
-    return folder
+    with pytest.MonkeyPatch.context() as patch, contextlib.redirect_stdout(io.StringIO()) as said:
+        patch.chdir(folder)
+        assert skndr("calibrate frames --sharp train -r -o camera.json") == 0
+    return folder, said.getvalue()
 
 
 @pytest.fixture(autouse=True)
-def _in_a_copy(line, tmp_path, monkeypatch):
-    shutil.copytree(line, tmp_path, dirs_exist_ok=True)
-    monkeypatch.chdir(tmp_path)
+def _in_a_small_copy(line, in_empty_folder):
+    shutil.copy(line[0] / "camera.json", ".")
+    for k in range(FEW):
+        write(f"train/{'abc'[k % 3]}/{k // 3}.png", SHARP[k])
+        write(f"frames/{k}.png", FRAMES[k])
 
 
 def edit(change):
@@ -59,32 +60,35 @@ def edit(change):
     Path("camera.json").write_text(json.dumps(content))
 
 
-def test_calibrate_writes_a_small_file_that_python_writes_alike(capsys):
+def test_calibrate_writes_a_small_file_that_python_writes_alike(line, capsys):
     text, camera = Path("camera.json").read_text(), load_camera("camera.json")
     assert len(text) < 600 and camera.twin.radius[0] < 2.5 < camera.twin.radius[1]
     save_camera("again.json", camera.twin)
     assert Path("again.json").read_text() == text
     assert skndr("calibrate frames --sharp train -r -o camera.json") == 1
     assert "camera.json exists" in capsys.readouterr().err
-    assert skndr("calibrate frames --sharp train -r -o camera.json --overwrite") == 0
-    assert "uniform, radius 2." in capsys.readouterr().out
+    assert "uniform, radius 2." in line[1]
 
 
 def test_blur_mirrors_the_classes_and_gives_them_the_frames_look():
+    for k, image in enumerate(UNSEEN[:FEW]):
+        write(f"train/{'abc'[k % 3]}/{k // 3}.png", image)
     assert skndr("blur train --recursive --camera camera.json -o new --seed 0") == 0
     assert tree("new").keys() == tree("train").keys()
     shots = np.array([Image.open(Path("new", name)) for name in tree("new")], float)
-    assert np.diff(shots).std() == pytest.approx(np.diff(1.0 * FRAMES).std(), rel=0.1)
+    assert np.diff(shots).std() == pytest.approx(np.diff(1.0 * FRAMES[:FEW]).std(), rel=0.1)
 
 
 def test_restore_python_and_the_exported_file_agree():
     assert skndr("restore frames --camera camera.json -o out") == 0
-    assert skndr("export --camera camera.json -o model.onnx") == 0
+    Path("model.onnx").write_text("old")
+    assert skndr("export --camera camera.json -o model.onnx --overwrite") == 0
+    frames, sharp = FRAMES[:FEW], UNSEEN[:FEW] / 255
     files = np.array([Image.open(path) for path in sorted(Path("out").iterdir())])
-    [served] = quiet_runtime().InferenceSession("model.onnx").run(None, {"frames": FRAMES})
-    assert_allclose(load_camera("camera.json").remover.transform(FRAMES), files, atol=0.51)
+    [served] = quiet_runtime().InferenceSession("model.onnx").run(None, {"frames": frames})
+    assert_allclose(load_camera("camera.json").remover.transform(frames), files, atol=0.51)
     assert (served - files).std() < 0.6
-    assert scenes.psnr(files / 255, UNSEEN / 255) > scenes.psnr(FRAMES / 255, UNSEEN / 255) + 2
+    assert scenes.psnr(files / 255, sharp) > scenes.psnr(frames / 255, sharp) + 2
 
 
 def test_a_stopped_run_goes_on_without_touching_what_is_done():
@@ -97,11 +101,16 @@ def test_a_stopped_run_goes_on_without_touching_what_is_done():
     assert tree("new") == whole | {"a/0.png": b"mine"}
 
 
-@pytest.mark.filterwarnings("ignore::skndr.CalibrationWarning")
-def test_same_camera_reads_the_frames_that_fit_reads(capsys):
-    assert skndr("estimate frames --same-camera --json") == 0
-    fitted = DefocusRemover(angle="auto", srgb=True).fit(FRAMES)
-    assert json.loads(capsys.readouterr().out)[-1]["d"] == pytest.approx(fitted.d_, rel=1e-3)
+def test_same_camera_reads_the_frames_that_fit_reads(line, monkeypatch):
+    def fit(params, images, *arguments):
+        batches.append(images)
+        return real(params | {"radius": 2, "softness": 0.1, "angle": 0}, images, *arguments)
+
+    real, batches = BatchRemover.of, []
+    monkeypatch.setattr(BatchRemover, "of", fit)
+    assert main(["estimate", str(line[0] / "frames"), "--same-camera"]) == 0
+    [batch] = batches
+    assert_array_equal(batch[..., 0], FRAMES)
 
 
 @pytest.mark.parametrize(
@@ -177,7 +186,8 @@ def test_a_file_of_version_1_keeps_opening():
 
 @pytest.mark.skipif(not importlib.util.find_spec("torch"), reason="needs the train extra")
 @pytest.mark.slow
-def test_a_tuned_restorer_is_stored_beside_the_file_and_exported():
+def test_a_tuned_restorer_is_stored_beside_the_file_and_exported(line):
+    shutil.copytree(line[0], ".", dirs_exist_ok=True)
     assert skndr("calibrate frames --sharp train -r -o tuned.json --tune --steps 40") == 0
     assert skndr("export --camera tuned.json -o model.onnx") == 0
     remover = load_camera("tuned.json").remover

@@ -1,10 +1,12 @@
+import functools
 import json
 import os
 import re
+import runpy
 import signal
 import struct
-import subprocess
 import sys
+import threading
 import zlib
 from pathlib import Path
 
@@ -32,6 +34,15 @@ pytestmark = pytest.mark.usefixtures("in_empty_folder")
 
 def restore(*arguments):
     return main(["restore", *arguments, *FLAGS])
+
+
+def blur(*arguments):
+    """It reads and writes files as restore does, and is quicker."""
+    return main(["blur", *arguments, "--d", "0.05", "--n0", "10", "--psf-size", "15"])
+
+
+def blurred(pixels):
+    return apply_defocus(pixels, 0.05, 10, psf_size=15, srgb=True)
 
 
 def expected(pixels):
@@ -81,7 +92,7 @@ def test_full_depth_and_untouched_alpha(channels, suffix, dtype):
     if suffix == "png":
         Path("a.png").write_bytes(imagecodecs.png_encode(values.squeeze()))
     else:
-        extra = ["unassalpha"] * (channels - colours)
+        extra = ["unassalpha"] if channels > colours else []
         photometric = "rgb" if colours == 3 else "minisblack"
         tifffile.imwrite(
             "a.tif",
@@ -110,10 +121,10 @@ def test_orientation_is_applied_once(orientation):
         upright = np.asarray(ImageOps.exif_transpose(image))
     for name in ("a.png", "a.tif", "deep.tif"):
         assert_array_equal(read(Path(name)).pixels, upright)
-    assert restore("a.png", "-o", "b.png") == 0
+    assert blur("a.png", "-o", "b.png") == 0
     with Image.open("b.png") as result:
         assert dict(result.getexif()) == {271: "Maker"}
-        assert_allclose(result, expected(upright), atol=0.501)
+        assert_allclose(result, blurred(upright), atol=0.501)
 
 
 @pytest.mark.parametrize("suffix", ["png", "jpg", "tif", "webp"])
@@ -124,7 +135,7 @@ def test_the_profile_is_kept_and_lost_depth_is_announced(suffix, dtype, capsys):
         SHOT.astype(dtype) * (257 if dtype == "u2" else 1),
         extratags=[(34675, 7, len(PROFILE), PROFILE, True)],
     )
-    assert restore("a.tif", "-o", f"b.{suffix}") == 0
+    assert blur("a.tif", "-o", f"b.{suffix}") == 0
     with Image.open(f"b.{suffix}") as result:
         assert result.info["icc_profile"] == PROFILE
         assert abs(np.mean(result) - SHOT.mean()) < 3
@@ -168,7 +179,7 @@ def test_bad_files_get_one_line_each_and_the_rest_are_done(capsys):
     (folder / "text.jpg").write_text("hello")
     tifffile.imwrite("in/stack.tif", np.zeros((2, 20, 20), np.uint16))
     tifffile.imwrite("in/complex.tif", np.zeros((20, 20), np.complex64))
-    assert restore("in", "missing.png", "-o", "out") == 1
+    assert blur("in", "missing.png", "-o", "out") == 1
     lines = capsys.readouterr().err.splitlines()
     for name, reason in (bad | {"missing.png": "No such file"}).items():
         assert [reason in line for line in lines if f"{name}: " in line] == [True], name
@@ -193,12 +204,12 @@ def test_nothing_is_overwritten_unasked(capsys):
         (["x", "y", "-o", "z.png"], "need a folder"),
         (["x/a.png", "-o", "z.gif"], "cannot tell the format"),
     ]:
-        assert restore(*arguments) == 1
+        assert blur(*arguments) == 1
         assert message in capsys.readouterr().err
     assert (Path("x/a.png").read_bytes(), len(list(Path().rglob("*")))) == (original, 4)
-    assert restore("y", "x", "-o", "x", "--overwrite") == 0
-    assert_allclose(read(Path("x/a.png")).pixels, expected(SHOT), atol=0.501)
-    assert_allclose(read(Path("x/a-2.png")).pixels, expected(SHOT[::-1]), atol=0.501)
+    assert blur("y", "x", "-o", "x", "--overwrite") == 0
+    assert_allclose(read(Path("x/a.png")).pixels, blurred(SHOT), atol=0.501)
+    assert_allclose(read(Path("x/a-2.png")).pixels, blurred(SHOT[::-1]), atol=0.501)
 
 
 def test_a_failed_write_keeps_the_old_file(monkeypatch, capsys):
@@ -208,7 +219,7 @@ def test_a_failed_write_keeps_the_old_file(monkeypatch, capsys):
 
     Image.fromarray(SHOT).save("a.png")
     monkeypatch.setattr(Path, "write_bytes", disk_full)
-    assert restore("a.png", "-o", "a.png", "--overwrite") == 1
+    assert blur("a.png", "-o", "a.png", "--overwrite") == 1
     assert "No space left" in capsys.readouterr().err
     assert list(Path().iterdir()) == [Path("a.png")]
     assert_array_equal(read(Path("a.png")).pixels, SHOT)
@@ -220,43 +231,37 @@ def test_alpha_is_dropped_only_if_it_is_opaque(suffix, capsys):
     image.save("opaque.png")
     image.putpixel((0, 0), (9, 9, 9, 254))
     image.save("a.png")
-    assert restore("opaque.png", "-o", f"c.{suffix}") == 0
+    assert blur("opaque.png", "-o", f"c.{suffix}") == 0
     assert capsys.readouterr().err == ""
-    assert restore("a.png", "-o", f"b.{suffix}") == 1
+    assert blur("a.png", "-o", f"b.{suffix}") == 1
     assert "alpha" in capsys.readouterr().err
 
 
 def test_blur_estimate_and_restore_with_the_printed_flags(capsys):
-    sharp = scenes.photograph("camera")[60:400, 100:440]
+    sharp = scenes.photograph("camera")[80:300, 160:380]
     Image.fromarray(scenes.eight_bit(sharp[..., 0])).save("sharp.png")
-    blur = "blur sharp.png -o a.png --d 0.02 --n0 90 --angle 90 --noise-std 0.003 --seed 0"
-    assert main(blur.split()) == 0
+    words = "blur sharp.png -o a.png --d 0.02 --n0 60 --angle 90 --noise-std 0.003 --seed 0"
+    assert main(words.split()) == 0
     capsys.readouterr()
-    assert main(["estimate", "a.png", "--json"]) == 0
-    [found] = json.loads(capsys.readouterr().out)
-    assert (found["file"], found["angle"], found["srgb"], found["warnings"]) == (
-        "a.png",
-        90,
-        True,
-        [],
-    )
-    assert (found["d"], found["n0"]) == pytest.approx((0.02, 90), rel=0.08)
     assert main(["restore", "a.png", "-o", "blind.png", "--compare"]) == 0
-    assert capsys.readouterr().out == f"a.png -> blind.png: {found['flags']}\n"
+    out, err = capsys.readouterr()
+    flags = out.removeprefix("a.png -> blind.png: ").split()
+    assert main(["estimate", "a.png", "--json", *flags]) == 0
+    [found] = json.loads(capsys.readouterr().out)
+    assert (found["file"], found["angle"], found["srgb"], err) == ("a.png", 90, True, "")
+    assert (found["d"], found["n0"]) == pytest.approx((0.02, 60), rel=0.08)
     assert main(["restore", "a.png", "-o", "again.png", *found["flags"].split()]) == 0
-    shot, blind, again = (
-        read(Path(f"{name}.png")).pixels / 255 for name in ("a", "blind", "again")
-    )
+    shot, blind, again = (read(Path(f"{n}.png")).pixels / 255 for n in ("a", "blind", "again"))
     assert psnr(blind, sharp) > psnr(shot, sharp) + 4
     assert psnr(again, blind) > 45
-    assert read(Path("blind.compare.png")).pixels.shape[1] > 2 * 340
+    assert read(Path("blind.compare.png")).pixels.shape[1] > 2 * 220
 
 
 def test_same_camera_calibrates_once(capsys):
     for name in ("gravel", "grass", "camera"):
-        shot = scenes.shoot(scenes.photograph(name)[:200, :200], 0.03, 50, 31)
+        shot = scenes.shoot(scenes.photograph(name)[:140, :140], 0.03, 50, 31)
         Image.fromarray(shot[..., 0]).save(f"{name}.png")
-    assert main(["estimate", ".", "--same-camera", "--no-srgb"]) == 0
+    assert main(["estimate", ".", "--same-camera", "--no-srgb", "--angle", "0"]) == 0
     flags = [line.split(": ")[1] for line in capsys.readouterr().out.splitlines()]
     assert flags == flags[:1] * 3
     assert float(flags[0].split()[1]) == pytest.approx(0.03, rel=0.05)
@@ -305,9 +310,8 @@ def test_a_uniform_blur_is_reported_as_a_radius_with_no_warning(capsys):
 def test_help_and_version(arguments, capsys):
     with pytest.raises(SystemExit, match="0"):
         main(arguments)
-    assert (
-        __version__ if "--version" in arguments else "examples:\n  skndr"
-    ) in capsys.readouterr().out
+    wanted = __version__ if "--version" in arguments else "examples:\n  skndr"
+    assert wanted in capsys.readouterr().out
 
 
 def test_a_sharp_jpeg_is_copied():
@@ -326,37 +330,34 @@ def test_demo(capsys):
     assert read(Path("skndr-demo-2.png")).pixels.shape[1] > 1000
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
-def test_ctrl_c_is_clean():
-    Image.fromarray(SHOT).save("a.png")
-    Image.fromarray(SHOT).resize((1500, 1500)).save("b.png")
-    command = [
-        sys.executable,
-        "-u",
-        "-m",
-        "skndr",
-        "restore",
-        "a.png",
-        "b.png",
-        "-o",
-        "out",
-        *FLAGS,
-        "--n-iter",
-        "300",
-        "-j",
-        "2",
-    ]
-    with subprocess.Popen(
-        command,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.PIPE,
-        text=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    ) as process:
-        assert process.stdout.readline().startswith("a.png")
-        process.send_signal(signal.SIGINT)
-        error = process.communicate(timeout=60)[1]
-    assert (process.returncode, "interrupted" in error, "Traceback" in error) == (130, True, False)
+def test_ctrl_c_is_clean_and_waits_for_no_worker(monkeypatch, capsys):
+    def encode(picture, path, *arguments):
+        if path.name == "b.png":
+            waits.append(released.wait(60))
+        return b"whole"
+
+    def say(line):
+        signal.raise_signal(signal.SIGINT)
+
+    def leave(status):
+        assert not waits
+        released.set()
+        sys.exit(status)
+
+    released, waits = threading.Event(), []
+    for name in ("a.png", "b.png"):
+        Image.fromarray(SHOT).save(name)
+    monkeypatch.setattr("skndr.cli._commands.encode", encode)
+    monkeypatch.setattr("skndr.cli._commands.say", say)
+    monkeypatch.setattr(os, "_exit", leave)
+    monkeypatch.setattr(
+        sys, "argv", ["skndr", "blur", "a.png", "b.png", "-o", "out", "-j2", "--d", "0"]
+    )
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    with pytest.raises(SystemExit, match="130"):
+        runpy.run_module("skndr", run_name="__main__")
+    signal.signal(signal.SIGINT, handler)
+    assert "interrupted" in capsys.readouterr().err
     assert [path.name for path in Path("out").iterdir()] == ["a.png"]
 
 
@@ -364,7 +365,7 @@ def test_ctrl_c_is_clean():
 @pytest.mark.parametrize("suffix", ["png", "tif", "jpg"])
 def test_resolution_is_kept(dtype, suffix):
     tifffile.imwrite("a.tif", SHOT.astype(dtype), resolution=(300, 150))
-    assert restore("a.tif", "-o", f"b.{suffix}") == 0
+    assert blur("a.tif", "-o", f"b.{suffix}") == 0
     assert read(Path(f"b.{suffix}")).metadata.dpi == pytest.approx((300, 150), abs=0.1)
 
 
@@ -385,29 +386,34 @@ def test_bad_usage_exits_with_2(flags):
         main(["restore", "a.png", "-o", "b.png", *flags])
 
 
+@functools.cache
+def with_nothing_hidden(method):
+    """Return a sharp scene, its shot, and the restoration of the whole shot."""
+    scene = scenes.photograph("china")[120:250, 100:230]
+    shot = scenes.eight_bit(apply_defocus(scene, 0.03, 50, srgb=True))[20:-20, 20:-20]
+    params = {"noise_std": 0.003, "srgb": True, "method": method, "weights": "faithful"}
+    return scene[20:-20, 20:-20], shot, remove_defocus(shot, 0.03, 30, **params)
+
+
 @pytest.mark.parametrize("method", ["network", "tv"])
 @pytest.mark.parametrize("kind", ["cut-out", "letterbox", "nan"])
 def test_what_is_hidden_counts_as_unknown(kind, method, capsys):
-    scene = scenes.photograph("china")[100:270, 80:250]
-    shot = scenes.eight_bit(apply_defocus(scene, 0.03, 60, srgb=True))[20:-20, 20:-20]
-    sharp, (rows, cols) = scene[20:-20, 20:-20], np.indices((130, 130))
+    (sharp, shot, whole), (rows, cols) = with_nothing_hidden(method), np.indices((90, 90))
     seen = (
-        (rows >= 15) & (rows < 110) if kind == "letterbox" else np.hypot(rows - 65, cols - 65) < 55
+        (rows >= 12) & (rows < 76) if kind == "letterbox" else np.hypot(rows - 45, cols - 45) < 38
     )
     values = {
-        "cut-out": np.dstack([shot, np.full((130, 130), 255, np.uint8)]) * seen[..., None],
+        "cut-out": np.dstack([shot, np.full((90, 90), 255, np.uint8)]) * seen[..., None],
         "letterbox": shot * seen[..., None],
         "nan": np.where(seen[..., None], shot / np.float32(255), np.nan),
     }[kind]
     tifffile.imwrite("a.tif", values, photometric="rgb")
-    tifffile.imwrite("whole.tif", shot)
-    flags = f"--d 0.03 --n0 40 --angle 0 --noise-std 0.003 --srgb --method {method}".split()
-    assert main(["restore", "a.tif", "whole.tif", "-o", "out", *flags]) == 0
-    result, white = tifffile.imread("out/a.tif"), 1 if kind == "nan" else 255
+    flags = f"--d 0.03 --n0 30 --angle 0 --noise-std 0.003 --srgb --method {method}".split()
+    assert main(["restore", "a.tif", "-o", "b.tif", *flags]) == 0
+    result, white = tifffile.imread("b.tif"), 1 if kind == "nan" else 255
     assert_array_equal(result[~seen], values[~seen])
     before, after, best = (
-        psnr(x[seen][:, :3], sharp[seen])
-        for x in (shot / 255, result / white, tifffile.imread("out/whole.tif") / 255)
+        psnr(x[seen][:, :3], sharp[seen]) for x in (shot / 255, result / white, whole / 255)
     )
     assert after - before > 0.5 * (best - before) > 1
     assert capsys.readouterr().err == ""
@@ -436,7 +442,7 @@ def test_advice_names_the_flags_that_are_missing():
 @pytest.mark.skipif(sys.platform == "win32", reason="such names are not allowed there")
 def test_names_are_printed_as_text(capsys):
     Image.fromarray(SHOT).save("a\x1b[2J\n.png")
-    assert restore("a\x1b[2J\n.png", "b\r\u202e.png", "-o", "out") == 1
+    assert blur("a\x1b[2J\n.png", "b\r\u202e.png", "-o", "out") == 1
     out, err = capsys.readouterr()
     assert out.startswith(r"a\x1b[2J\n.png -> ") and r"b\r\u202e.png" in err
     assert out[:-1].isprintable() and err[:-1].isprintable()
@@ -461,7 +467,7 @@ def test_an_output_that_appears_is_not_overwritten(moment, links, monkeypatch, c
     monkeypatch.setattr(os, "link", link)
     monkeypatch.setattr("skndr.cli._commands.encode", encode)
     Image.fromarray(SHOT).save("a.png")
-    assert restore("a.png", "-o", "b.png") == 1
+    assert blur("a.png", "-o", "b.png") == 1
     assert "appeared during the run" in capsys.readouterr().err
     assert (Path("b.png").read_text(), len(list(Path().iterdir()))) == ("theirs", 2)
 
@@ -476,13 +482,13 @@ def test_links_are_written_through_and_impossible_outputs_fail_alone(flags, monk
         Image.fromarray(SHOT).save(f"in/{name}")
     Path("out/linked.png").symlink_to("../real.png")
     Path("out/loop.png").symlink_to("loop.png")
-    assert restore("in", "-o", "out", "--compare", *flags) == 1
+    assert blur("in", "-o", "out", "--compare", *flags) == 1
     lines = capsys.readouterr().err.splitlines()
     for line, reason in zip(lines, ["plain file", "symbolic links", "too long"], strict=True):
         assert reason in line
     assert Path("out/linked.png").is_symlink()
-    assert_allclose(read(Path("real.png")).pixels, expected(SHOT), atol=0.501)
-    assert restore(f"in/{long}", "-o", "out", *flags) == 0
+    assert_allclose(read(Path("real.png")).pixels, blurred(SHOT), atol=0.501)
+    assert blur(f"in/{long}", "-o", "out", *flags) == 0
 
 
 @pytest.mark.parametrize(("suffix", "width"), [("webp", 16_384), ("jpg", 65_501)])

@@ -17,7 +17,7 @@ from skndr.cli import main
 from trees import PHOTO, make, tree, write
 
 pytestmark = pytest.mark.usefixtures("in_empty_folder")
-BLUR, RESTORE = "blur set -r -o new --radius 2", "restore set -r -o new --radius 2"
+BLUR, RESTORE = "blur set -r -o new --radius 2", "restore set -r -o new --radius 2 --same-camera"
 
 
 def skndr(words):

@@ -15,7 +15,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image, ImageOps, PngImagePlugin
 
-from skndr._io.pictures import read
+from skndr._io.folders import Source, read_each
+from skndr._io.pictures import encode, quiet_decoders, read
 from skndr.cli import main
 
 GREY = (2 * np.indices((40, 64)).sum(axis=0)).astype(np.uint8)
@@ -198,6 +199,15 @@ def test_heic_is_read_upright_and_goes_to_a_png(orientation, deep, capsys):
         assert dict(image.getexif()) == {271: "Maker"}
 
 
+def test_deep_colour_in_jpeg_2000_and_several_pictures_in_one_pgm():
+    values = noise((40, 64, 3), "u2")
+    Path("a.jp2").write_bytes(imagecodecs.jpeg2k_encode(values, reversible=True))
+    assert_array_equal(read(Path("a.jp2")).pixels, values, strict=True)
+    Path("a.pgm").write_bytes(2 * (b"P5 64 40 255\n" + GREY.tobytes()))
+    with pytest.raises(ValueError, match="2 pages"):
+        read(Path("a.pgm"))
+
+
 def test_a_deep_avif_says_that_it_loses_bits(capsys):
     Path("a.avif").write_bytes(imagecodecs.avif_encode(RGB.astype("u2") * 4, 100, bitspersample=10))
     assert copy("a.avif", "b.png") == 0
@@ -280,8 +290,12 @@ def test_broken_exif_never_costs_the_picture(suffix, data):
         content[data.draw(st.integers(6, len(content) - 1))] = data.draw(st.integers(0, 12))
     content = bytes(content[: data.draw(st.integers(7, len(content)) | st.just(len(content)))])
     Image.fromarray(RGB[:8, :8]).save(f"a.{suffix}", exif=content)
-    assert copy(f"a.{suffix}", "b.png") == 0
-    assert read(Path("b.png")).pixels.mean() == pytest.approx(RGB[:8, :8].mean(), abs=3)
+    [(_, pixels)] = read_each([Source(Path(f"a.{suffix}"))], pytest.fail)
+    with quiet_decoders():
+        target = Path("b.png")
+        target.write_bytes(encode(read(Path(f"a.{suffix}")), target, 255, pytest.fail))
+    assert_array_equal(read(target).pixels, pixels)
+    assert pixels.mean() == pytest.approx(RGB[:8, :8].mean(), abs=3)
 
 
 @pytest.mark.parametrize("target", ["b.jpg", "b.png", "b.webp"])
@@ -351,7 +365,9 @@ def test_a_tiffs_scale_is_kept_or_named(options, name, byteorder, capsys):
     assert f"without the {name}" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("kind", ["PNG", "JPEG", "TIFF", "WEBP", "BMP", "AVIF"])
+@pytest.mark.parametrize(
+    "kind", ["PNG", "JPEG", "TIFF", "WEBP", "BMP", "AVIF", "PPM", "GIF", "JPEG2000"]
+)
 @pytest.mark.parametrize("share", [0.05, 0.5, 0.9])
 def test_a_file_that_is_cut_short_is_never_a_picture(kind, share):
     file = io.BytesIO()
