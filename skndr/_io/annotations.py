@@ -83,11 +83,13 @@ def _matches(names: list[Path]) -> dict[Path, Match]:
                 image = images.get((folders, stem), name)
                 if marks[image] >= marks[name]:
                     continue
-                is_marked = _count_marks(name.stem) > _count_marks(image.stem)
-                if is_marked or _surroundings(name)[0] == _surroundings(image)[0]:
-                    return Match(image, is_plain=True)
-                if _lies_among_annotations(name):
-                    return Match(image, is_plain=False)
+                signs = [
+                    _count_marks(name.stem) > _count_marks(image.stem),
+                    _surroundings(name)[0] == _surroundings(image)[0],
+                    _lies_among_annotations(name),
+                ]
+                if any(signs):
+                    return Match(image, is_plain=signs.count(True) > 1)
         # Some sets keep the mask of a.jpg beside it, as a.png.
         if name.suffix == ".png" and name.with_suffix(".jpg") in marks:
             return Match(name.with_suffix(".jpg"), is_plain=False)

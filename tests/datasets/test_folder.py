@@ -92,7 +92,9 @@ def test_photographs_are_no_masks_though_they_lie_on_white_and_share_their_names
     assert classes(load_folder("set")) == ["good", name]
 
 
-@pytest.mark.parametrize(("good", "name"), [(MASK, "label"), (PHOTO, "torn_label")])
+@pytest.mark.parametrize(
+    ("good", "name"), [(MASK, "label"), (MASK, "good_label"), (PHOTO, "torn_label")]
+)
 def test_a_class_in_black_and_white_is_no_folder_of_masks(good, name):
     write("set/good/0.png", good)
     write(f"set/{name}/0.png", MASK)
