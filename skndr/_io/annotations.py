@@ -46,7 +46,7 @@ def find_masks(files: Mapping[Path, Path]) -> tuple[dict[Path, Match], list[Path
         if match or marks or _lies_among_annotations(name):
             standing = match.is_plain if match else None
             groups[name.parent, frozenset(marks), name.suffix, standing].append(name)
-    masks, orphans = {}, []
+    masks, orphans = dict[Path, Match](), list[Path]()
     for group in groups.values():
         sample = group[:: len(group) // SAMPLE + 1]
         are_drawn = _are_drawn([files[name] for name in sample])
