@@ -5,7 +5,9 @@ squares runs on `Simulation.predict`. After each run `Simulation.simulate` measu
 which the next run allows for. So clipping, linear light and JPEG count as they really act.
 """
 
+import functools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -48,7 +50,7 @@ from .parameters import (
     values_of,
     with_value,
 )
-from .simulation import NODE_SPREAD, PatchBlur, Simulation
+from .simulation import NODE_SPREAD, PatchBlur, Sensed, Simulation
 
 #: The largest radius that can be measured, as a share of a patch's side.
 REACH = 0.42
@@ -110,11 +112,16 @@ class ReferenceModel:
         noise, rounding = evident.find(Noise), evident.find(Rounding)
         share, own = noise.noise_correlation if noise else 0, np.sum(mixture(frames.shape[1]) ** 2)
         self.evident, self.noise_gain = evident, math.sqrt(own + share * (1 - own))
-        bit_depth = rounding and rounding.bit_depth + (self.noise_gain < 0.99)
+        bit_depth = rounding.bit_depth if rounding else None
+        if bit_depth and self.noise_gain < 0.99:
+            bit_depth += 1
         self.storage = replace(evident.at({"bit_depth": bit_depth}), srgb=True)
         # JPEG shapes the noise itself, and hides what it was like before.
         self.optional = [k for k in OPTIONAL if not (evident.find(Jpeg) and k in OF_NOISE)]
         self.plain = [k for k in self.optional if k in EARLY]
+        # Each step of a Jacobian changes either the blur or the sensor, and the other is kept.
+        self._transfers: Callable[..., np.ndarray] = functools.lru_cache(32)(self._transfer)
+        self._sensors: Callable[..., Sensed] = functools.lru_cache(32)(self._sensor)
 
     def margin(self, richer: CameraFit, simpler: CameraFit) -> float:
         least, largest = richer.optics.radius_range()
@@ -172,7 +179,9 @@ class ReferenceModel:
         """Return the sharp images as they are, and the frames' least power as a guess at noise."""
         noise = self.frames.mean[:, self.patches.rings.shape[1] - 1].min() / 2
         plain = self.storage.at({"jpeg_quality": None})
-        correction = self.sharp.mean - self.simulation.predict(blur_of(MEANS, self.patches), plain)
+        correction = self.sharp.mean - self.simulation.predict(
+            self._transfer(*MEANS[: SOFTNESS + 1]), self.simulation.sensed(plain)
+        )
         scatter = Scatter(self.frames, self.sharp, self.patches.grid)
         return _Trial(
             with_value(MEANS, INDEX["noise_std"], noise), self.storage, correction, scatter
@@ -248,10 +257,11 @@ class ReferenceModel:
 
     def _planes(self, trial: _Trial) -> list[np.ndarray]:
         """Return the best planes of a grid: one whose focus lies in the frame, and one without."""
-        patches, camera = self.patches, trial.fixed.at(values_of(trial.theta))
+        patches, simulation = self.patches, self.simulation
+        sensor = simulation.sensed(trial.fixed.at(values_of(trial.theta)))
         ladder, count = self.reach * np.linspace(0, 1, 17) ** 1.5, len(patches.corners)
         blurs = (PatchBlur(np.full(count, radius), np.zeros(2), GRID_SOFTNESS) for radius in ladder)
-        table = np.array([self.simulation.predict(blur, camera) for blur in blurs])
+        table = np.array([simulation.predict(simulation.transfer(x), sensor) for x in blurs])
         table += trial.correction - self.frames.mean
 
         turns, foci = np.radians(range(0, 180, 15)), np.r_[-2, -1, np.linspace(-0.6, 0.6, 9), 1, 2]
@@ -273,7 +283,16 @@ class ReferenceModel:
         return trial.scatter.whitened(predicted - self.frames.mean)
 
     def _predict(self, theta: np.ndarray, fixed: Camera) -> np.ndarray:
-        return self.simulation.predict(blur_of(theta, self.patches), fixed.at(values_of(theta)))
+        of_blur, of_sensor = np.split(theta, [SOFTNESS + 1])
+        transfer, sensor = self._transfers(*of_blur), self._sensors(fixed, *of_sensor)
+        return self.simulation.predict(transfer, sensor)
+
+    def _transfer(self, *of_blur: float) -> np.ndarray:
+        return self.simulation.transfer(blur_of(np.array(of_blur), self.patches))
+
+    def _sensor(self, fixed: Camera, *of_sensor: float) -> Sensed:
+        theta = np.r_[MEANS[: SOFTNESS + 1], of_sensor]
+        return self.simulation.sensed(fixed.at(values_of(theta)))
 
     def _simulate(self, theta: np.ndarray, fixed: Camera) -> _Trial:
         features = self.simulation.simulate(

@@ -3,6 +3,7 @@
 import functools
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft, ndimage
@@ -35,6 +36,17 @@ class PatchBlur:
     #: By how much it grows from pixel to pixel, down and across.
     gradient: np.ndarray
     softness: float
+
+
+class Sensed(NamedTuple):
+    """What a camera would make of the sharp patches, but for its blur."""
+
+    #: (n, places, rings), and the power that noise adds to each ring.
+    powers: np.ndarray
+    noise: np.ndarray
+    jpeg_quality: int | None
+    #: (places, features): the mean of the features that follow the rings.
+    others: np.ndarray
 
 
 class _Replay:
@@ -86,19 +98,29 @@ class Simulation:
         stored = camera.through(later, sheets, streams, is_light=True)
         return self.patches.features_of(stored.reshape(light.shape))
 
-    def predict(self, blur: PatchBlur, camera: Camera) -> np.ndarray:
+    def predict(self, transfer: np.ndarray, sensor: Sensed) -> np.ndarray:
         """Return (places, features): about the mean of `simulate`, as far as the camera is linear.
 
         Each ring's power is multiplied by the blur's transfer and by the slope of the tone curve,
         and each effect then scales it or adds its noise.
         """
-        powers, levels, shapes = self._measures
+        powers = sensor.powers * transfer + sensor.noise
+        if quality := sensor.jpeg_quality:
+            powers = _quantised(powers, _jpeg_steps(self.patches, quality)) + self._seams(quality)
+        return np.hstack([np.log(powers + self.patches.floor**2).mean(axis=0), sensor.others])
+
+    def transfer(self, blur: PatchBlur) -> np.ndarray:
+        """Return (places, rings): the share of the power that a blur leaves."""
         radii = blur.radii[:, None] + self.patches.side * np.linalg.norm(blur.gradient) * NODES
         ladder = np.linspace(0, np.abs(radii).max() + 1e-9, 32)
         table = np.log(
             soft_disc(ladder[:, None] * FREQUENCIES, blur.softness) ** 2 @ self._leakage + 1e-12
         )
         transfer = NODE_SHARES @ np.exp(_interpolated(table, np.abs(radii) / ladder[1]))
+        return transfer.astype(np.float32)
+
+    def sensed(self, camera: Camera) -> Sensed:
+        powers, levels, shapes = self._measures
         steps = np.array([-0.03, 0.03, 0])[:, None, None]
         below, above, toned = camera.toned(levels + steps).clip(0, 1)
         slopes = (above - below) / ((levels + 0.03).clip(0, 1) - (levels - 0.03).clip(0, 1) + 1e-6)
@@ -107,14 +129,12 @@ class Simulation:
         for effect in camera.effects:
             gain, noise = effect.power(gain, noise, self._response)
         powers = powers * (slopes**2)[..., None].astype(np.float32)
-        powers *= (transfer * (gain @ rings)).astype(np.float32)
-        powers += (noise @ rings).astype(np.float32)
-        if jpeg := camera.find(Jpeg):
-            powers = _quantised(powers, _jpeg_steps(self.patches, jpeg.jpeg_quality))
-            powers += self._seams(jpeg.jpeg_quality)
-        elif rounding := camera.find(Rounding):
-            powers += rounding.variance
-        return self.patches.features(powers, toned, shapes).mean(axis=0)
+        powers *= (gain @ rings).astype(np.float32)
+        noise, jpeg = (noise @ rings).astype(np.float32), camera.find(Jpeg)
+        if not jpeg and (rounding := camera.find(Rounding)):
+            noise += rounding.variance
+        others = self.patches.features(powers[..., :0], toned, shapes).mean(axis=0)
+        return Sensed(powers, noise, jpeg.jpeg_quality if jpeg else None, others)
 
     def _cosines(self, srgb: bool) -> np.ndarray:
         forth = fft.dct(np.eye(self.blocks.shape[-1], dtype=np.float32), norm="ortho")

@@ -1,5 +1,6 @@
 """Comparing frames with sharp images: first their view, then their light, and then all the rest."""
 
+import functools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -11,27 +12,44 @@ from ..._arrays.channels import converted
 from ..._arrays.images import Images
 from ..._arrays.scale import Scale
 from ..._camera.effect import ERRORS
-from ..._camera.effects import Blur, Lighting, View
+from ..._camera.effects import Blur, Jpeg, Lighting, View
 from ..._camera.model import Camera
 from ..._camera.optics import tone_curve
+from ..._camera.optics.perspective import affine
 from ..._camera.optics.zones import Optics
 from ..._camera.twin import shot_once
-from ..._numerics.resampling import is_inside, mapped, pixel_grid, resized, resizing
+from ..._numerics.resampling import is_inside, mapped, pixel_grid, resized, resizing, warped
 from ..decide import decide
 from ..patches import MOST_IMAGES, Patches, mixture
 from ..reference import ReferenceModel
 from ..storage import evident_camera
 from ..thresholds import FEW_IMAGES, FEWEST_IMAGES, LEAST_SIDE
 from ..verdict import Doubt
-from ..view.finding import FoundView, copy_frames, find_view, grey_copies, same_field
-from ..view.registration import register
+from ..view.finding import (
+    FoundView,
+    by_registration,
+    by_spectra,
+    can_show_a_view,
+    copy_frames,
+    grey_copies,
+    is_in_fixed_place,
+    same_field,
+)
+from ..view.placement import Box, Frame, Placement, find_placement
+from ..view.registration import is_plainly_better, register
 from . import thresholds as limit
+from .descriptors import at_full_size, camera_covariance, described, small_copies
 from .lighting import blocks_of, lighting_values
+from .mix import alike, is_explained_by_a_mix
 from .obstructions import Obstructions, clear_box, painted_over
 from .variation import excess, traits
 
 #: The most values of one set that are copied, and the images that are read whatever their size.
 MOST_VALUES, ENOUGH_IMAGES = 2**26, 16
+#: More sharp images are read than frames, so that enough of any one class are among them.
+MOST_SHARP = 800
+#: The side of the copies by which the images' classes and their placement are told.
+COPY_SIDE = 64
 #: The side of the copies on which the light and the variation are measured, and their most images.
 SMALL_SIDE, VARIED_IMAGES = 96, 120
 #: Copies of the luminance are 16-bit, with room for light beyond white.
@@ -40,7 +58,6 @@ WHITE = 2.0**14
 BLANK = 0.03
 #: By this share of the side a twin's view is jittered, if no camera quite explains the frames.
 UNLIKE_JITTER = 0.02
-Box = tuple[slice, slice]
 
 
 @dataclass(frozen=True)
@@ -49,8 +66,10 @@ class Explanation:
     errors: dict[str, float]
     doubts: tuple[Doubt, ...]
     misfit: float
-    #: The part of the frame that was compared, and what was left out of it, in words.
+    #: The part of the frame that was compared, and the sharp images that it was compared with.
     box: Box
+    sharp: Images
+    #: What was left out, in words.
     obstructions: list[str]
 
 
@@ -61,83 +80,151 @@ class Comparison:
         self.is_paired, self.is_registered = is_paired, False
         self.channels = min(frames.shape[1], sharp.shape[1])
         self.is_grey_camera = frames.shape[1] != sharp.shape[1]
-        chosen = [_sample(x, drops_blanks=not is_paired) for x in (frames, sharp)]
+        if is_paired:
+            chosen = [min((_sample(x, MOST_IMAGES) for x in (frames, sharp)), key=len)] * 2
+        else:
+            chosen = [
+                _not_blank(x, _sample(x, most))
+                for x, most in ((frames, MOST_IMAGES), (sharp, MOST_SHARP))
+            ]
         self.frames, self.sharp = (
             x if len(k) == len(x) else x[k] for x, k in zip((frames, sharp), chosen, strict=True)
         )
-        self.classes = None if classes is None else classes[chosen[1]]
+        has_classes = classes is not None and len(np.unique(classes)) > 1
+        self.classes = classes[chosen[1]] if classes is not None and has_classes else None
         self.evident, self.hidden = evident_camera(self.frames), np.zeros(frames.frame, bool)
         self.obstructions = None
         if not is_paired:
             self.obstructions = found = Obstructions.of(self.frames, self.sharp)
-            self.frames = painted_over(self.frames, found.stuck | found.text)
+            self.frames = painted_over(self.frames, found.painted)
             self.hidden = found.text | found.still
 
     def explained(self) -> Explanation:
         if self.is_paired:
             return self._behind(self._registered())
-        view = self._found_view()
-        if view.alike is not None:
-            self.sharp = self.sharp[self._of_their_classes(view.alike)]
+        if self._is_unchanged():
+            return self._unchanged()
+        placement = plain = Placement(self.sharp.frame, self.frames.frame)
+        grey = [np.tensordot(mixture(self.channels), x, (0, 1)) for x in self._copies]
+        if can_show_a_view(*grey):
+            placement = find_placement(grey[0], grey[1], plain)
+        view = self._registered_parts(plain, placement) or self._textures(placement)
         best = self._behind(view)
-        is_sure = view.is_registered and best.misfit < limit.UNLIKE_MISFIT
-        if view.homography is not None and not is_sure:
-            unmoved = self._behind(FoundView())
-            if best.misfit > min(limit.VIEW_MISFIT * unmoved.misfit, limit.HOPELESS_MISFIT):
-                best = unmoved
+        if view.is_registered and best.misfit < limit.UNLIKE_MISFIT:
+            return self._with_variation(best)
+        if view.simpler is not None:
+            best = _better(best, self._behind(FoundView(view.simpler)))
+        # Textures do not show by their layout that frames of another size are a crop.
+        if placement.is_plain and best.misfit > 1:
+            for crop in plain.as_crop():
+                best = _better(self._behind(FoundView(crop.homography)), best)
         return self._with_variation(best)
 
-    def _of_their_classes(self, alike: np.ndarray) -> np.ndarray:
-        """Near neighbours stray into other classes, which the labels can tell if there are any."""
-        if self.classes is None or not self.classes.any():
-            return np.random.default_rng(0).permutation(alike)
-        shares = np.bincount(self.classes[alike], minlength=self.classes.max() + 1) / len(alike)
-        chosen = np.flatnonzero(shares[self.classes] > shares.max() / 2)
-        return chosen if len(chosen) >= FEW_IMAGES else alike
+    @functools.cached_property
+    def _copies(self) -> tuple[np.ndarray, np.ndarray]:
+        """Small squares of the sharp images and of the frames."""
+        side = min(COPY_SIDE, *self.sharp.frame, *self.frames.frame)
+        sharp, frames = (
+            small_copies(x, self.channels, (side, side)) for x in (self.sharp, self.frames)
+        )
+        return sharp, frames
+
+    def _is_unchanged(self) -> bool:
+        """Ask first whether some mix of the sharp images explains the frames, with no camera."""
+        if self.frames.frame != self.sharp.frame:
+            return False
+        if self.evident.find(Jpeg) and not evident_camera(self.sharp).find(Jpeg):
+            return False
+        patches = Patches.of(self.frames)
+        sharp, frames = (
+            np.c_[described(copies), at_full_size(images, patches)]
+            for copies, images in zip(self._copies, (self.sharp, self.frames), strict=True)
+        )
+        return is_explained_by_a_mix(frames, sharp, self.classes)
+
+    def _unchanged(self) -> Explanation:
+        frame, is_few = self.sharp.frame, min(len(self.frames), len(self.sharp)) < FEW_IMAGES
+        camera = Camera.of({"d": 0.0, "softness": 0.0, "boundary": "reflect"}, frame)
+        # What the sharp images show too is no fixture.
+        names = self.obstructions.named(self.obstructions.painted) if self.obstructions else []
+        doubts = (Doubt.FEW_IMAGES,) if is_few else ()
+        return Explanation(camera, {}, doubts, 1.0, np.s_[:, :], self.sharp, names)
+
+    @functools.cached_property
+    def _cameras(self) -> np.ndarray:
+        return camera_covariance(self._copies[0])
+
+    def _alike(self, homography: np.ndarray, box: Box) -> Images:
+        """Return sharp images in the frames' mix of classes, judged by a box of this view."""
+        if self.is_paired:
+            return self.sharp
+        side = self._copies[0].shape[2:]
+        frames = self.frames[:, :, box[0], box[1]]
+        corner = affine(np.eye(2), (-box[1].start, -box[0].start))
+        into_box = (
+            resizing(frames.frame, side) @ corner @ homography @ resizing(side, self.sharp.frame)
+        )
+        sharp, theirs = self._copies
+        if not np.allclose(into_box, np.eye(3)):
+            sharp, theirs = warped(sharp, into_box, side), small_copies(frames, self.channels, side)
+        chosen = alike(described(theirs), described(sharp), self.classes, self._cameras)
+        return self.sharp[np.random.default_rng(0).permutation(chosen)[:MOST_IMAGES]]
 
     def _registered(self) -> FoundView:
         sharp, frames = (grey_copies(x[:4], x.frame) for x in (self.sharp, self.frames))
-        homography, correlation = register(sharp, frames, most_roll=180)
+        homography, correlation = register(sharp, frames, any_way_up=True)
         self.is_registered = correlation > limit.LEAST_CORRELATION
-        return FoundView(homography if self.is_registered else None)
+        if self.is_registered:
+            return FoundView(homography)
+        return FoundView(same_field(self.sharp.frame, self.frames.frame))
 
-    def _found_view(self) -> FoundView:
-        sizes = self.sharp.frame, self.frames.frame
-        sharp, frames = map(grey_copies, (self.sharp, self.frames), copy_frames(*sizes))
-        hidden = resized(self.hidden.astype(np.float32), frames.shape[1:]) > 0.1
+    def _registered_parts(self, plain: Placement, placement: Placement) -> FoundView | None:
+        """A steep slant can mislead a placement, so the plain one is registered too."""
+        best = None
+        if not is_in_fixed_place(self._copies[1].mean(axis=1)):
+            return None
+        for own in dict.fromkeys((plain, placement)):
+            similar = self._alike(
+                own.homography, _field_box(own.homography, self.sharp.frame, self.hidden)
+            )
+            sharp, frames, sizes = _common_copies(own, similar, self.frames)
+            found = by_registration(sharp, frames, sizes)
+            if found and (not best or is_plainly_better(found.correlation, best.correlation)):
+                best = found.converted(own.around)
+        return best
+
+    def _textures(self, placement: Placement) -> FoundView:
+        some = self.sharp[np.random.default_rng(0).permutation(len(self.sharp))[:MOST_IMAGES]]
+        sharp, frames, sizes = _common_copies(placement, some, self.frames)
+        hidden = (
+            resized(self.hidden[placement.boxes()[1]].astype(np.float32), frames.shape[1:]) > 0.1
+        )
         painted = painted_over(Images(frames[:, None], Scale(1, False)), hidden).values[:, 0]
-        return find_view(sharp, frames, painted, sizes)
+        return by_spectra(sharp, painted, sizes).converted(placement.around)
 
     def _behind(self, found: FoundView) -> Explanation:
         """Return the best camera that has this view."""
         frame, homography = self.frames.frame, found.homography
         values: dict[str, Any] = {"d": 0.0, "boundary": "reflect"}
-        if homography is None and frame != self.sharp.frame:
-            homography = same_field(self.sharp.frame, frame)
-        if homography is not None:
-            values |= {
-                "homography": homography,
-                "frame_shape": None if frame == self.sharp.frame else frame,
-            }
-        camera = Camera.of(values, self.sharp.frame)
-        view = camera.find(View)
-        field = _field(view) if view else np.ones(frame, bool)
-        box = clear_box(field & ~self.hidden, LEAST_SIDE)
-        frames = self.frames[:, :, box[0], box[1]]
+        if frame != self.sharp.frame:
+            values |= {"homography": homography, "frame_shape": frame}
+        elif not np.allclose(homography, np.eye(3)):
+            values["homography"] = homography
+        view = Camera.of(values, self.sharp.frame).find(View)
+        box = _field_box(homography, self.sharp.frame, self.hidden)
+        frames, sharp = self.frames[:, :, box[0], box[1]], self._alike(homography, box)
 
         small = _small_frame(frames.frame)
         blocks = [
             np.concatenate([blocks_of(resized(x, small)) for x in planes])
-            for planes in (self._each(frames, None), self._each(self.sharp, view, box))
+            for planes in (self._each(frames, None), self._each(sharp, view, box))
         ]
         light = Lighting.of(
             lighting_values(blocks[0], blocks[1], box, frame, self.is_paired), frame
         )
-        lit = (
-            self._luminance(view, light, box)
-            if view or light.values()
-            else self.sharp[:, :, box[0], box[1]]
-        )
+        lit = sharp[:, :, box[0], box[1]]
+        if view or light.values():
+            lit = self._luminance(sharp, view, light, box)
 
         evident = Camera.of(self.evident.values(), frames.frame)
         model = ReferenceModel(frames, lit, evident, Patches.of(frames), self.is_paired)
@@ -146,10 +233,11 @@ class Comparison:
         blur = Blur.behind(_whole(fit.optics, box, frame), "reflect")
         values = fit.camera.values() | {"radius": None} | blur.values() | light.values() | values
         values |= {"d": blur.d} | ({"noise_correlation": 1.0} if self.is_grey_camera else {})
+        field = _field(homography, self.sharp.frame, frame)
         names = self.obstructions.named(field) if self.obstructions else []
         errors = fit.errors | found.errors
         return Explanation(
-            Camera.of(values, self.sharp.frame), errors, doubts, fit.misfit, box, names
+            Camera.of(values, self.sharp.frame), errors, doubts, fit.misfit, box, sharp, names
         )
 
     def _each(
@@ -160,10 +248,10 @@ class Comparison:
             planes = converted(images[k : k + 1].read(np.dtype(np.float32)), self.channels)
             yield (view.apply(planes, ()) if view else planes)[:, :, box[0], box[1]]
 
-    def _luminance(self, view: View | None, light: Lighting, box: Box) -> Images:
+    def _luminance(self, sharp: Images, view: View | None, light: Lighting, box: Box) -> Images:
         """Return the sharp images in the frames' view and light."""
         copies = []
-        for planes in self._each(self.sharp, view):
+        for planes in self._each(sharp, view):
             if light.values():
                 planes = tone_curve.encode(light.apply(tone_curve.decode(planes), ()))
             grey = np.tensordot(mixture(self.channels), planes[0, :, box[0], box[1]], 1)
@@ -172,7 +260,7 @@ class Comparison:
 
     def _with_variation(self, found: Explanation) -> Explanation:
         """Let the twin vary as much as the frames do, beyond what its shots do by themselves."""
-        camera, box, sharp = found.camera, found.box, self.sharp[:VARIED_IMAGES]
+        camera, box, sharp = found.camera, found.box, found.sharp[:VARIED_IMAGES]
         # The traits of a large frame are those of its middle.
         part = tuple(
             slice(
@@ -212,7 +300,9 @@ class Comparison:
             k: math.hypot(found.errors.get(k, 0), x * math.sqrt(3) / ERRORS)
             for k, x in spreads.items()
         }
-        jitter = math.hypot(more["place"], UNLIKE_JITTER * (Doubt.UNLIKE in found.doubts))
+        jitter = more["place"]
+        if Doubt.UNLIKE in found.doubts:
+            jitter = math.hypot(jitter, UNLIKE_JITTER)
         drawn = {"view_jitter": round(min(jitter, 0.05), 3)}
         if self.channels == 3:
             drawn["colour_jitter"] = round(min(more["colour"] * math.sqrt(1.5), 1), 3)
@@ -220,29 +310,49 @@ class Comparison:
         return replace(found, camera=camera, errors=found.errors | errors)
 
 
-def _sample(images: Images, drops_blanks: bool) -> np.ndarray:
+def _better(richer: Explanation, simpler: Explanation) -> Explanation:
+    """Blur can mimic a view, so the richer stands only if the whole camera fits clearly better."""
+    is_borne_out = richer.misfit < min(limit.VIEW_MISFIT * simpler.misfit, limit.HOPELESS_MISFIT)
+    return richer if is_borne_out else simpler
+
+
+def _sample(images: Images, most: int) -> np.ndarray:
     """Return the indices of a sample. It is random, since a set may be sorted by class."""
-    count = int(np.clip(MOST_VALUES // images.image_size, ENOUGH_IMAGES, MOST_IMAGES))
-    chosen = np.sort(np.random.default_rng(0).permutation(len(images))[:count])
-    if drops_blanks:
-        step = 1 + min(images.frame) // 64
-        glances = (images.values[k, :, ::step, ::step].astype(np.float32) for k in chosen)
-        means, spreads = np.transpose([(x.mean(), x.std()) for x in glances])
-        is_black = (means < BLANK * np.median(means)) & (spreads < 10 * BLANK * np.median(spreads))
-        kept = chosen[(spreads > 0) & ~is_black]
-        chosen = kept if len(kept) >= FEWEST_IMAGES else chosen
-    return chosen
+    count = int(np.clip(MOST_VALUES // images.image_size, ENOUGH_IMAGES, most))
+    return np.sort(np.random.default_rng(0).permutation(len(images))[:count])
+
+
+def _not_blank(images: Images, chosen: np.ndarray) -> np.ndarray:
+    step = 1 + min(images.frame) // 64
+    glances = (images.values[k, :, ::step, ::step].astype(np.float32) for k in chosen)
+    means, spreads = np.transpose([(x.mean(), x.std()) for x in glances])
+    is_black = (means < BLANK * np.median(means)) & (spreads < 10 * BLANK * np.median(spreads))
+    kept = chosen[(spreads > 0) & ~is_black]
+    return kept if len(kept) >= FEWEST_IMAGES else chosen
+
+
+def _common_copies(
+    placement: Placement, sharp: Images, frames: Images
+) -> tuple[np.ndarray, np.ndarray, tuple[Frame, Frame]]:
+    """Return grey copies of the field that both sets show, and its size in each."""
+    sharp, frames = placement.common(sharp, frames)
+    own, theirs = copy_frames(sharp.frame, frames.frame)
+    return grey_copies(sharp, own), grey_copies(frames, theirs), (sharp.frame, frames.frame)
 
 
 def _small_frame(frame: tuple[int, int]) -> tuple[int, int]:
     return min(frame[0], SMALL_SIDE), min(frame[1], SMALL_SIDE)
 
 
-def _field(view: View) -> np.ndarray:
+def _field(homography: np.ndarray, sharp: Frame, frame: Frame) -> np.ndarray:
     """Return the part of the frame that shows what a sharp image shows."""
-    frame, small = view.result_frame, _small_frame(view.result_frame)
-    points = mapped(np.linalg.inv(view.matrix) @ resizing(small, frame), pixel_grid(small))
-    return resized(is_inside(points, view.frame).astype(np.float32), frame) > 0.5
+    small = _small_frame(frame)
+    points = mapped(np.linalg.inv(homography) @ resizing(small, frame), pixel_grid(small))
+    return resized(is_inside(points, sharp).astype(np.float32), frame) > 0.5
+
+
+def _field_box(homography: np.ndarray, sharp: Frame, hidden: np.ndarray) -> Box:
+    return clear_box(_field(homography, sharp, hidden.shape), hidden, LEAST_SIDE)
 
 
 def _whole(optics: Optics, box: Box, frame: tuple[int, int]) -> Optics:

@@ -1,11 +1,13 @@
 """Places in the frames that show nothing of the product: stuck pixels, burnt-in text, a fixture."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
 from ..._arrays.images import Images
+from ..._numerics.resampling import resized
 from ..._numerics.separable import filtered
 
 #: The most images that are read.
@@ -16,6 +18,8 @@ STILL = 0.12
 NOISELESS = 0.002
 #: Burnt-in text has at least this much fine detail, and so many times the sharp images' most.
 TEXT_DETAIL, TEXT_EXCESS = 0.08, 1.5
+#: Frames show one place if their mean keeps so many times more of a pattern than the sharp images'.
+ONE_PLACE = 2.0
 #: A flaw of up to so many pixels is a stuck one.
 STUCK_PIXELS = 12
 
@@ -32,27 +36,38 @@ class Obstructions:
     def of(cls, frames: Images, sharp: Images) -> "Obstructions":
         # The extremes of a mean grow as its images get fewer, so the sharp images are no more.
         count = min(len(frames), MOST_IMAGES)
-        (spread, fine), (sharp_spread, sharp_fine) = (
-            _statistics(x, count) for x in (frames, sharp)
-        )
-        around = filtered(spread, np.full(5, 0.2), wraps=False)
-        flaws = (spread < STILL * around) & (around > 0.5 * np.median(spread))
-        flaws |= fine > max(TEXT_DETAIL, TEXT_EXCESS * np.quantile(sharp_fine, 0.999))
-        still = _still(spread)
-        if _still(sharp_spread).mean() > 0.02:  # a part's own background stands still as well
-            still &= spread < NOISELESS
+        theirs, ours = _Statistics.of(frames, count), _Statistics.of(sharp, count)
+        # Frames of one place keep its detail, which the sharp images' mix averages out.
+        is_one_place = theirs.fixed_share > ONE_PLACE * max(ours.fixed_share, 0.1)
+        # A closing fills only pits, so the edge of a still background is no flaw.
+        around = ndimage.grey_closing(theirs.spread, 5)
+        flaws = (theirs.spread < STILL * around) & (around > 0.5 * np.median(theirs.spread))
+        most_detail = ours.finest if is_one_place else np.quantile(ours.fine, 0.999)
+        flaws |= theirs.fine > max(TEXT_DETAIL, TEXT_EXCESS * most_detail)
+        still = theirs.still
+        # A part's own background, or a plain area of it, stands still as well.
+        if is_one_place or ours.still.mean() > 0.02:
+            still &= _bars(theirs.spread) & ~_stretched(_bars(ours.spread), frames.frame)
         still = ndimage.binary_opening(still, np.ones((2, 2)))
         still &= ~_small_parts(still)
         flaws &= ~still
+        if frames.frame == sharp.frame:  # so does a narrow gap between two parts
+            flaws &= ~ndimage.binary_dilation(ours.still)
         stuck = _small_parts(ndimage.binary_dilation(flaws, iterations=2), 5 * STUCK_PIXELS) & flaws
         return cls(stuck, ndimage.binary_dilation(flaws & ~stuck, iterations=2), still)
+
+    @property
+    def painted(self) -> np.ndarray:
+        """What is small enough to be painted over. A fixture is cut off instead."""
+        return self.stuck | self.text
 
     def named(self, field: np.ndarray) -> list[str]:
         """Describe those that lie in the part of the frame which shows the product."""
         names = []
         if count := int(np.sum(self.stuck & field)):
             row, col = np.argwhere(self.stuck & field)[0]
-            names.append(f"{count} stuck pixel{'s' * (count > 1)}, as at row {row}, column {col}")
+            pixels = "pixel" if count == 1 else "pixels"
+            names.append(f"{count} stuck {pixels}, as at row {row}, column {col}")
         kinds = {"burnt-in text or a timestamp": self.text, "a fixture or a bar": self.still}
         for kind, mask in kinds.items():
             if np.count_nonzero(mask & field) > max(STUCK_PIXELS, mask.sum() / 4):
@@ -77,44 +92,73 @@ def painted_over(images: Images, mask: np.ndarray) -> Images:
     return Images(values, images.scale)
 
 
-def clear_box(clear: np.ndarray, least_side: int) -> tuple[slice, slice]:
-    """Return a large box that a mask nearly fills, by dropping its worst edge again and again."""
-    step = 1 + min(clear.shape) // 256
-    small, box = (
-        clear[::step, ::step],
-        [0, -(-clear.shape[0] // step), 0, -(-clear.shape[1] // step)],
-    )
-    least = [max(least_side / step, 0.45 * side) for side in small.shape]
+def clear_box(field: np.ndarray, hidden: np.ndarray, least_side: int) -> tuple[slice, slice]:
+    """Return a large box in a field, nearly free of what is hidden, by dropping its worst edges."""
+    step = 1 + min(field.shape) // 256
+    clear, box = (field & ~hidden)[::step, ::step], []
+    for axis, length in enumerate(clear.shape):
+        lines = np.flatnonzero(field[::step, ::step].any(axis=1 - axis))
+        is_wide_enough = len(lines) * step >= least_side
+        box += [int(lines[0]), int(lines[-1]) + 1] if is_wide_enough else [0, length]
+    least = [max(least_side / step, 0.45 * side) for side in (box[1] - box[0], box[3] - box[2])]
     while True:
-        part = small[box[0] : box[1], box[2] : box[3]]
-        lines = part[0], part[-1], part[:, 0], part[:, -1]
-        hidden = [
-            1 - x.mean() if part.shape[k // 2] > least[k // 2] else 0 for k, x in enumerate(lines)
+        part = clear[box[0] : box[1], box[2] : box[3]]
+        edges = part[0], part[-1], part[:, 0], part[:, -1]
+        shares = [
+            1 - x.mean() if part.shape[k // 2] > least[k // 2] else 0 for k, x in enumerate(edges)
         ]
-        if max(hidden) <= 0.02:
+        if max(shares) <= 0.02:
             top, bottom, left, right = (step * edge for edge in box)
-            return slice(top, min(bottom, len(clear))), slice(left, min(right, clear.shape[1]))
-        worst = int(np.argmax(hidden))
+            return slice(top, min(bottom, len(field))), slice(left, min(right, field.shape[1]))
+        worst = int(np.argmax(shares))
         box[worst] += -1 if worst % 2 else 1
 
 
-def _statistics(images: Images, most: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return each pixel's deviation over the images, and the mean size of its finest detail."""
-    chosen = np.random.default_rng(0).permutation(len(images))[:most]
-    first = images[chosen[:1]].read(np.dtype("f4"))[0].mean(axis=0)
-    total, squares, fine = np.zeros((3, *first.shape), np.float32)
-    for k in chosen:
-        grey = images[k : k + 1].read(np.dtype("f4"))[0].mean(axis=0)
-        fine += np.abs(grey - filtered(grey, np.full(3, 1 / 3), wraps=False))
-        grey -= first
-        total += grey
-        squares += grey * grey
-    count = len(chosen)
-    return np.sqrt(np.maximum(squares / count - (total / count) ** 2, 0)), fine / count
+class _Statistics(NamedTuple):
+    #: Each pixel's mean and deviation over the images, and the mean size of its finest detail.
+    mean: np.ndarray
+    spread: np.ndarray
+    fine: np.ndarray
+    #: The finest detail of the image that has the strongest.
+    finest: float
+
+    @classmethod
+    def of(cls, images: Images, most: int) -> "_Statistics":
+        chosen = np.random.default_rng(0).permutation(len(images))[:most]
+        first = images[chosen[:1]].read(np.dtype("f4"))[0].mean(axis=0)
+        (total, squares, fine), finest = np.zeros((3, *first.shape), np.float32), 0.0
+        for k in chosen:
+            grey = images[k : k + 1].read(np.dtype("f4"))[0].mean(axis=0)
+            own = np.abs(grey - filtered(grey, np.full(3, 1 / 3), wraps=False))
+            fine += own
+            finest = max(finest, float(own.max()))
+            grey -= first
+            total += grey
+            squares += grey * grey
+        mean = total / len(chosen)
+        spread = np.sqrt(np.maximum(squares / len(chosen) - mean**2, 0))
+        return cls(first + mean, spread, fine / len(chosen), finest)
+
+    @property
+    def still(self) -> np.ndarray:
+        return self.spread < STILL * np.quantile(self.spread, 0.75)
+
+    @property
+    def fixed_share(self) -> float:
+        """The typical contrast of the mean image, as a share of how much the images differ."""
+        mean = resized(self.mean, (32, 32))
+        pattern = np.abs(mean - ndimage.median_filter(mean, 11))
+        return float(np.quantile(pattern, 0.75) / (np.quantile(self.spread, 0.75) + 1e-6))
 
 
-def _still(spread: np.ndarray) -> np.ndarray:
-    return spread < STILL * np.quantile(spread, 0.75)
+def _bars(spread: np.ndarray) -> np.ndarray:
+    """Return the whole rows and columns that have not even noise."""
+    is_noiseless = spread < NOISELESS
+    return is_noiseless.all(axis=0) | is_noiseless.all(axis=1, keepdims=True)
+
+
+def _stretched(mask: np.ndarray, frame: tuple[int, int]) -> np.ndarray:
+    return resized(mask.astype(np.float32), frame) > 0.5
 
 
 def _small_parts(mask: np.ndarray, most: int = STUCK_PIXELS) -> np.ndarray:

@@ -27,8 +27,8 @@ LEAST_VIEW_GAIN, POSSIBLE_VIEW, PLAIN_VIEW = 0.012, 2.0, 4.0
 MOST_UNUSUAL = 10.0
 #: Blur alone mimics so much of a log zoom, a roll in radians and a log stretch.
 LEAST_ZOOM, LEAST_ROLL, LEAST_STRETCH = 0.05, 0.025, 0.035
-#: Frames show only some kinds of item if their spectra vary less than this share of all images'.
-ONE_KIND = 0.7
+#: A mirror or a quarter turn must bring them nearer by this share than any lesser change does.
+LEAST_TURN_GAIN = 0.06
 #: Uneven light counts from this change in its logarithm, and from so many standard errors.
 LEAST_LIGHT, LIGHT_ERRORS = 0.08, 3.5
 #: A view that spectra give, or that leaves a doubt, must cut the misfit to this share.

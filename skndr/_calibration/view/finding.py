@@ -1,40 +1,51 @@
 """The view between two unpaired sets, by whichever evidence their images hold."""
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..._arrays.images import Images
-from ..._camera.optics.perspective import affine, corners_of, in_pixels, linear
+from ..._camera.optics.perspective import affine, corners_of, in_pixels
 from ..._numerics.resampling import mapped, middle_of, resized, resizing
 from ..patches import mixture
 from ..thresholds import FEW_IMAGES
 from ..twin import thresholds as limit
 from .registration import detail, refined, register
-from .textures import Matching, found_logs
+from .textures import Matching, linear_view
 
-#: The most degrees by which a camera is taken to be turned. Many parts look alike at a right angle.
-MOST_ROLL = 36
 #: The side to which larger images are reduced, and the least that shows a view.
 SIDE, LEAST_SIDE = 128, 24
 
 
+Frame = tuple[int, int]
+
+
 @dataclass(frozen=True, eq=False)
 class FoundView:
-    #: From (x, y) of a sharp image to (x, y) of a frame. None if the sets show no change of view.
-    homography: np.ndarray | None = None
+    #: From (x, y) of a sharp image to (x, y) of a frame.
+    homography: np.ndarray
+    #: The view that is left if the rest of the camera does not bear this one out: the same field,
+    #: the same way up. None if it is no other.
+    simpler: np.ndarray | None = None
     #: The standard errors of the log "zoom" and of the "roll", in degrees.
     errors: dict[str, float] = field(default_factory=dict)
-    #: The sharp images that are like the frames, if those are plainly only some of them.
-    alike: np.ndarray | None = None
-    #: Whether the homography is beyond doubt.
+    #: Whether a change of view is beyond doubt.
     is_plain: bool = False
-    #: Whether it comes from parts in a fixed place, and not from spectra.
-    is_registered: bool = False
+    #: The correlation of the mean images, if the view comes from parts in a fixed place.
+    correlation: float = 0.0
+
+    @property
+    def is_registered(self) -> bool:
+        return self.correlation > 0
+
+    def converted(self, convert: Callable[[np.ndarray], np.ndarray]) -> "FoundView":
+        simpler = None if self.simpler is None else convert(self.simpler)
+        return replace(self, homography=convert(self.homography), simpler=simpler)
 
 
-def copy_frames(sharp: tuple[int, int], frames: tuple[int, int]) -> list[tuple[int, int]]:
+def copy_frames(sharp: Frame, frames: Frame) -> list[Frame]:
     """Return the sizes of the copies that `find_view` takes. Their shorter sides are equal."""
     side = min(SIDE, *sharp, *frames)
     return [(round(h * side / min(h, w)), round(w * side / min(h, w))) for h, w in (sharp, frames)]
@@ -45,58 +56,78 @@ def grey_copies(images: Images, frame: tuple[int, int]) -> np.ndarray:
     return np.array([resized(np.tensordot(mixture(len(x)), x, 1), frame) for x in planes])
 
 
-def same_field(sharp: tuple[int, int], frames: tuple[int, int]) -> np.ndarray:
+def same_field(sharp: Frame, frames: Frame) -> np.ndarray:
     """Return the view of a camera that only has other pixels, and shows as much across."""
     return in_pixels(affine(np.eye(2) * min(frames) / min(sharp)), sharp, frames)
 
 
+def can_show_a_view(sharp: np.ndarray, frames: np.ndarray) -> bool:
+    return min(sharp.shape[1:]) >= LEAST_SIDE and min(len(sharp), len(frames)) >= FEW_IMAGES // 2
+
+
 def find_view(
-    sharp: np.ndarray,
-    frames: np.ndarray,
-    painted: np.ndarray,
-    sizes: tuple[tuple[int, int], tuple[int, int]],
+    sharp: np.ndarray, frames: np.ndarray, painted: np.ndarray, sizes: tuple[Frame, Frame]
 ) -> FoundView:
     """Take (n, rows, cols) grey copies, and the sizes of their originals.
 
     In ``painted``, what stands still in the frames is painted over. A part's outline against a
     still background helps to register it, but would pass for a texture's direction.
     """
-    if min(sharp.shape[1:]) < LEAST_SIDE or min(len(sharp), len(frames)) < FEW_IMAGES // 2:
-        return FoundView()
-    homography, matching = _by_registration(sharp, frames), Matching(sharp, painted)
-    errors: dict[str, float] = {}
-    lead = math.inf
-    if homography is None:
-        # Frames of another size may also be a crop, at the old scale.
-        logs, errors, lead = found_logs(matching, math.log(min(sizes[0]) / min(sizes[1])))
-        homography = in_pixels(affine(linear(logs)), sharp.shape[1:], frames.shape[1:])
-    alike = matching.alike(homography)
-    still = same_field(sharp.shape[1:], frames.shape[1:])
-    if _apart(homography, still, sharp.shape[1:]) < limit.LEAST_MOVE:
-        return FoundView(alike=alike)
-    into = resizing(sizes[0], sharp.shape[1:]), resizing(frames.shape[1:], sizes[1])
-    return FoundView(
-        into[1] @ homography @ into[0],
-        errors,
-        alike,
-        bool(lead > limit.PLAIN_VIEW),
-        lead == math.inf,
-    )
+    return by_registration(sharp, frames, sizes) or by_spectra(sharp, painted, sizes)
 
 
-def _by_registration(sharp: np.ndarray, frames: np.ndarray) -> np.ndarray | None:
+def by_registration(
+    sharp: np.ndarray, frames: np.ndarray, sizes: tuple[Frame, Frame]
+) -> FoundView | None:
     """Parts that lie in a fixed place show in the mean image, and alike in both halves of a set."""
-    halves = [np.array([x.mean(axis=0) for x in np.array_split(own, 2)]) for own in (sharp, frames)]
-    if any(_correlation(*detail(pair)) < limit.FIXED_PLACE for pair in halves):
+    if not (
+        can_show_a_view(sharp, frames) and is_in_fixed_place(sharp) and is_in_fixed_place(frames)
+    ):
         return None
-    homography, correlation = register(
-        sharp.mean(axis=0)[None], frames.mean(axis=0)[None], MOST_ROLL
-    )
+    homography, correlation = register(sharp.mean(axis=0)[None], frames.mean(axis=0)[None])
     one, other = (
-        refined(a[None], b[None], homography).homography for a, b in zip(*halves, strict=True)
+        refined(a[None], b[None], homography).homography
+        for a, b in zip(_halves(sharp), _halves(frames), strict=True)
     )
-    is_sure = _apart(one, other, sharp.shape[1:]) < limit.HALVES_APART
-    return homography if is_sure and correlation > limit.LEAST_CORRELATION else None
+    if (
+        _apart(one, other, sharp.shape[1:]) > limit.HALVES_APART
+        or correlation < limit.LEAST_CORRELATION
+    ):
+        return None
+    found = FoundView(homography, is_plain=True, correlation=correlation)
+    return _of_originals(found, np.eye(2), (sharp.shape[1:], frames.shape[1:]), sizes)
+
+
+def by_spectra(sharp: np.ndarray, frames: np.ndarray, sizes: tuple[Frame, Frame]) -> FoundView:
+    if not can_show_a_view(sharp, frames):
+        return FoundView(same_field(*sizes))
+    # Frames of another size may also be a crop, at the old scale.
+    view = linear_view(Matching(sharp, frames), math.log(min(sizes[0]) / min(sizes[1])))
+    copies = sharp.shape[1:], frames.shape[1:]
+    homography = in_pixels(affine(view.matrix), *copies)
+    found = FoundView(homography, errors=view.errors, is_plain=view.lead > limit.PLAIN_VIEW)
+    return _of_originals(found, view.way_up, copies, sizes)
+
+
+def is_in_fixed_place(images: np.ndarray) -> bool:
+    return _correlation(*detail(_halves(images))) > limit.FIXED_PLACE
+
+
+def _halves(images: np.ndarray) -> np.ndarray:
+    return np.array([half.mean(axis=0) for half in np.array_split(images, 2)])
+
+
+def _of_originals(
+    found: FoundView, way_up: np.ndarray, copies: tuple[Frame, Frame], sizes: tuple[Frame, Frame]
+) -> FoundView:
+    """Take a view between the copies. What it adds to the way up is left out if it hardly moves."""
+    simpler = in_pixels(affine(way_up * min(sizes[1]) / min(sizes[0])), *sizes)
+    if _apart(found.homography, in_pixels(affine(way_up), *copies), copies[0]) < limit.LEAST_MOVE:
+        return FoundView(
+            simpler, is_plain=not np.allclose(way_up, np.eye(2)), correlation=found.correlation
+        )
+    homography = resizing(copies[1], sizes[1]) @ found.homography @ resizing(sizes[0], copies[0])
+    return replace(found, homography=homography, simpler=simpler)
 
 
 def _correlation(one: np.ndarray, other: np.ndarray) -> float:

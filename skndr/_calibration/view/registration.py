@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
-from ..._camera.optics.perspective import affine, corners_of, in_pixels, linear
+from ..._camera.optics.perspective import WAYS_UP, affine, corners_of, in_pixels, linear, way_up
 from ..._numerics.resampling import (
     is_inside,
     mapped,
@@ -25,11 +25,16 @@ from ..._numerics.resampling import (
 
 #: The mean side of the copies that are searched, and the most of those that are refined.
 COARSE_SIDE, FINEST_SIDE = 36, 640
-#: The log zooms and the pairs of log stretches that are tried, and the step of the roll in degrees.
-ZOOMS, ROLL_STEP = np.linspace(-0.6, 0.6, 9), 12
+#: The log zooms and the pairs of log stretches that are tried, and the rolls about each way up.
+ZOOMS, ROLLS = np.linspace(-0.6, 0.6, 9), np.radians(range(-36, 37, 12))
 STRETCHES = [0j] + [size * 1j ** (4 * k / n) for size, n in ((0.15, 6), (0.3, 8)) for k in range(n)]
 #: The starts that are refined, and the least share of each picture that both must show.
 STARTS, LEAST_OVERLAP = 12, 0.25
+#: The most of them that go on to larger copies.
+KEPT = 8
+#: One fit is plainly better than another if it leaves this share of the other's lack of
+#: correlation, less the second number.
+PLAIN_SHARE, NEGLIGIBLE = 0.75, 0.004
 
 
 class Registration(NamedTuple):
@@ -39,16 +44,25 @@ class Registration(NamedTuple):
     correlation: float
 
 
-def register(source: np.ndarray, target: np.ndarray, most_roll: float) -> Registration:
-    """Take pairs that share the homography, as two stacks of (pictures, rows, cols)."""
+def register(source: np.ndarray, target: np.ndarray, any_way_up: bool = False) -> Registration:
+    """Take pairs that share the homography, as two stacks of (pictures, rows, cols).
+
+    A chart may fit in several ways, as a chessboard does. The one that moves it least is taken.
+    """
     size = math.sqrt(source[0].size)
     sides = np.geomspace(COARSE_SIDE, min(size, FINEST_SIDE), 2 + int(math.log2(max(size / 48, 1))))
-    copies = [_Copies(source, target, side) for side in np.minimum(sides, size)]
-    found = [Registration(x, 0) for x in copies[0].starts(most_roll)]
-    for level, copy in enumerate(copies):
-        found = sorted((copy.refined(x.homography) for x in found), key=lambda x: -x.correlation)
-        found = found[: 8 if level == 0 else 1]
+    coarse, *finer = (_Copies(source, target, side) for side in np.minimum(sides, size))
+    ways = [way_up(*way) for way in WAYS_UP] if any_way_up else [np.eye(2)]
+    found = sorted(map(coarse.refined, coarse.starts(ways)), key=lambda x: -x.correlation)
+    found = found[:KEPT] + coarse.among_the_best(found)[:KEPT]
+    for copy in finer:
+        found = [copy.refined(x.homography) for x in coarse.distinct(found)]
+        found = coarse.among_the_best(found)[:KEPT]
     return found[0]
+
+
+def is_plainly_better(correlation: float, other: float) -> bool:
+    return 1 - correlation < PLAIN_SHARE * (1 - other) - NEGLIGIBLE
 
 
 def refined(source: np.ndarray, target: np.ndarray, homography: np.ndarray) -> Registration:
@@ -74,23 +88,50 @@ class _Copies:
         self.into = resizing(source.shape[1:], frames[0]), resizing(target.shape[1:], frames[1])
         self.frames, self.detail = frames, detail(self.source)
 
-    def starts(self, most_roll: float) -> list[np.ndarray]:
-        frame, steps = self.frames[1], int(most_roll / ROLL_STEP)
-        rolls = np.radians(ROLL_STEP * np.arange(-steps, steps + (most_roll < 180)))
-        tried = itertools.product(ZOOMS, rolls, STRETCHES)
-        maps = [affine(linear(np.array([zoom, roll, x.real, x.imag]))) for zoom, roll, x in tried]
-        maps = [in_pixels(x, *self.frames) for x in maps]
+    def starts(self, ways: list[np.ndarray]) -> list[np.ndarray]:
+        """Return the best of a search, the best for each way up, and no change at all."""
+        tried = itertools.product(ZOOMS, ROLLS, STRETCHES)
+        changes = [linear(np.array([zoom, roll, x.real, x.imag])) for zoom, roll, x in tried]
+        maps = [in_pixels(affine(change @ way), *self.frames) for way in ways for change in changes]
         pair = np.stack([self.detail[0], np.ones_like(self.detail[0])])
         parts = (maps[k : k + 256] for k in range(0, len(maps), 256))
         results = [
-            self._best_shifts(np.array([warped(pair, x, frame, "zero") for x in part]))
+            self._best_shifts(np.array([warped(pair, x, self.frames[1], "zero") for x in part]))
             for part in parts
         ]
         scores, shifts = (np.concatenate(column) for column in zip(*results, strict=True))
-        return [
-            self._of_originals(affine(np.eye(2), shifts[k]) @ maps[k])
-            for k in np.argsort(-scores)[:STARTS]
-        ]
+        leaders = scores.reshape(len(ways), -1).argmax(axis=1) + len(changes) * np.arange(len(ways))
+        chosen = np.union1d(np.argsort(-scores)[:STARTS], leaders)
+        starts = [affine(np.eye(2), shifts[k]) @ maps[k] for k in chosen]
+        return [self._of_originals(x) for x in (*starts, in_pixels(np.eye(3), *self.frames))]
+
+    def among_the_best(self, found: list[Registration]) -> list[Registration]:
+        """Return those that no other plainly beats: unmirrored first, then by how far they move."""
+        best = max(x.correlation for x in found)
+        equals = self.distinct([x for x in found if not is_plainly_better(best, x.correlation)])
+        still = mapped(in_pixels(np.eye(3), *self.frames), self._probes)
+
+        def change(fit: Registration) -> tuple[bool, float]:
+            is_mirrored = np.linalg.det(fit.homography) < 0
+            return is_mirrored, np.linalg.norm(self._moved_probes(fit) - still)
+
+        return sorted(equals, key=change)
+
+    def distinct(self, found: list[Registration]) -> list[Registration]:
+        """Return the best of each group that has come to the same place."""
+        kept: list[Registration] = []
+        for fit in sorted(found, key=lambda x: -x.correlation):
+            own = self._moved_probes(fit)
+            if all(np.abs(own - self._moved_probes(x)).max() > 1 for x in kept):
+                kept.append(fit)
+        return kept
+
+    @property
+    def _probes(self) -> np.ndarray:
+        return middle_of(self.frames[0]) + corners_of(self.frames[0]) / 2
+
+    def _moved_probes(self, fit: Registration) -> np.ndarray:
+        return mapped(self.into[1] @ fit.homography @ np.linalg.inv(self.into[0]), self._probes)
 
     def _best_shifts(self, warps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return each (picture, mask)'s best correlation with the target, and its (x, y) shift."""
@@ -160,6 +201,6 @@ class _Copies:
 
 
 def _is_plausible(homography: np.ndarray, frame: tuple[int, int]) -> bool:
-    """No corner is mirrored, or three times as far from the camera as another."""
+    """No corner is behind the camera, or three times as far from it as another."""
     depths = (corners_of(frame) + middle_of(frame)) @ homography[2, :2] + homography[2, 2]
-    return bool(depths.min() > depths.max() / 3 and np.linalg.det(homography) > 0)
+    return bool(depths.min() > depths.max() / 3 and abs(np.linalg.det(homography)) > 1e-6)

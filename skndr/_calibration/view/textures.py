@@ -8,20 +8,22 @@ spectrum alike, and the light scales all of it, so both are fitted and left out.
 import functools
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft, sparse
 
-from ..._camera.optics.perspective import affine, in_pixels, linear
+from ..._camera.optics.perspective import affine, in_pixels, linear, way_up
 from ..._numerics.resampling import jacobian, middle_of, warped
 from ..fourier import centred, periodograms
 from ..twin.thresholds import (
     LEAST_ROLL,
     LEAST_STRETCH,
+    LEAST_TURN_GAIN,
     LEAST_VIEW_GAIN,
     LEAST_ZOOM,
     MOST_UNUSUAL,
-    ONE_KIND,
+    PLAIN_VIEW,
     POSSIBLE_VIEW,
 )
 
@@ -127,57 +129,84 @@ class Matching:
         frames, shots = self.described(matrix)
         squares = squared_distances(frames, shots)
         nearest = np.argpartition(squares, NEIGHBOURS, axis=1)[:, :NEIGHBOURS]
-        own = np.partition(squared_distances(shots, shots), NEIGHBOURS, axis=1)
+        used, places = np.unique(nearest.ravel(), return_inverse=True)
+        own = np.partition(squared_distances(shots[used], shots), NEIGHBOURS, axis=1)
         noise = own[:, : NEIGHBOURS + 1].sum(axis=1) / NEIGHBOURS / 2
-        return (np.take_along_axis(squares, nearest, 1) - noise[nearest]).mean(axis=1)
-
-    def alike(self, homography: np.ndarray) -> np.ndarray | None:
-        """Return the sharp images nearest to the frames, if those vary far less than all do."""
-        self.rebase(homography)
-        frames, shots = self.described(self.base)
-        if frames.var(axis=0).mean() > ONE_KIND * shots.var(axis=0).mean():
-            return None
-        nearest = np.argsort(squared_distances(frames, shots), axis=1)[:, :NEIGHBOURS]
-        return nearest.ravel()
+        noise = noise[places].reshape(nearest.shape)
+        return (np.take_along_axis(squares, nearest, 1) - noise).mean(axis=1)
 
 
-def found_logs(matching: Matching, other_zoom: float) -> tuple[np.ndarray, dict[str, float], float]:
-    """Return `linear`'s numbers, with 0 for those that do not show, and their errors.
+class LinearView(NamedTuple):
+    #: The mirror or quarter turn that comes first, and the whole map.
+    way_up: np.ndarray
+    matrix: np.ndarray
+    #: The standard errors of the log "zoom" and of the "roll", in degrees.
+    errors: dict[str, float]
+    #: By how many standard errors the map beats its way up alone.
+    lead: float
+    #: Each frame's, under the map.
+    costs: np.ndarray
 
-    The last is by how many standard errors they beat no change.
-    A priori the log zoom lies near 0, or near ``other_zoom``.
+
+def linear_view(matching: Matching, other_zoom: float) -> LinearView:
+    """A priori the log zoom lies near 0, or near ``other_zoom``.
+
+    A spectrum is the same after a half turn, so it tells only four ways up apart.
     """
-    unmoved = matching.costs(np.eye(2))
+    ways = [way_up(*way) for way in ((False, 1), (True, 0), (True, 1))]
+    rivals = [(way, matching.costs(way)) for way in ways]
     # No frame counts for much, however unlike the others it is.
     distances = squared_distances(*matching.described(np.eye(2))).min(axis=1)
     unit = np.sqrt(distances * distances.mean())
+    best = _searched(matching, np.eye(2), other_zoom, unit)
+    for way, costs in rivals:
+        gains = (best.costs - costs) / unit
+        if gains.mean() > LEAST_TURN_GAIN and _lead(gains) > PLAIN_VIEW:
+            matching.rebase(in_pixels(affine(way), matching.sharp.shape[1:], matching.frame))
+            best = _searched(matching, way, other_zoom, unit)
+    return best
+
+
+def _searched(
+    matching: Matching, way: np.ndarray, other_zoom: float, unit: np.ndarray
+) -> LinearView:
+    """Search `linear`'s numbers for the map that follows this way up."""
+    unmoved = LinearView(way, way, {}, 0.0, matching.costs(way))
 
     def unusual(logs: np.ndarray) -> float:
         sizes = np.r_[min(abs(logs[0]), abs(logs[0] - other_zoom)), logs[1:]] / SPREADS
         return sizes @ sizes
 
     def cost(logs: np.ndarray) -> float:
-        return float(np.mean(matching.costs(linear(logs)) / unit) + PRIOR * unusual(logs))
+        return float(np.mean(matching.costs(linear(logs) @ way) / unit) + PRIOR * unusual(logs))
 
     first = 1.2 * SPREADS + [abs(other_zoom) / 2, 0, 0, 0]
     logs = _search(cost, np.array([other_zoom / 2, 0, 0, 0]), first, [160] + [40] * 5)
     if not _shown(1.5 * logs).any():  # refining would not make it show
-        return np.zeros(4), {}, 0
+        return unmoved
     for _ in range(2):
-        matching.rebase(in_pixels(affine(linear(logs)), matching.sharp.shape[1:], matching.frame))
+        matching.rebase(
+            in_pixels(affine(linear(logs) @ way), matching.sharp.shape[1:], matching.frame)
+        )
         logs = _search(cost, logs, np.full(4, 0.04), [32] * 3)
-    best = matching.costs(linear(logs))
-    gains = (unmoved - best) / unit
-    lead = gains.mean() / (gains.std() + 1e-9) * math.sqrt(len(gains))
+    matrix = linear(logs) @ way
+    costs = matching.costs(matrix)
+    gains = (unmoved.costs - costs) / unit
     # Enough distortion makes one texture look like another.
     is_absurd = unusual(logs) > MOST_UNUSUAL
-    if gains.mean() < LEAST_VIEW_GAIN or lead < POSSIBLE_VIEW or is_absurd:
-        return np.zeros(4), {}, 0
+    if gains.mean() < LEAST_VIEW_GAIN or _lead(gains) < POSSIBLE_VIEW or is_absurd:
+        return unmoved
     zooms = np.linspace(-0.24, 0.24, 13)
-    table = np.array([matching.costs(linear(logs) * math.exp(zoom)) / unit for zoom in zooms])
+    table = np.array([matching.costs(matrix * math.exp(zoom)) / unit for zoom in zooms])
     resamples = np.random.default_rng(0).choice(len(unit), (50, len(unit)))
     error = zooms[table[:, resamples].mean(axis=2).argmin(axis=0)].std()
-    return _shown(logs), {"zoom": math.hypot(error, ZOOM_ERROR), "roll": ROLL_ERROR}, lead
+    errors = {"zoom": math.hypot(error, ZOOM_ERROR), "roll": ROLL_ERROR}
+    return LinearView(way, linear(_shown(logs)) @ way, errors, _lead(gains), costs)
+
+
+def _lead(gains: np.ndarray) -> float:
+    """Return their mean in standard errors."""
+    return float(gains.mean() / (gains.std() + 1e-9) * math.sqrt(len(gains)))
 
 
 def _shown(logs: np.ndarray) -> np.ndarray:
@@ -199,5 +228,7 @@ def _search(
 
 
 def squared_distances(one: np.ndarray, other: np.ndarray) -> np.ndarray:
-    squares = np.sum(one**2, axis=1)[:, None] + np.sum(other**2, axis=1) - 2 * one @ other.T
-    return np.maximum(squares, 1e-6)
+    squares = (-2 * one) @ other.T
+    squares += np.einsum("ij,ij->i", one, one)[:, None]
+    squares += np.einsum("ij,ij->i", other, other)
+    return np.maximum(squares, 1e-6, out=squares)

@@ -11,7 +11,16 @@ import numpy as np
 from ..._arrays import checks
 from ..._numerics.resampling import OUTSIDE, is_inside, mapped, pixel_grid, warped
 from ..effect import ERRORS, Effect, Streams
-from ..optics.perspective import Pose, about_middles, corners_of, in_pixels, pose_of, posed, through
+from ..optics.perspective import (
+    Pose,
+    about_middles,
+    corners_of,
+    in_pixels,
+    pose_of,
+    posed,
+    through,
+    unmirrored,
+)
 from ..parameters import around, parameter
 
 #: The most pixels of a frame.
@@ -121,7 +130,8 @@ class View(Effect):
         return nearest * is_inside(points, self.frame)
 
     def in_words(self, srgb: bool) -> dict[str, str]:
-        pose, words = pose_of(self.centred), []
+        rest, mirror = unmirrored(self.centred)
+        pose, words = pose_of(rest), [mirror] if mirror else []
         shift = np.linalg.norm(mapped(self.centred, np.zeros(2)))
         if pose.slant >= 8 or self.slant:  # a smaller slant foreshortens by under 1%
             words.append(f"slanted {pose.slant:.0f} degrees")

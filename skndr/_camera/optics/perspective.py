@@ -10,6 +10,9 @@ import numpy as np
 
 from ..._numerics.resampling import jacobian, mapped, middle_of
 
+#: The eight ways in which a picture can lie, as the arguments of `way_up`, the least change first.
+WAYS_UP = (False, 0), (False, 1), (False, 3), (True, 0), (True, 2), (False, 2), (True, 1), (True, 3)
+
 
 class Pose(NamedTuple):
     """How a view differs from a head-on one, in its middle. Angles are in degrees."""
@@ -27,6 +30,12 @@ def rotation(radians: float) -> np.ndarray:
     return np.array([[cos, -sin], [sin, cos]])
 
 
+def way_up(is_mirrored: bool, turns: int) -> np.ndarray:
+    """Return the map that swaps left and right if asked, and then makes quarter turns clockwise."""
+    turn = np.rint(rotation(turns * math.pi / 2))
+    return turn @ np.diag([-1, 1]) if is_mirrored else turn
+
+
 def posed(pose: Pose, focal_length: float) -> np.ndarray:
     """Return the homography of a pinhole whose focal length is so many of the frame's pixels."""
     slant, direction = math.radians(pose.slant), math.radians(pose.direction)
@@ -38,8 +47,21 @@ def posed(pose: Pose, focal_length: float) -> np.ndarray:
     return homography
 
 
+def unmirrored(homography: np.ndarray) -> tuple[np.ndarray, str | None]:
+    """Return what follows any mirror, and that mirror in words. It takes the lesser turn."""
+    (a, b), (c, d) = jacobian(homography, mapped(np.linalg.inv(homography), np.zeros(2)))
+    if a * d - b * c > 0:
+        return homography, None
+    if a <= d:
+        return homography @ np.diag([-1, 1, 1]), "mirrored left to right"
+    return homography @ np.diag([1, -1, 1]), "mirrored top to bottom"
+
+
 def pose_of(homography: np.ndarray) -> Pose:
-    """Return the pose whose homography has the same linear part, where the frame's middle is."""
+    """Return the pose whose homography has the same linear part, where the frame's middle is.
+
+    The homography must not mirror.
+    """
     middle = mapped(np.linalg.inv(homography), np.zeros(2))
     left, (larger, smaller), right = np.linalg.svd(jacobian(homography, middle))
     turn, away = left @ right, left[:, 1]

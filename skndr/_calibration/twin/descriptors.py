@@ -1,0 +1,91 @@
+"""A few dozen numbers for each image, by which one kind of item is told from another."""
+
+import functools
+
+import numpy as np
+from scipy import fft, ndimage
+
+from ..._arrays.channels import converted
+from ..._arrays.images import Images
+from ..._camera.optics.perspective import affine, in_pixels, linear
+from ..._numerics.resampling import pixel_grid, resized, warped
+from ..fourier import centred, periodograms
+from ..patches import ENOUGH_IMAGES, Patches, mixture
+
+#: The cosines along each axis that describe where an image is light, and the bands of its spectrum.
+COSINES, BANDS = 6, 6
+#: So many images are shot by random cameras, to learn which numbers a camera changes.
+SHOTS = 150
+
+
+def small_copies(images: Images, channels: int, frame: tuple[int, int]) -> np.ndarray:
+    """Return (n, channels, rows, cols), with white at 1."""
+    planes = (images[k : k + 1].read(np.dtype(np.float32)) for k in range(len(images)))
+    return np.concatenate([resized(converted(x, channels), frame) for x in planes])
+
+
+def at_full_size(images: Images, patches: Patches) -> np.ndarray:
+    """Return (n, numbers): the patches' mean features, which show a blur that small copies hide."""
+    parts = (images[k : k + ENOUGH_IMAGES] for k in range(0, len(images), ENOUGH_IMAGES))
+    return np.concatenate([patches.features_of(patches.luminance(x)).mean(axis=1) for x in parts])
+
+
+def described(copies: np.ndarray) -> np.ndarray:
+    """Return (n, numbers) for square copies: their levels, layout, spectrum and any colour."""
+    count, channels, side, _ = copies.shape
+    grey = np.tensordot(mixture(channels), copies, (0, 1))
+    mean, spread = grey.mean(axis=(1, 2)), grey.std(axis=(1, 2)) + 0.002
+    standard = (grey - mean[:, None, None]) / spread[:, None, None]
+    squares = standard * standard
+    skew = np.arcsinh(np.mean(squares * standard, axis=(1, 2)))
+    peakedness = np.log(np.mean(squares * squares, axis=(1, 2)) + 1)
+    cosines = fft.idct(np.eye(COSINES, side, dtype=np.float32), norm="ortho")
+    layout = (cosines @ standard @ cosines.T).reshape(count, -1)[:, 1:] / side
+    power = periodograms(centred(grey)[0]).reshape(count, -1)
+    total, *directed = (_harmonics(side) @ power.T).reshape(4, -1, count)
+    total = total + 1e-7
+    numbers = [np.log(mean.clip(0) + 0.02), np.log(spread), skew, peakedness, *layout.T]
+    numbers += [*np.log(total), *np.concatenate(directed / total)]
+    if channels > 1:
+        # Marks may differ from their ground in colour, whatever the colour of the light.
+        colours = np.log(copies.mean(axis=(2, 3)).clip(0) + 0.02)
+        of_marks = np.einsum("ncyx,nyx->nc", copies, squares) / (
+            squares.sum(axis=(1, 2))[:, None] + 1e-6
+        )
+        of_marks = np.log(of_marks.clip(0) + 0.02) - colours
+        numbers += [*np.diff(colours).T, *np.diff(of_marks).T]
+    return np.transpose(numbers).astype(float)
+
+
+def camera_covariance(copies: np.ndarray) -> np.ndarray:
+    """Return the second moments of what cameras of all kinds add to `described`."""
+    rng, shots = np.random.default_rng(0), []
+    sharp = copies[rng.permutation(len(copies))[:SHOTS]]
+    frame = sharp.shape[2:]
+    places = 2 * pixel_grid(frame) / frame[0] - 1
+    shadings = np.dstack([places, np.sum(places**2, axis=2)])
+    for image in sharp:
+        view = affine(
+            linear(rng.normal(0, [0.08, 0.04, 0.04, 0.04])), rng.normal(0, 0.02 * frame[0], 2)
+        )
+        shot = warped(image, in_pixels(view, frame, frame), frame)
+        shot = ndimage.gaussian_filter(shot, 0.05 * frame[0] * rng.random() ** 2, axes=(1, 2))
+        light = shadings @ rng.normal(0, 0.04, 3) + rng.normal(0, 0.2)
+        light = light + rng.normal(0, 0.06, (len(shot), 1, 1))
+        shot = np.exp(light) * shot.clip(0) ** np.exp(rng.normal(0, 0.2)) + rng.normal(0, 0.05)
+        shots.append(shot + rng.normal(0, 0.015 * rng.random(), frame))
+    changes = described(np.array(shots, np.float32)) - described(sharp)
+    return changes.T @ changes / len(changes)
+
+
+@functools.lru_cache(maxsize=4)
+def _harmonics(side: int) -> np.ndarray:
+    """Return the matrix that takes a spectrum to each band's mean and three harmonics."""
+    waves = (fft.rfftfreq(side) + 1j * fft.fftfreq(side)[:, None]).ravel()
+    edges = np.unique(np.rint(np.geomspace(1, side / 2, BANDS + 1)))
+    cycles, turn = np.abs(waves) * side, np.angle(waves)
+    # A wave in the first column has its opposite there too.
+    bands = ((cycles > edges[:-1, None]) & (cycles <= edges[1:, None])) * np.where(waves.real, 2, 1)
+    bands = bands / bands.sum(axis=1, keepdims=True)
+    harmonics = np.ones_like(turn), np.cos(2 * turn), np.sin(2 * turn), np.cos(4 * turn)
+    return np.concatenate([bands * x for x in harmonics]).astype(np.float32)

@@ -1,0 +1,195 @@
+"""Which way up the frames are, and which part of the sharp images they show.
+
+Under the right placement, each frame's thumbnail has a near neighbour among the sharp images'. That
+holds whatever the frames' mix of classes, and no blur or light changes a thumbnail much.
+"""
+
+import itertools
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from ..._arrays.images import Images
+from ..._camera.optics.perspective import WAYS_UP, affine, in_pixels, way_up
+
+Box = tuple[slice, slice]
+Frame = tuple[int, int]
+#: A thumbnail has so many cells along the shorter side of the field that both sets show.
+CELLS = 16
+#: Each set's window moves by up to so many cells, which shifts one against the other by twice that.
+REACH = 2
+#: So many frames are enough to tell which way up they are.
+ENOUGH_FRAMES = 50
+#: Another way up, or another field, must cut the frames' distance from their neighbours to this
+#: share. Distances much below the second number are all equally good.
+PLAIN_SHARE, NEGLIGIBLE = 0.88, 0.04
+#: That gain, and any shift, must reach so many standard errors.
+PLAIN_ERRORS = 3.5
+#: In cells: the least shift, and the most that the frames' own shifts may scatter. Those of
+#: matches that are mere chance scatter by 2.6.
+LEAST_SHIFT, MOST_SCATTER = 1.0, 2.15
+
+
+@dataclass(frozen=True)
+class Placement:
+    """The sharp images are mirrored, turned, enlarged and shifted, in that order."""
+
+    sharp: Frame
+    frames: Frame
+    is_mirrored: bool = False
+    #: Quarter turns, clockwise.
+    turns: int = 0
+    #: The frames' pixels for each of a sharp image's. None shows as much across the shorter side.
+    zoom: float | None = None
+    #: (x, y), in the frames' pixels.
+    shift: tuple[float, float] = (0.0, 0.0)
+
+    @property
+    def scale(self) -> float:
+        return self.zoom or min(self.frames) / min(self.sharp)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the frames are taken to show what the sharp images show."""
+        return self == Placement(self.sharp, self.frames)
+
+    def as_crop(self) -> list["Placement"]:
+        """Return the placement at the old scale, if the frames' size suggests another."""
+        return [replace(self, zoom=1.0)] if abs(math.log(self.scale)) > 0.1 else []
+
+    @property
+    def orientation(self) -> np.ndarray:
+        return way_up(self.is_mirrored, self.turns)
+
+    @property
+    def turned_frame(self) -> Frame:
+        return (self.sharp[1], self.sharp[0]) if self.turns % 2 else self.sharp
+
+    @property
+    def homography(self) -> np.ndarray:
+        return in_pixels(affine(self.scale * self.orientation, self.shift), self.sharp, self.frames)
+
+    def oriented(self, planes: np.ndarray) -> np.ndarray:
+        planes = planes[..., ::-1] if self.is_mirrored else planes
+        return np.rot90(planes, -self.turns, axes=(-2, -1))
+
+    def boxes(self) -> tuple[Box, Box]:
+        """Return the field that both show, in an `oriented` sharp image and in a frame."""
+        own, theirs = np.array(self.turned_frame), np.array(self.frames)
+        if self.zoom is None and not any(self.shift):  # a closer look may find the rest shown too
+            return _box(np.array([(0, 0), own])), _box(np.array([(0, 0), theirs]))
+        start = (theirs - self.scale * own) / 2 + self.shift[::-1]
+        ends = np.clip([start, start + self.scale * own], 0, theirs)
+        return _box((ends - start) / self.scale), _box(ends)
+
+    def common(self, sharp: Images, frames: Images) -> tuple[Images, Images]:
+        """Return that field of both sets, the same way up."""
+        own, theirs = self.boxes()
+        sharp = replace(sharp, values=self.oriented(sharp.values))
+        return sharp[..., own[0], own[1]], frames[..., theirs[0], theirs[1]]
+
+    def around(self, homography: np.ndarray) -> np.ndarray:
+        """Return the whole images' homography, given that between their `common` fields."""
+        own, theirs = (affine(np.eye(2), (x[1].start, x[0].start)) for x in self.boxes())
+        turn = in_pixels(affine(self.orientation), self.sharp, self.turned_frame)
+        return theirs @ homography @ np.linalg.inv(own) @ turn
+
+
+class _Matches(NamedTuple):
+    """Each frame's nearest sharp image, under any shift."""
+
+    #: 1 less their correlation.
+    distances: np.ndarray
+    neighbours: np.ndarray
+    #: (frames, 2): down and across, in cells of the second number of pixels.
+    shifts: np.ndarray
+    cell: np.ndarray
+
+    @property
+    def count(self) -> int:
+        """Frames that have one neighbour may show one item, and so count once."""
+        return len(np.unique(self.neighbours))
+
+    def beats(self, other: "_Matches") -> bool:
+        gains = other.distances - self.distances
+        least = (1 - PLAIN_SHARE) * (other.distances.mean() + NEGLIGIBLE)
+        error = (gains.std() + least / 2) / math.sqrt(self.count)
+        return bool(gains.mean() > max(least, PLAIN_ERRORS * error))
+
+    def common_shift(self) -> tuple[float, float]:
+        """Return (x, y) in whole pixels. Along an axis that shows none plainly, it is 0."""
+        # The search's range cuts off the far shifts, which would draw a plain mean towards 0.
+        shift, scatter = stats.trim_mean(self.shifts, 0.15), self.shifts.std(axis=0)
+        error = (scatter + 0.5) / math.sqrt(self.count)
+        shows = (np.abs(shift) > np.maximum(PLAIN_ERRORS * error, LEAST_SHIFT)) & (
+            scatter < MOST_SCATTER
+        )
+        down, across = np.where(shows, np.rint(shift * self.cell), 0).tolist()
+        return across, down
+
+
+def find_placement(sharp: np.ndarray, frames: np.ndarray, plain: Placement) -> Placement:
+    """Take (n, rows, cols) grey copies of any size. Among equals, the least change wins."""
+    some = frames[np.random.default_rng(0).permutation(len(frames))[:ENOUGH_FRAMES]]
+    best, matches = plain, _matched(sharp, some, plain)
+    for field in (plain, *plain.as_crop()):
+        for is_mirrored, turns in WAYS_UP:
+            rival = replace(field, is_mirrored=is_mirrored, turns=turns)
+            if rival != plain and (own := _matched(sharp, some, rival)).beats(matches):
+                best, matches = rival, own
+    return replace(best, shift=_matched(sharp, frames, best).common_shift())
+
+
+def _matched(sharp: np.ndarray, frames: np.ndarray, placement: Placement) -> _Matches:
+    extents = placement.scale * np.array(placement.turned_frame), np.array(placement.frames)
+    field = np.minimum(*extents)
+    cells = np.rint(np.minimum(CELLS * field / field.min(), 2 * CELLS)).astype(int)
+    ours = _windows(placement.oriented(sharp), field / extents[0], cells)
+    theirs = _windows(frames, field / extents[1], cells)
+    # In rising order, so that the least shift wins a tie.
+    shifts = sorted(
+        itertools.product(range(-2 * REACH, 2 * REACH + 1), repeat=2), key=np.linalg.norm
+    )
+    best, neighbours = (
+        np.empty((len(shifts), len(frames))),
+        np.empty((len(shifts), len(frames)), int),
+    )
+    each = np.arange(len(frames))
+    for k, (down, across) in enumerate(shifts):
+        row, col = REACH - down // 2, REACH - across // 2
+        correlations = theirs[row + down, col + across] @ ours[row, col].T
+        neighbours[k] = correlations.argmax(axis=1)
+        best[k] = correlations[each, neighbours[k]]
+    chosen = best.argmax(axis=0)
+    return _Matches(
+        1 - best[chosen, each], neighbours[chosen, each], np.array(shifts)[chosen], field / cells
+    )
+
+
+def _windows(copies: np.ndarray, shares: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """Return (down, across, n, cells): band-passed windows on a share of each, with a norm of 1."""
+    fine, coarse = (
+        _means(copies.shape[1], shares[0], cells[0], width)
+        @ copies
+        @ _means(copies.shape[2], shares[1], cells[1], width).T
+        for width in (0.6, 2.0)
+    )
+    windows = np.lib.stride_tricks.sliding_window_view(fine - coarse, cells - 2 * REACH, (1, 2))
+    windows = np.moveaxis(windows, 0, 2).reshape(2 * REACH + 1, 2 * REACH + 1, len(copies), -1)
+    return windows / (np.linalg.norm(windows, axis=-1, keepdims=True) + np.float32(1e-6))
+
+
+def _means(length: int, share: float, cells: int, width: float) -> np.ndarray:
+    """Return the matrix that takes a line to Gaussian means about each cell of its middle."""
+    places = ((np.arange(length) + 0.5) / length - 0.5) * cells / share + (cells - 1) / 2
+    squares = ((places - np.arange(cells)[:, None]) / width) ** 2
+    weights = np.exp(-squares.clip(max=50) / 2)
+    return (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32)
+
+
+def _box(ends: np.ndarray) -> Box:
+    (top, left), (bottom, right) = np.rint(ends).astype(int).tolist()
+    return slice(top, bottom), slice(left, right)
