@@ -4,6 +4,8 @@ Each is a polynomial in ``D'D``, with D the difference of rows, whose response i
 ``2 - 2 cos(frequency)``. Results are (rows, lags, frequencies): the entries ``[i, i - lag]``.
 """
 
+import functools
+
 import numpy as np
 from scipy import optimize, sparse
 
@@ -31,11 +33,17 @@ def polynomial(penalty: Penalty, across: np.ndarray, rows: int, degree: int) -> 
         relative = basis / response[:, None]
         norms = np.linalg.norm(relative, axis=0)
         weights.append(optimize.nnls(relative / norms, np.ones(len(down)), maxiter=500)[0] / norms)
+    return _bernstein_bands(rows, degree) @ np.transpose(weights)
+
+
+@functools.lru_cache(maxsize=8)
+def _bernstein_bands(rows: int, degree: int) -> np.ndarray:
+    """Return the bands of ``S^k (I - S)^(degree - k)`` for each k, with S a quarter of ``D'D``."""
     rising = _laplacian(rows) / 4
     terms = [sparse.eye_array(rows, format="csr")]
     for _ in range(degree):
         terms = [term - term @ rising for term in terms] + [terms[-1] @ rising]
-    return _bands(terms, degree + 1) @ np.transpose(weights)
+    return _bands(terms, degree + 1)
 
 
 def _laplacian(rows: int) -> sparse.csr_array:
