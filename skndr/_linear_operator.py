@@ -104,8 +104,7 @@ class DefocusOperator(LinearOperator):
 
     def _apply(self, function: PlaneMap, shape: tuple[int, int], columns: np.ndarray) -> np.ndarray:
         if np.iscomplexobj(columns):
-            return self._apply(function, shape, columns.real) + 1j * self._apply(
-                function, shape, columns.imag
-            )
+            real = self._apply(function, shape, columns.real)
+            return real + 1j * self._apply(function, shape, columns.imag)
         planes = np.ascontiguousarray(columns.T, self.dtype).reshape(-1, *shape)
         return function(planes).reshape(len(planes), -1).T

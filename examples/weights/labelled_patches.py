@@ -172,7 +172,7 @@ def _lens(spot: Spot, simulated: bool, rng: np.random.Generator) -> Lens:
     lens = Lens.random(rng)
     while lens.aperture is None:
         lens = Lens.random(rng)
-    focus_blur = lens.focus_blur * (rng.random() < 0.3 if simulated else 1)
+    focus_blur = 0.0 if simulated and rng.random() >= 0.3 else lens.focus_blur
     if spot is Spot.DIFFRACTION:
         return Lens(None, 0.0, focus_blur, 0.0, CUT_SIZE if rng.random() < 0.15 else None)
     if spot is Spot.SHAKEN:
@@ -205,8 +205,10 @@ def _streak(rng: np.random.Generator) -> np.ndarray:
     rows, cols, step = APERTURE_GRID[:, None], APERTURE_GRID, APERTURE_GRID[1] - APERTURE_GRID[0]
     along = rows * math.cos(angle) + cols * math.sin(angle)
     across = cols * math.cos(angle) - rows * math.sin(angle)
-    across = across - rng.normal(0, 0.2) * rng.integers(2) * (along**2 - 0.5)
-    path = np.maximum(0, 1 - np.abs(across) / step) * (np.abs(along) <= 1.2)
+    bend = rng.normal(0, 0.2)
+    if rng.integers(2) == 1:
+        across = across - bend * (along**2 - 0.5)
+    path = np.where(np.abs(along) <= 1.2, np.maximum(0, 1 - np.abs(across) / step), 0)
     return path / path.sum()
 
 

@@ -43,7 +43,7 @@ PIXEL_WEIGHT, VERDICT_WEIGHT = 0.6, 0.9
 RESNET_WEIGHTS, DINO_WEIGHTS = (0.4, 0.8, 1.6, 2.2), (0.5, 0.7, 0.9)
 #: DINOv2 costs five times as much, so it sees only so many pictures of each batch.
 DINO_PICTURES = 2
-#: Errors count by their logarithm. Below these, a picture has nothing left to teach.
+#: Added to the errors before their logarithms, so that a close match pulls no further.
 LEAST_PIXEL_ERROR, LEAST_DIVERGENCE = 5e-5, 0.02
 #: The U-net's checkerboard repeats after this many pixels. It is measured in windows of this side.
 GRID_PERIOD, GRID_WINDOW, GRID_WEIGHT, LEAST_GRID = 4, 32, 0.2, 1e-6

@@ -78,7 +78,8 @@ def _views(
     if exact or rng.random() > 0.15:
         return light, sharp
 
-    # A thing off the plane gives up as much blur as was told. If it has less, it stays as it is.
+    # The target for a thing off the plane is its blur less the one that the restorer is told of.
+    # If its own blur is the smaller, it is to stay as it is.
     radius = expected * rng.uniform(0, 0.55)
     if rng.random() < 0.35:
         radius = min((expected + 1) * rng.uniform(1.5, 3), 28)

@@ -59,7 +59,9 @@ class Setup:
             sensor = replace(sensor, gamma=1.0, contrast=0.0, black=0.0, photon_share=0.0)
         light = self.lens.defocused(scene, self._true_radii(rng))
         # A crop of a JPEG file has its blocks anywhere.
-        shift = rng.integers(8, size=2) * (rng.random() < 0.2)
+        shift = rng.integers(8, size=2)
+        if rng.random() >= 0.2:
+            shift[:] = 0
         shot = np.roll(sensor.record(np.roll(light, shift, (1, 2)), rng), -shift, (1, 2))
         shot, sharp = _frame(shot), _frame(replace(sensor, sharpening=0.0).ideal(scene))
         margin = self.bank.margin
@@ -111,9 +113,9 @@ def _sensor(rng: np.random.Generator) -> Sensor:
         noise_width=0.0,
         flat_share=1.0,
         blotches=0.0,
-        contrast=sensor.contrast * (rng.random() < 0.2),
+        contrast=sensor.contrast if rng.random() < 0.2 else 0.0,
         black=0.0,
-        sharpening=sensor.sharpening * (rng.random() < 0.22),
+        sharpening=sensor.sharpening if rng.random() < 0.22 else 0.0,
     )
 
 

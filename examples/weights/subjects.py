@@ -23,8 +23,9 @@ def board(rng: np.random.Generator) -> np.ndarray:
         for turn in np.pi / 4 * np.cumsum([2 * rng.integers(4), *rng.integers(-1, 2, 2)]):
             points.append(points[-1] + pitch * rng.integers(1, 9) * np.rint(_heading(turn)))
         draw.line(np.ravel(points).tolist(), track, round(width), "curve")
-        reach, shape = width * rng.uniform(0.9, 1.8), (draw.ellipse, draw.rectangle)
-        shape[rng.random() < 0.3]((*(points[0] - reach), *(points[0] + reach)), pad)
+        reach = width * rng.uniform(0.9, 1.8)
+        shape = draw.rectangle if rng.random() < 0.3 else draw.ellipse
+        shape((*(points[0] - reach), *(points[0] + reach)), pad)
         if rng.random() < 0.5:
             draw.ellipse((*(points[0] - reach / 2), *(points[0] + reach / 2)), ground)
     return _finished(rng, sheet, 0.08)
@@ -35,7 +36,10 @@ def round_parts(rng: np.random.Generator) -> np.ndarray:
     rows, cols = np.indices((FINE, FINE), np.float32)
     size, light = log_uniform(rng, 5, 170), np.full((FINE, FINE), rng.random() ** 2, np.float32)
     knots, levels = np.sort(rng.random(rng.integers(1, 6))), rng.random(6) ** 2
-    dome, spread = rng.uniform(0, 0.8) * rng.integers(2), rng.choice([0, 0.3])
+    dome = rng.uniform(0, 0.8)
+    if rng.integers(2) == 0:
+        dome = 0.0
+    spread = rng.choice([0, 0.3])
     for row, col in rng.uniform(
         0, FINE, (min(int(rng.uniform(0.05, 0.3) * (FINE / size) ** 2) + 2, 300), 2)
     ):

@@ -65,7 +65,8 @@ class Format:
         """Return a batch, or refuse images of another shape. Flat rows are left to the caller."""
         batch, shape = as_batch(X, name), self.layout.shape
         fitted = f"{owner} was fitted on images of shape {shape}"
-        if batch.shape == shape and batch[0].size != batch.size >= NARROW:
+        is_one_image = batch.shape == shape and len(batch) > 1
+        if is_one_image and batch.size >= NARROW:
             raise ValueError(
                 f"{fitted}, and {name} is one such image, not a batch. Pass {name}[None], or use "
                 "remove_defocus or apply_defocus."

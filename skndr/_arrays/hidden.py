@@ -10,7 +10,7 @@ from .masks import bounding_box
 
 #: A bar strays no further than this from its colour.
 BAR_LEVEL = 0.012
-#: It ends in a step of at least this height, which is so many times the scene's next one.
+#: A bar ends in a step of at least this height, and so many times as high as the scene's next step.
 LEAST_STEP, STEEPNESS = 0.02, 3.0
 #: JPEG's blocks carry the scene's ripples this far into a bar.
 RIPPLES = 16

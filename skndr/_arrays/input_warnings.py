@@ -53,4 +53,5 @@ def warn_if_mosaic(images: Images, warn: Warn) -> None:
 
 def _alternates(planes: np.ndarray) -> bool:
     near, far = (np.abs(planes[..., step:] - planes[..., :-step]).mean() for step in (1, 2))
-    return bool(near > MOSAIC_RATIO * far > 0)  # a bare chequerboard is a test pattern
+    # Pixels two apart are equal only in a drawn chequerboard, which no sensor gives.
+    return bool(far > 0 and near > MOSAIC_RATIO * far)

@@ -25,7 +25,8 @@ HEADROOM, OVERSHOOT = 2.0, 1.2
 FEW = 0.01
 #: Fractions that stay below this are radiances, and not a nearly black picture on 0..255.
 RADIANCE_LIMIT = 16.0
-#: Values are signed if more than this share of them lies this many whites below zero.
+#: Pairs of a share and a depth, in whites. Values are signed if more than that share of them lies
+#: further than that below zero.
 WELL_BELOW_ZERO, OFTEN_BELOW_ZERO = (0.005, 0.25), (0.1, 0.06)
 #: The least noise assumed of data that is not quantised, as a fraction of its largest value.
 LEAST_NOISE = 1e-4

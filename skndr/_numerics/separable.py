@@ -1,4 +1,4 @@
-"""Small separable filters, several times as fast as SciPy's."""
+"""Small separable filters, with which a twin's call takes a tenth less than with SciPy's."""
 
 import numpy as np
 

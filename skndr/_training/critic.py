@@ -15,8 +15,10 @@ from .layers import convolution
 WIDTHS = (24, 48, 96)
 #: Keeps the logarithm of a perfect image's error finite.
 LEAST_ERROR = 1e-6
-#: The same for a neighbourhood's detail, and the error in it that has nothing left to teach.
-LEAST_ENERGY, LEAST_TEXTURE_ERROR = 1e-6, 0.05
+#: Keeps the logarithm of a flat neighbourhood's detail finite.
+LEAST_ENERGY = 1e-6
+#: Added to the texture's error before its logarithm, so that a close match pulls no further.
+LEAST_TEXTURE_ERROR = 0.05
 
 
 class Weighting(NamedTuple):
@@ -40,7 +42,10 @@ class Critic(nn.Module):
         super().__init__()
         width, *sides = shape
         self.classes = classes
-        self.weighting = TUNING if tuning else LABELLED if classes else UNLABELLED
+        if tuning:
+            self.weighting = TUNING
+        else:
+            self.weighting = LABELLED if classes else UNLABELLED
         if classes is None:
             sides = [min(sides)] * 2
         self.stages = nn.ModuleList()

@@ -15,7 +15,7 @@ Batches = Callable[[int], Iterable[tuple[Tensor, ...]]]
 WARM_UP_STEPS = 60
 #: The rate falls linearly to zero over this last share of the steps.
 DECAY_SHARE = 0.6
-#: The same for the time, so that a training which runs out of it still ends on small steps.
+#: It also falls over this last share of a time limit, so that such a training ends on small steps.
 HURRIED_SHARE = 0.35
 
 

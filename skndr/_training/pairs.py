@@ -81,17 +81,15 @@ class Pictures:
 
     def draw(self, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """Return random images, each shifted a little, which keeps its class."""
-        planes, labels = self.read(rng.choice(self.indices, count, count > len(self.indices)))
+        planes, labels = self.read(
+            rng.choice(self.indices, count, replace=count > len(self.indices))
+        )
         height, width = planes.shape[2:]
         reach = min(height, width) // 16
         for plane in planes:
-            rows, cols = (
-                side - 1 - np.abs(side - 1 - np.abs(np.arange(side) + shift))
-                for side, shift in zip(
-                    (height, width), rng.integers(-reach, reach + 1, 2), strict=True
-                )
-            )
-            plane[...] = plane[:, rows][:, :, cols]
+            top, left = reach + rng.integers(-reach, reach + 1, 2)
+            padded = np.pad(plane, [(0, 0), (reach, reach), (reach, reach)], "reflect")
+            plane[...] = padded[:, top : top + height, left : left + width]
         return planes, labels
 
 
@@ -102,7 +100,7 @@ class Rig:
         self, camera: Camera, departure: Departure, options: Any, sharp: np.ndarray, step: float
     ) -> None:
         """Take the remover's options, some sharp planes, and the step of their values or 0."""
-        blur, self.step = camera.blur, step * departure.rounded
+        blur, self.step = camera.blur, step if departure.rounded else 0.0
         factors = dict.fromkeys(("d", "radius"), departure.true_d)
         factors |= {"noise_std": departure.noise, "photons": departure.noise**-2}
         self.camera = camera.scaled(factors)
@@ -143,11 +141,9 @@ class Rigs:
         sharp = pictures.read(pictures.indices[:count])[0]
         # Cameras round to 8 bits at the least, even where the sharp images are coarser.
         step = min(pictures.images.scale.step(sharp), 1 / 255)
-        delivery = camera.find(Delivery)
-        self.camera, self.white = (
-            camera,
-            (delivery and delivery.frame_range) or pictures.images.scale.white,
-        )
+        self.camera, self.white = camera, pictures.images.scale.white
+        if (delivery := camera.find(Delivery)) and delivery.frame_range:
+            self.white = delivery.frame_range
         self.method = Rig(camera, DEPARTURES[0], {}, sharp, step).remover.settings.method.name
         options = {"prior": prior, "method": self.method}
         self.rigs = [Rig(camera, departure, options, sharp, step) for departure in DEPARTURES]
@@ -164,7 +160,8 @@ class Rigs:
         shares = [departure.share for departure in DEPARTURES]
         chosen = rng.choice(len(self.rigs), len(sharp), p=shares)
         parts = [self._inputs(self.rigs[k], sharp[chosen == k], rng) for k in np.unique(chosen)]
-        return np.concatenate(parts)[np.argsort(np.argsort(chosen, kind="stable"))]
+        by_rig = np.argsort(chosen, kind="stable")
+        return np.concatenate(parts)[np.argsort(by_rig)]  # in the images' order again
 
     def refiner(self, model: bytes) -> refiner.Refiner:
         noises = [rig.remover.noise_std for rig in self.rigs]

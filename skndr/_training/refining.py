@@ -40,6 +40,7 @@ EXAMPLES = 12
 HELD_SHARE, HELD_VALUES = 0.1, 2**22
 #: By how much the refiner must lower the held-out loss, which is a logarithm.
 LEAST_GAIN = 0.02
+#: The PSNR that a refiner may lose, if it has neither labels nor a teacher.
 MOST_LOST_DB = 0.1
 
 

@@ -12,7 +12,7 @@ from .critic import jittered, log_error
 #: The weights of the errors in the pixels, in the teacher's outputs, and in their means over the
 #: frame, which is what most classifiers go by.
 PIXEL_WEIGHT, FEATURE_WEIGHT, POOLED_WEIGHT = 0.3, 3.0, 3.0
-#: Errors count by their logarithm. Below this share, an image has nothing left to teach.
+#: Added to a relative error before its logarithm, so that a close match pulls no further.
 LEAST_ERROR = 0.01
 CONTRACT = (
     "It must take (n, channels, rows, cols) float tensors in 0..1, on the CPU, and return a tensor "

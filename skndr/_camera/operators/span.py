@@ -3,7 +3,6 @@
 import numpy as np
 
 BOUNDARIES = ("edge", "reflect", "zero", "full", "unknown")
-#: The rows and columns of the image that an operator covers.
 
 
 class Span:

@@ -79,7 +79,8 @@ def _checked(groups: list[list[Piece]], optics: Optics, boundary: str) -> list[l
 
 def _runs(seen: range, side: int, overlap: int) -> list[range]:
     count = max(1, -(-(len(seen) - overlap) // (side - overlap)))
-    count += count > 2 and count % 2  # an even number keeps two workers busy to the end
+    if count > 2 and count % 2 == 1:
+        count += 1  # an even number keeps two workers busy to the end
     if overlap == 0:
         return [
             seen[a:b]
