@@ -5,11 +5,13 @@ os.environ["SCIPY_ARRAY_API"] = "1"
 # The tests already run in two processes.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
+import joblib
 import numpy as np
 import pytest
 from hypothesis import settings
 
 import scenes
+from skndr._calibration.remover import batch
 from skndr.datasets import fetch_cifar10
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -32,6 +34,22 @@ def _own_notes(tmp_path_factory, monkeypatch):
 @pytest.fixture
 def in_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="module")
+def shared_estimates():
+    """Let a module's removers measure the same images once, whatever method then restores them."""
+    estimate, known = batch.estimate, {}
+
+    def recalled(planes, problem):
+        key = joblib.hash((planes, problem))
+        if key not in known:
+            known[key] = estimate(planes, problem)
+        return known[key]
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(batch, "estimate", recalled)
+        yield
 
 
 @pytest.fixture(scope="session")

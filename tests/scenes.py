@@ -1,5 +1,6 @@
 """Test pictures: sample photographs, printed pages, and a camera unlike skndr's ideal one."""
 
+import functools
 import io
 
 import numpy as np
@@ -19,11 +20,21 @@ PHOTOGRAPHS = [
 
 def photograph(name):
     """Return a photograph that ships with scikit-image or scikit-learn: (h, w, c) in 0..1."""
+    return _pixels(name) / 255
+
+
+@functools.cache
+def _pixels(name):
     if name in ("china", "flower"):
         image = load_sample_image(f"{name}.jpg")
     else:
         image = data.stereo_motorcycle()[0] if name == "motorcycle" else getattr(data, name)()
-    return np.atleast_3d(image) / 255
+    return np.atleast_3d(image)
+
+
+@functools.cache
+def _halved(name):
+    return ndimage.uniform_filter(photograph(name), (2, 2, 0))[::2, ::2].copy()
 
 
 def page(shape, font_size, seed=0):
@@ -87,8 +98,7 @@ def consumer_camera(
 def thumbnails(count, side, seed=0):
     """Return random colour crops of halved photographs, as uint8."""
     rng = np.random.default_rng(seed)
-    sources = [photograph(name) for name in ("astronaut", "coffee", "china", "motorcycle")]
-    sources = [ndimage.uniform_filter(image, (2, 2, 0))[::2, ::2] for image in sources]
+    sources = [_halved(name) for name in ("astronaut", "coffee", "china", "motorcycle")]
     crops = []
     for k in range(count):
         image = sources[k % len(sources)]
@@ -143,7 +153,7 @@ def crops(count, side, seed=0):
     """Return varied uint8 crops of colour photographs, each reduced so that it is truly sharp."""
     rng = np.random.default_rng(seed)
     names = ("astronaut", "coffee", "china", "motorcycle", "chelsea", "immunohistochemistry")
-    sources = [Image.fromarray(eight_bit(photograph(name))) for name in names]
+    sources = [Image.fromarray(_pixels(name)) for name in names]
     images = []
     for k in range(count):
         source = sources[k % len(sources)]

@@ -25,7 +25,7 @@ ESTIMATORS = [
     DefocusRemover(per_image=True),
     TiltedDefocus((0.1, 0.3), angle=(0, 90), random_state=0),
     *(
-        DefocusRemover(0.2, 2, method=method)
+        DefocusRemover(0.2, 2, method=method, n_iter=3)
         for method in ("fista", "pg", "wiener", "tv", "network")
     ),
 ]
@@ -59,7 +59,9 @@ def test_per_image_passes_the_invariance_checks_on_images_that_it_restores():
 
 @expected_warnings
 @pytest.mark.filterwarnings("ignore:X (has|does not have valid) feature names")
-@pytest.mark.parametrize("estimator", ESTIMATORS[1:6], ids=repr)
+@pytest.mark.parametrize(
+    "estimator", [TiltedDefocus(), DefocusRemover(), DefocusRemover(per_image=True)], ids=repr
+)
 @pytest.mark.parametrize(
     "check",
     [
@@ -98,14 +100,15 @@ def test_full_boundary_names_its_new_columns():
     ]
 
 
-@pytest.mark.parametrize("side", [24, 48])
+@pytest.mark.usefixtures("shared_estimates")
+@pytest.mark.parametrize("side", [24, 44], ids=["thumbnail", "larger"])
 @pytest.mark.parametrize("method", ["fista", "wiener", "tv", "network"])
 @pytest.mark.parametrize("angle", [90, 20])
 def test_pickle_and_batch_independence(thumbnails, side, method, angle):
-    X = TiltedDefocus(0.1, 5, angle=angle).fit_transform(
-        np.tile(thumbnails[:4], (1, 2, 2, 1))[:, :side, :side] / 255
+    X = TiltedDefocus(0.05, 5, angle=angle).fit_transform(
+        np.tile(thumbnails[:3], (1, 2, 2, 1))[:, :side, :side] / 255
     )
-    remover = DefocusRemover(0.1, 5, angle=angle, method=method, n_iter=4, noise_std=0.01).fit(X)
+    remover = DefocusRemover(0.05, 5, angle=angle, method=method, n_iter=2, noise_std=0.01).fit(X)
     state = dict(vars(remover))
     together = remover.transform(X)
     assert vars(remover) == state

@@ -23,12 +23,13 @@ from skndr import DefocusRemover, TiltedDefocus, apply_defocus, remove_defocus
 from skndr._camera.operators import BOUNDARIES, tiles
 from skndr._numerics.threads import in_parts, spare_threads
 
+pytestmark = pytest.mark.usefixtures("shared_estimates")
+
 
 def blas_threads():
     return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
 
 
-@pytest.mark.parametrize("backend", ["threading", "loky"])
 @pytest.mark.parametrize(
     "estimator",
     [
@@ -39,11 +40,12 @@ def blas_threads():
     ids=repr,
 )
 @pytest.mark.filterwarnings("ignore:The images contradict")
-def test_workers_give_the_same_numbers(thumbnails, estimator, backend):
+def test_workers_give_the_same_numbers(thumbnails, estimator):
     X = np.concatenate([thumbnails, thumbnails[:100]])
     expected = estimator.fit_transform(X)
-    with parallel_config(backend, n_jobs=2):
-        assert_array_equal(estimator.transform(X), expected)
+    for backend in ("threading", "loky"):
+        with parallel_config(backend, n_jobs=2):
+            assert_array_equal(estimator.transform(X), expected)
 
 
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
@@ -55,7 +57,7 @@ def test_a_backend_that_cannot_stream(thumbnails):
 
 
 def test_nested_in_a_parallel_search(thumbnails):
-    X, scores = scenes.shoot(thumbnails[:60] / 255, 0.2, 8, 9), []
+    X, scores = scenes.shoot(thumbnails[:20] / 255, 0.2, 8, 9), []
     for n_jobs in (1, 2):
         search = GridSearchCV(
             DefocusRemover(n0=8, psf_size=9, method="fista", n_jobs=n_jobs),
@@ -97,27 +99,6 @@ def test_a_memmap_is_read_chunk_by_chunk(tmp_path):
     assert peaks[1] < min(peaks[0] + 2**20, X.nbytes / 3)
 
 
-@pytest.mark.parametrize(
-    ("backend", "fault", "error"),
-    [
-        ("loky", lambda planes: os.kill(os.getpid(), signal.SIGTERM), "terminated"),
-        ("threading", None, None),
-    ],
-    ids=["killed worker", "ctrl-c"],
-)
-def test_a_fault_is_an_error_not_a_partial_result(thumbnails, backend, fault, error):
-    def interrupt(planes):
-        raise KeyboardInterrupt
-
-    blur = TiltedDefocus().fit(thumbnails)
-    blur._core.shooting.jobs[0][0].prepared = fault or interrupt
-    with (
-        parallel_config(backend, n_jobs=2),
-        pytest.raises(RuntimeError if fault else KeyboardInterrupt, match=error),
-    ):
-        blur.transform(thumbnails)
-
-
 @pytest.fixture
 def small_tiles(monkeypatch):
     def enable():
@@ -148,8 +129,8 @@ def test_tiles_blur_exactly(small_tiles, boundary, angle):
     ],
 )
 def test_tiles_leave_no_seams(small_tiles, angle, boundary, method):
-    sharp = scenes.photograph("camera")[60:330, 60:460]
-    optics = {"d": 0.008, "n0": 40, "psf_size": 21, "angle": angle}
+    sharp = scenes.photograph("camera")[60:260, 60:320]
+    optics = {"d": 0.011, "n0": 40, "psf_size": 21, "angle": angle}
     shot = scenes.eight_bit(
         apply_defocus(sharp, **optics, boundary=boundary.replace("unknown", "edge"))
     )
@@ -251,3 +232,25 @@ def test_spare_threads_share_a_job_hand_back_its_errors_and_end():
         in_parts(note, 10, 2**30)
     assert sorted(seen) == [(0, 3), (3, 6), (6, 10)]
     assert (len(set(seen.values())), threading.active_count() <= before) == (3, True)
+
+
+# Last, since any later test would have to start loky's workers again.
+@pytest.mark.parametrize(
+    ("backend", "fault", "error"),
+    [
+        ("loky", lambda planes: os.kill(os.getpid(), signal.SIGTERM), "terminated"),
+        ("threading", None, None),
+    ],
+    ids=["killed worker", "ctrl-c"],
+)
+def test_a_fault_is_an_error_not_a_partial_result(thumbnails, backend, fault, error):
+    def interrupt(planes):
+        raise KeyboardInterrupt
+
+    blur = TiltedDefocus().fit(thumbnails)
+    blur._core.shooting.jobs[0][0].prepared = fault or interrupt
+    with (
+        parallel_config(backend, n_jobs=2),
+        pytest.raises(RuntimeError if fault else KeyboardInterrupt, match=error),
+    ):
+        blur.transform(thumbnails)

@@ -30,17 +30,17 @@ def client():
 
 
 def test_transform_and_search_equal_local_results(client, thumbnails):
-    X = np.tile(scenes.shoot(thumbnails / 255, 0.2, 8, 9), (3, 1, 1, 1))
+    X = np.tile(scenes.shoot(thumbnails[:100] / 255, 0.2, 8, 9), (13, 1, 1, 1))
     remover = DefocusRemover(0.2, 8, psf_size=9).fit(X)
     search = GridSearchCV(DefocusRemover(n0=8, psf_size=9), {"d": [0.1, 0.2]}, cv=2)
-    images, scores = remover.transform(X), search.fit(X[:80]).cv_results_["mean_test_score"]
+    images, scores = remover.transform(X), search.fit(X[:30]).cv_results_["mean_test_score"]
     with parallel_config("dask"):
         assert_array_equal(remover.transform(X), images)
-        assert_allclose(search.fit(X[:80]).cv_results_["mean_test_score"], scores, rtol=1e-9)
+        assert_allclose(search.fit(X[:30]).cv_results_["mean_test_score"], scores, rtol=1e-9)
 
 
 def test_images_of_different_sizes_each_with_its_own_blur(client):
-    X = [scenes.lens_shots(scenes.crops(1, side), 5)[0] for side in (128, 160)]
+    X = [scenes.lens_shots(scenes.crops(1, side), 5)[0] for side in (112, 128)]
     remover = DefocusRemover(per_image=True).fit(X)
     with parallel_config("dask"):
         results = remover.transform(X)

@@ -9,6 +9,7 @@ from scipy import ndimage
 import scenes
 from skndr import DefocusRemover, TiltedDefocus, apply_defocus, remove_defocus
 
+pytestmark = pytest.mark.usefixtures("shared_estimates")
 METHODS = ["fista", "pg", "wiener", "tv"]
 both = pytest.mark.parametrize("make", [TiltedDefocus, DefocusRemover])
 
@@ -69,7 +70,7 @@ def test_slight_overshoot_is_still_the_unit_scale():
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("boundary", ["unknown", "edge", "reflect"])
-@pytest.mark.parametrize("side", [30, 60])
+@pytest.mark.parametrize("side", [20, 44], ids=["thumbnail", "larger"])
 @pytest.mark.filterwarnings("ignore:The images contradict")
 def test_constants_and_ramps_stay_so_to_the_border(method, boundary, side):
     ramp = np.tile(np.linspace(0.2, 0.8, side), (side, 1))

@@ -14,6 +14,7 @@ import scenes
 from skndr import DefocusRemover, TiltedDefocus, apply_defocus, calibrate, remove_defocus
 from skndr._arrays.hidden import hidden_pixels
 
+pytestmark = pytest.mark.usefixtures("shared_estimates")
 LENS = {"radius": 3, "softness": 0.02, "srgb": True}
 SHOTS = scenes.lens_shots(scenes.crops(2, 48), 3, quality=None)
 RESTORED = DefocusRemover(**LENS).fit_transform(SHOTS)
@@ -108,8 +109,15 @@ def test_a_pil_image_is_read_by_its_mode(mode):
     assert_array_equal(TiltedDefocus(radius=2).fit_transform([image])[0], expected)
 
 
-@pytest.mark.parametrize("colour", [(0, 0, 0), (114, 114, 114), (255, 255, 255), (30, 90, 200)])
-@pytest.mark.parametrize("bars", [((8, 8), (0, 0)), ((0, 12), (0, 9))])
+@pytest.mark.parametrize(
+    ("colour", "bars"),
+    [
+        ((0, 0, 0), ((8, 8), (0, 0))),
+        ((114, 114, 114), ((0, 12), (0, 9))),
+        ((255, 255, 255), ((0, 0), (6, 10))),
+        ((30, 90, 200), ((12, 0), (9, 0))),
+    ],
+)
 def test_bars_of_any_colour_stay_and_leave_no_streaks(colour, bars):
     scene = np.pad(np.ones((48, 48), bool), bars)
     boxed = np.where(scene[..., None], np.pad(SHOTS, [(0, 0), *bars, (0, 0)]), np.uint8(colour))

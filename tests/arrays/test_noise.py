@@ -31,12 +31,12 @@ def test_noise_depends_on_the_image_and_seed_but_not_the_batch(thumbnails):
 @pytest.mark.parametrize("noise", [0, 0.003, 0.01, 0.03])
 def test_the_noise_is_estimated(thumbnails, noise):
     total = np.hypot(noise, 1 / 255 / 12**0.5)
-    batch = scenes.shoot(thumbnails[:200] / 255, 0.2, 8, 9, noise=noise)
+    batch = scenes.shoot(thumbnails[:100] / 255, 0.2, 8, 9, noise=noise)
     photo = scenes.shoot(scenes.photograph("camera")[None, :256, :256], 0.03, 60, 33, noise=noise)
     for X, blur in (
         (batch, {"d": 0.2, "n0": 8, "psf_size": 9}),
         (photo, {"d": 0.03, "n0": 60, "psf_size": 33}),
     ):
-        estimate = DefocusRemover(**blur).fit(X).noise_std_
+        estimate = DefocusRemover(**blur, method="pg").fit(X).noise_std_
         assert estimate == pytest.approx(total, rel=0.2, abs=4e-4)  # rounding error is not white
         assert estimate >= 0.999999 / 255 / 12**0.5

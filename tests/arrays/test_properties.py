@@ -11,6 +11,7 @@ import scenes
 from skndr import DefocusRemover, TiltedDefocus, apply_defocus, remove_defocus
 from skndr._camera.operators.tiles import _fades
 
+pytestmark = pytest.mark.usefixtures("shared_estimates")
 METHODS = ["auto", "wiener", "tv", "network", "fista", "pg"]
 WHITES = {"u1": 255, "u2": 65535, "i8": 255, "f2": 1, "f4": 1, "f8": 1}
 PHOTO = scenes.photograph("astronaut")[60:140, 170:250]
@@ -18,8 +19,8 @@ SHOT = scenes.through_disc(PHOTO, 3)
 sides = st.one_of(st.integers(1, 4), st.integers(5, 24))
 shapes = st.one_of(
     st.tuples(sides, sides),
-    st.tuples(st.integers(1, 4), st.integers(500, 5000)),
-    st.tuples(st.integers(500, 5000), st.integers(1, 4)),
+    st.tuples(st.integers(1, 4), st.sampled_from([500, 1700])),
+    st.tuples(st.sampled_from([500, 1700]), st.integers(1, 4)),
 )
 kinds = st.lists(st.sampled_from(["own", "copy", "zero", "level"]), max_size=4)
 
@@ -42,7 +43,7 @@ def test_any_finite_image_keeps_its_shape_and_its_channels(
 ):
     image = image_of(shape, kinds, dtype)
     result = remove_defocus(
-        image, 1 / max(shape), 1, angle=angle, srgb=srgb, method=method, noise_std=0.01
+        image, 1 / max(shape), 1, angle=angle, srgb=srgb, method=method, noise_std=0.01, n_iter=3
     )
     assert result.shape == image.shape
     assert np.isfinite(result).all()

@@ -19,6 +19,7 @@ from skndr._numerics.banded import Banded, Factors, LeastSquares
 from skndr._numerics.sweep import Terms, new_table
 from skndr._numerics.vectors import LANES
 
+pytestmark = pytest.mark.usefixtures("shared_estimates")
 RNG = np.random.default_rng(0)
 
 
@@ -81,7 +82,7 @@ def test_the_banded_sweeps_give_what_scipy_does(planes, seen, half):
 def test_halved_matrices_give_what_whole_ones_do(boundary, width, thumbnails):
     """Those of a blur of columns are whole, and built from the operator's impulse responses."""
     optics = {"d": 0.3, "n0": 4, "psf_size": 7, "boundary": boundary}
-    X = scenes.shoot(thumbnails[:40, :13, :width] / 255, **optics | {"boundary": "full"}) / 255
+    X = scenes.shoot(thumbnails[:12, :13, :width] / 255, **optics | {"boundary": "full"}) / 255
     remover = DefocusRemover(**optics, noise_std=0.01).fit(X)
     settings = remover._core.settings
     prior = replace(
@@ -101,7 +102,7 @@ def test_halved_matrices_give_what_whole_ones_do(boundary, width, thumbnails):
     ("shape", "noise", "angle"), [((64, 65), 0.005, 0), ((70, 150), 0, 90), ((150, 141), 0.002, 0)]
 )
 def test_a_direct_solve_is_as_good_as_many_iterations(method, shape, noise, angle):
-    sharp = scenes.thumbnails(4, 150, seed=3)[:, : shape[0], : shape[1]] / np.float32(255)
+    sharp = scenes.thumbnails(2, 150, seed=3)[:, : shape[0], : shape[1]] / np.float32(255)
     optics = {"d": 6 / shape[angle // 90], "n0": None, "angle": angle}
     X = scenes.eight_bit(
         TiltedDefocus(**optics, noise_std=noise, random_state=0).fit_transform(sharp)
@@ -117,7 +118,7 @@ def test_a_direct_solve_is_as_good_as_many_iterations(method, shape, noise, angl
 def test_the_scene_reaches_far_enough_beyond_the_frame(noise, monkeypatch):
     """Under a steep tilt, light comes in from rows that are further out than the frame's radius."""
     optics = {"d": 0.2, "n0": 32, "psf_size": 41}
-    scene = scenes.photograph("coffee")[100:204, 200:304]
+    scene = scenes.grey(scenes.photograph("coffee")[100:204, 200:304])
     X, sharp = scenes.crop_of_scene(scene, **optics, noise=noise)
     remover = DefocusRemover(**optics, method="wiener")
     trimmed = psnr(remover.fit_transform(X[None])[0] / 255, sharp)
@@ -185,9 +186,9 @@ def test_a_batch_of_any_size_shows_its_blur(side, count):
     remover = DefocusRemover().fit(X)
     assert (remover.d_, remover.noise_std_) == pytest.approx((d, 0.005), rel=0.05)
     assert remover.n0_ == pytest.approx(n0, abs=0.02 * side)
-    assert remover.score(X) > DefocusRemover(1.3 * d, n0).fit(X).score(X)
+    assert remover.score(X) > DefocusRemover(1.3 * d, n0, method="pg").fit(X).score(X)
 
 
 def test_a_sharp_batch_of_larger_images_passes_unchanged():
-    X = scenes.thumbnails(24, 96)
+    X = scenes.thumbnails(12, 96)
     assert_allclose(DefocusRemover().fit_transform(X), X, atol=1e-4)

@@ -18,7 +18,6 @@ import scenes
 from skndr import DefocusRemover, TiltedDefocus, learn_prior
 
 trains = pytest.mark.skipif(not importlib.util.find_spec("torch"), reason="needs the train extra")
-pytestmark = pytest.mark.xdist_group("refiner")
 DIGITS, LABELS = load_digits().images / 16, load_digits().target
 BLUR = TiltedDefocus(0.4, 2, noise_std=0.05, random_state=0)
 CLASSIFIER = SVC().fit(DIGITS[:1200].reshape(1200, -1), LABELS[:1200])

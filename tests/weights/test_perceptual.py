@@ -22,8 +22,6 @@ from examples.weights import (  # noqa: E402
 from examples.weights.__main__ import main  # noqa: E402
 from examples.weights.scenes import Studio  # noqa: E402
 
-pytestmark = pytest.mark.xdist_group("perceptual")
-
 
 @settings(max_examples=10)
 @given(*[st.integers(1, 11)] * 4)

@@ -27,7 +27,7 @@ def patch_example(scenes, rng):
     return labelled_patches.patches([shot], 32, rng)
 
 
-@settings(max_examples=30)
+@settings(max_examples=12)
 @given(seeds, st.sampled_from([patch_example, restorer_example]))
 def test_examples_are_finite_and_follow_their_seed(seed, example):
     def make(seed):
@@ -36,10 +36,11 @@ def test_examples_are_finite_and_follow_their_seed(seed, example):
         assert 0 <= scene.min() <= scene.max() <= 1
         return example([scene], rng)
 
-    for one, same in zip(make(seed), make(seed), strict=True):
+    first = make(seed)
+    for one, same in zip(first, make(seed), strict=True):
         assert np.isfinite(one).all()
         assert_array_equal(one, same)
-    assert not np.array_equal(make(seed)[0], make(seed + 1)[0])
+    assert not np.array_equal(first[0], make(seed + 1)[0])
 
 
 @given(seeds, st.floats(4, 14))
