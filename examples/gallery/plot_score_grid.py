@@ -15,7 +15,7 @@ from sklearn.model_selection import GridSearchCV, ShuffleSplit
 from skndr import DefocusRemover, TiltedDefocus
 
 crops = extract_patches_2d(
-    load_sample_image("china.jpg").mean(axis=2), (20, 20), max_patches=600, random_state=0
+    load_sample_image("china.jpg").mean(axis=2), (32, 32), max_patches=200, random_state=0
 )
 blurred = TiltedDefocus(0.25, 7, noise_std=0.003, random_state=0).fit_transform(crops)
 

@@ -61,18 +61,16 @@ class Format:
         out = np.zeros((len(like), *self.layout.shape), like.float_type)
         return out, Images(self.layout.view(out), scale)
 
-    def checked(self, X: Any, owner: str, name: str = "X") -> np.ndarray:
+    def checked(self, X: Any, owner: str) -> np.ndarray:
         """Return a batch, or refuse images of another shape. Flat rows are left to the caller."""
-        batch, shape = as_batch(X, name), self.layout.shape
+        batch, shape = as_batch(X), self.layout.shape
         fitted = f"{owner} was fitted on images of shape {shape}"
         is_one_image = batch.shape == shape and len(batch) > 1
         if is_one_image and batch.size >= NARROW:
             raise ValueError(
-                f"{fitted}, and {name} is one such image, not a batch. Pass {name}[None], or use "
+                f"{fitted}, and X is one such image, not a batch. Pass X[None], or use "
                 "remove_defocus or apply_defocus."
             )
         if batch.ndim > 2 and batch.shape[1:] != shape:
-            raise ValueError(
-                f"{fitted}, but {name} has shape {batch.shape}. Fit again for this size."
-            )
+            raise ValueError(f"{fitted}, but X has shape {batch.shape}. Fit again for this size.")
         return batch
