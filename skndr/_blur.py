@@ -277,8 +277,10 @@ class TiltedDefocus(DefocusTransformer[Twin]):
         ----------
         image : ndarray, PIL image, tensor or tuple
             A tensor is (channels, rows, cols). An array follows ``channel_axis``. A fitted twin
-            also takes a stack of its images. In a tuple, the first item is shot, masks are kept in
-            step with it, and anything else passes through.
+            also takes a stack of its images. In a tuple, the first item is shot, and the others
+            move with it: masks, torchvision's ``BoundingBoxes`` and ``KeyPoints``, and in a dict
+            also "boxes" (x1, y1, x2, y2), "keypoints", and COCO's "bbox" and "segmentation".
+            Anything else passes through.
 
         Returns
         -------

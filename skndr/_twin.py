@@ -32,10 +32,11 @@ def calibrate(
 ) -> TiltedDefocus:
     """Return the camera's twin: a transformer that makes sharp images look like its frames.
 
-    It finds the view, the light and its colour, the tilt at any angle or the uniform blur, the
-    lens's softness, the tone curve, the noise, sharpening and JPEG. What the frames do not show
-    stays out. The twin draws around that estimate, as widely as the evidence is unsure and the
-    frames vary. A bounded sample of each set is read. It warns if it has doubts.
+    It finds the view with any mirror or quarter turn, the light and its colour, the tilt at any
+    angle or the uniform blur, the lens's softness, the tone curve, the noise, sharpening and JPEG.
+    What the frames do not show stays out, and another mix of items is not taken for a camera. The
+    twin draws around that estimate, as widely as the evidence is unsure and the frames vary. A
+    bounded sample of each set is read. It warns if it has doubts.
 
     Parameters
     ----------

@@ -122,7 +122,9 @@ class Patches:
         waves = (fft.fftfreq(self.side)[:, None] + 1j * fft.rfftfreq(self.side)).ravel()
         turn, cycles = np.angle(waves), np.abs(waves) * self.side
         band = np.where((cycles > 1.5) & (cycles < 4.5), cycles**2, 0) * np.where(waves.imag, 2, 1)
-        harmonics = np.stack([turn * 0 + 1, np.cos(2 * turn), np.sin(2 * turn), np.cos(4 * turn)])
+        harmonics = np.stack(
+            [np.ones_like(turn), np.cos(2 * turn), np.sin(2 * turn), np.cos(4 * turn)]
+        )
         total, *sums = np.moveaxis(power @ (band * harmonics).T.astype(np.float32), -1, 0)
         upright, slanted, square = sums / (total + self.floor**2 * np.float32(band.sum()))
         return np.stack([skew, upright, square, np.hypot(upright, slanted)], axis=-1)

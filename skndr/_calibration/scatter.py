@@ -40,7 +40,7 @@ class Sample:
         """Both sets show the same things, so only noise and small misalignments part them."""
         rings = self.mean.shape[1] - LEVELS - SHAPES
         errors = np.repeat(PAIRED_ERRORS, [rings, LEVELS, SHAPES])
-        covariances = np.diag(errors**2) + 0 * self.covariances
+        covariances = np.broadcast_to(np.diag(errors**2), self.covariances.shape)
         return Sample(self.count, self.mean, covariances / len(self.mean))
 
 

@@ -1,4 +1,4 @@
-"""Calling a twin on what a data set hands out: an image, a stack, or an image with its masks."""
+"""Calling a twin on what a data set hands out: an image, a stack, or an image with its targets."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -10,8 +10,10 @@ from .._arrays.layout import as_batch
 from .._arrays.messages import warn_user
 from .._arrays.pictures import as_array, is_tensor
 from .._arrays.single import in_kind_of, in_type
+from .effects import View
 from .model import Camera
 from .randomness import seeds
+from .targets import moved
 from .twin import Twin, shot_once, without_alpha
 
 #: A picture has at most so many channels: red, green, blue and alpha.
@@ -27,7 +29,9 @@ def called(params: Mapping[str, Any], twin: Twin | None, given: Any) -> Any:
     values = as_batch(image, "image") if isinstance(image, list) else np.asarray(as_array(image))
     if values.ndim not in (2, 3, 4):
         as_batch(image, "image")  # it names the cause, as for a path
-    axis = 1 if is_tensor(image) else params["channel_axis"] if values is image else -1
+    axis = params["channel_axis"] if values is image else -1
+    if is_tensor(image):
+        axis = 1
     is_stack = _is_stack(values.shape, is_tensor(image), axis, params["image_shape"], twin)
     batch = as_batch(values if is_stack else values[None], "image")
     expected = twin.format.scale.white if twin and twin.format.dtype == batch.dtype else None
@@ -37,6 +41,8 @@ def called(params: Mapping[str, Any], twin: Twin | None, given: Any) -> Any:
 
     images, rng = format.images(batch), seeds.generator()
     out, target = camera.delivered(format).blank(images, images.scale)
+    if others and (view := camera.find(View)):  # a stack's targets can follow only one view
+        camera = camera.with_effects([view.drawn(rng)])
     for k in range(len(images)):
         drawn = camera.drawn(rng)
         source, result = without_alpha(drawn, images[k : k + 1], target[k : k + 1])
@@ -44,7 +50,7 @@ def called(params: Mapping[str, Any], twin: Twin | None, given: Any) -> Any:
     if is_tensor(image) and out.ndim < batch.ndim:  # a tensor keeps the axis of its one channel
         out = out[:, None]
     shot = in_kind_of(image, in_type(out if is_stack else out[0], values.dtype))
-    return shot if others is None else (shot, *(_moved(drawn, other) for other in others))
+    return shot if others is None else (shot, *(moved(camera, other) for other in others))
 
 
 def _is_stack(
@@ -75,21 +81,7 @@ def _camera(params: Mapping[str, Any], twin: Twin | None, format: Format) -> Cam
             "Put it before any cropping or resizing, or fit it again."
         )
     camera = twin.camera_for(format) if twin else Camera.of(params, frame)
-    for effect in camera.effects if format.scale.signed or not twin else ():
-        effect.check(format, warn_user)
+    if format.scale.signed or not twin:  # else `fit` has checked such images
+        for effect in camera.effects:
+            effect.check(format, warn_user)
     return camera
-
-
-def _moved(camera: Camera, other: Any) -> Any:
-    """Return a mask that matches the shot. Anything else, such as a label, passes through."""
-    values = as_array(other)
-    if np.ndim(values) not in (2, 3):
-        return other
-    is_last = np.ndim(values) == 3 and np.shape(values)[:2] == camera.frame
-    planes = np.moveaxis(values, 2, 0) if is_last else np.asarray(values)
-    if planes.shape[-2:] != camera.frame:
-        return other
-    [moved] = camera.moved(planes.reshape(1, -1, *camera.frame))
-    if np.array_equal(moved := moved.reshape(*planes.shape[:-2], *moved.shape[1:]), planes):
-        return other
-    return in_kind_of(other, np.moveaxis(moved, 0, 2) if is_last else moved)

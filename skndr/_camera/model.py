@@ -9,9 +9,10 @@ import numpy as np
 from .._arrays import checks
 from .._arrays.formats import Format
 from .effect import E, Effect, Ranges, Step, Streams, declared
-from .effects import EFFECTS, Blur, Delivery
+from .effects import EFFECTS, Blur, Delivery, View
 from .effects.blur import remover_parameters
 from .optics import tone_curve
+from .optics.perspective import affine
 
 #: Every effect's parameters, by their names.
 PARAMETERS = {name: rules for kind in EFFECTS for name, rules in declared(kind).items()}
@@ -130,6 +131,12 @@ class Camera:
         for effect in self.effects:
             planes = effect.moved(planes)
         return planes
+
+    @property
+    def homography(self) -> np.ndarray:
+        """From (x, y) of the sharp image to (x, y) of the frame, at the middle of any ranges."""
+        view, rim = self.find(View), (self.result_frame[0] - self.blur.frame[0]) // 2
+        return affine(np.eye(2), (rim, rim)) @ (view.matrix if view else np.eye(3))
 
     def remover_parameters(self) -> dict[str, Any]:
         return remover_parameters(vars(self.blur) | {"srgb": self.srgb})

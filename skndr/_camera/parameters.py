@@ -51,7 +51,7 @@ class Parameter:
         if self.is_whole:
             number: Any = checks.integer(name, value, int(self.least))
         else:
-            also = (None,) * (self.default is None)
+            also = (None,) if self.default is None else ()
             number = checks.number(name, value, least=self.least, above=self.above, also=also)
         if number > self.most:
             low = max(self.least, self.above)

@@ -52,8 +52,9 @@ class Rectification(Fitted):
     @functools.cached_property
     def points(self) -> np.ndarray:
         """Where a frame is read, as (rows, cols, 2). A result's pixel averages a block of them."""
-        view, frame = self.camera.find(View), self.result.layout.frame
-        matrix, source = view.matrix if view else np.eye(3), self.format.layout.frame
+        frame, source = self.result.layout.frame, self.format.layout.frame
+        view = self.camera.find(View)
+        matrix = view.matrix if view else np.eye(3)
         down, across = _points_per_pixel(matrix, frame, source)
         finer = down * frame[0], across * frame[1]
         points = mapped(matrix @ resizing(finer, frame), pixel_grid(finer))

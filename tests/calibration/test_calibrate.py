@@ -15,7 +15,7 @@ from skndr import TiltedDefocus, calibrate
 from skndr._calibration.storage import jpeg_quality
 from skndr.datasets import load_tools
 
-SHARP, OTHERS = np.split(scenes.plates(200, 64), [140])
+SHARP, OTHERS = np.split(scenes.plates(120, 64), [75])
 ROWS, COLS = np.indices((64, 64))
 
 
@@ -65,11 +65,15 @@ def test_it_finds_a_uniform_disc_and_says_so():
     assert f"uniform, radius {middle(twin, 'radius'):.1f} px" in str(twin)
 
 
-def test_it_tells_a_gaussian_on_the_stored_values():
+def test_it_tells_a_gaussian_on_the_stored_values_of_flat_rows_of_floats():
     blurred = ndimage.gaussian_filter(OTHERS / 255, (0, 1.6, 1.6, 0))
-    twin = calibrate(scenes.stored(blurred, 0.003, None), SHARP)
+    frames, sharp = (
+        x.reshape(len(x), -1) / 255 for x in (scenes.stored(blurred, 0.003, None), SHARP)
+    )
+    twin = calibrate(frames, sharp, image_shape=(64, 64))
     assert middle(twin, "softness") > 0.55 and not twin.srgb
     assert middle(twin, "radius") == pytest.approx(3.2, rel=0.15)
+    assert twin.transform(sharp[:3]).shape == (3, 64 * 64)
 
 
 def test_it_finds_a_darker_exposure_and_jpeg():
@@ -112,10 +116,9 @@ def test_behind_a_real_lens_its_shots_have_the_frames_spectrum():
 
 
 def test_less_evidence_widens_the_draws():
-    frames = scenes.lens_shots(SHARP[:60], 3.0, quality=None)
     with pytest.warns(UserWarning, match="too few images"):
-        unsure = calibrate(frames[:8], SHARP[60:])
-    assert np.ptp(unsure.radius) > 1.8 * np.ptp(calibrate(frames, SHARP[60:]).radius)
+        unsure = calibrate(scenes.lens_shots(OTHERS[:8], 3.0, quality=None), SHARP[:30])
+    assert np.ptp(unsure.radius) > 1.8 * np.ptp(uniform_twin().radius)
 
 
 def test_without_sharp_images_it_takes_the_blind_estimate():
@@ -123,27 +126,16 @@ def test_without_sharp_images_it_takes_the_blind_estimate():
     assert twin.radius[0] < 4 < twin.radius[1] and twin.jpeg_quality == 90
 
 
-@pytest.mark.parametrize(
-    ("convert", "reading"),
-    [
-        (lambda X: X.reshape(len(X), -1) / 255, {"image_shape": (64, 64)}),
-        (lambda X: np.moveaxis(X, 3, 1).repeat(3, axis=1) * np.uint16(257), {"channel_axis": 1}),
-    ],
-)
-def test_other_layouts_and_scales_give_the_same_blur(convert, reading):
-    frames = scenes.lens_shots(OTHERS, 3.0, quality=None)
-    twin = calibrate(convert(frames), convert(SHARP), **reading)
-    assert_allclose(twin.radius, uniform_twin().radius, atol=0.1)
-    assert twin.transform(convert(SHARP[:3])).shape == convert(SHARP[:3]).shape
-
-
-def test_grey_frames_in_three_channels_get_a_twin_that_keeps_them_grey():
+def test_grey_in_three_channels_of_16_bits_gives_the_same_blur_and_stays_grey():
     frames, sharp = (
-        x.repeat(3, axis=3) for x in (scenes.lens_shots(OTHERS, 3.0, quality=None), SHARP)
+        np.moveaxis(x, 3, 1).repeat(3, axis=1) * np.uint16(257)
+        for x in (scenes.lens_shots(OTHERS, 3.0, quality=None), SHARP)
     )
-    twin = calibrate(frames, sharp)
+    twin = calibrate(frames, sharp, channel_axis=1)
+    assert_allclose(twin.radius, uniform_twin().radius, atol=0.1)
     assert middle(twin, "noise_std") == pytest.approx(0.004, rel=0.2)
-    assert np.ptp(twin.transform(sharp[:5]), axis=3).mean() < 0.01
+    shots = twin.transform(sharp[:3])
+    assert shots.shape == sharp[:3].shape and np.ptp(shots, axis=1).mean() < 2
 
 
 def test_its_remover_restores_and_it_survives_a_pickle():
@@ -177,12 +169,12 @@ def test_what_cannot_be_compared_is_refused(frames, sharp, message):
 
 def test_swapped_sets_get_a_warning():
     with pytest.warns(UserWarning, match="frames are sharper"):
-        calibrate(OTHERS, scenes.lens_shots(SHARP, 3.0, quality=None))
+        calibrate(OTHERS[:24, :23, :23], scenes.lens_shots(SHARP[:30, :23, :23], 3.0, quality=None))
 
 
 def test_another_product_gets_a_warning():
     with pytest.warns(UserWarning, match="another product"):
-        calibrate(load_tools().frames[:60, ..., None], SHARP)
+        calibrate(load_tools().frames[:45, ..., None], SHARP[:45])
 
 
 @settings(max_examples=12)

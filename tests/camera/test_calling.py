@@ -1,6 +1,7 @@
 """Calling a twin, as a data set's transform does."""
 
 import multiprocessing
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -30,6 +31,65 @@ def test_masks_and_labels_pass_through():
     assert mask is MASK and label == "dots"
     shot, mask = TiltedDefocus(radius=3, psf_size=9, boundary="full")((X[0], MASK))
     assert shot.shape == (40, 40) and np.array_equal(mask, np.pad(MASK, 4))
+
+
+SPOT = np.zeros((40, 48), np.uint8)
+SPOT[10:16, 12:22] = 255
+VIEWS = [
+    {"zoom": (1.2, 1.5), "view_jitter": 0.05},
+    {"homography": [[0, -1, 39], [1, 0, 0], [0, 0, 1]], "frame_shape": (48, 40)},
+    {"homography": [[-1, 0, 47], [0, 1, 0], [0, 0, 1]]},
+    {"slant": 30, "roll": 20},
+    {"psf_size": 9, "boundary": "full"},
+]
+
+
+@pytest.mark.parametrize("view", VIEWS, ids=["drawn", "turned", "mirrored", "slanted", "full"])
+def test_boxes_masks_and_keypoints_move_with_their_image(view):
+    target = {"boxes": np.array([[12.0, 10, 22, 16]]), "masks": SPOT[None] > 0, "labels": [3]}
+    target |= {"keypoints": np.array([[[16.5, 12.5, 2], [-90, 0, 2]]]), "area": np.array([60.0])}
+    coco = [{"bbox": [12, 10, 10, 6], "segmentation": [[12, 10, 22, 10, 22, 16, 12, 16]]}]
+    shot, target, [coco] = TiltedDefocus(0, softness=0, **view)((SPOT, target, coco))
+    rows, cols = np.nonzero(shot > 127)
+    ends = np.array([cols.min(), rows.min(), cols.max() + 1, rows.max() + 1])
+    polygon = np.reshape(coco["segmentation"], (4, 2))
+    assert_allclose(target["boxes"][0], ends, atol=1.2)
+    assert_allclose(coco["bbox"], np.r_[ends[:2], ends[2:] - ends[:2]], atol=2)
+    assert_allclose(np.r_[polygon.min(axis=0), polygon.max(axis=0)], ends, atol=1.2)
+    assert_allclose(target["keypoints"][0, 0], [cols.mean(), rows.mean(), 2], atol=0.6)
+    assert target["keypoints"][0, 1, 2] == 0 and target["labels"] == [3]
+    assert target["area"] == pytest.approx(shot.sum() / 255, rel=0.2)
+    assert target["masks"].dtype == bool and np.sum(target["masks"][0] != (shot > 127)) < 8
+
+
+def test_torchvisions_boxes_keep_their_class_and_their_format():
+    torch = pytest.importorskip("torch")
+    boxes = torch.tensor([[17, 13, 10, 6]]).as_subclass(type("Boxes", (torch.Tensor,), {}))
+    boxes.format, boxes.canvas_size = SimpleNamespace(name="CXCYWH"), SPOT.shape
+    empty = {"boxes": torch.zeros(0, 4), "masks": torch.zeros(0, *SPOT.shape)}
+    _, turned, empty = TiltedDefocus(0, **VIEWS[1])((torch.tensor(SPOT[None]), boxes, empty))
+    assert turned.tolist() == [[27, 17, 6, 10]] and type(turned) is type(boxes)
+    assert (turned.canvas_size, boxes.canvas_size) == ((48, 40), (40, 48))
+    assert empty["boxes"].shape == (0, 4) and empty["masks"].shape == (0, 48, 40)
+
+
+def test_a_palette_mask_keeps_its_labels_and_a_stack_its_masks():
+    mask = Image.fromarray(SPOT // 255 * 2)
+    mask.putpalette([0, 0, 0, 9, 9, 9, 200, 0, 0])
+    _, mirrored = TiltedDefocus(0, **VIEWS[2])((SPOT, mask))
+    assert mirrored.mode == "P" and np.array_equal(mirrored, np.fliplr(mask))
+    stack = np.stack([SPOT] * 5)
+    shots, masks = TiltedDefocus(0, softness=0, view_jitter=0.15).fit(stack)((stack, stack))
+    assert np.mean((shots > 127) != (masks > 127)) < 0.003
+
+
+@pytest.mark.parametrize(
+    "target", [np.array([[12, 10, 22, 16]]), {"bndbox": {"xmin": "12"}}, {"boxes": np.ones((1, 5))}]
+)
+def test_boxes_that_cannot_be_read_are_not_left_behind(target):
+    assert TiltedDefocus(radius=1)((SPOT, target))[1] is target
+    with pytest.raises(ValueError, match='Give a dict with "boxes"'):
+        TiltedDefocus(0, zoom=1.2)((SPOT, target))
 
 
 def test_a_dark_image_keeps_the_scale_of_the_fit():

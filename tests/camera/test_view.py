@@ -45,6 +45,18 @@ def test_a_homography_moves_points_as_it_says_and_prints_as_a_pose():
     assert "slanted 35 degrees, 1.2 times nearer, turned 6 degrees" in str(twin)
 
 
+@pytest.mark.parametrize(
+    ("matrix", "words"),
+    [
+        ([[-1, 0, 47], [0, 1, 0], [0, 0, 1]], "mirrored left to right"),
+        ([[1, 0, 0], [0, -1, 47], [0, 0, 1]], "mirrored top to bottom"),
+        ([[0, -1, 47], [-1, 0, 47], [0, 0, 1]], "mirrored left to right, turned 90 degrees"),
+    ],
+)
+def test_a_mirror_is_called_one(matrix, words):
+    assert f"{words}\n" in str(TiltedDefocus(**IN_FOCUS, homography=matrix).fit(X))
+
+
 def test_the_light():
     light = {"vignetting": 0.4, "light_slope": (np.log(2), 0), "channel_gains": (1, 0.5, 2)}
     [shot] = TiltedDefocus(**IN_FOCUS, **light).fit_transform(np.full((1, 9, 11, 3), 0.25))

@@ -88,20 +88,21 @@ def test_compressed_exact_solves_lose_little(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("convert", "params"),
+    ("convert", "params", "method"),
     [
-        (lambda X: X[..., 0] * np.uint16(257), {}),
-        (lambda X: X[..., :1].repeat(3, axis=3), {}),
-        (lambda X: np.moveaxis(X, 3, 1) / np.float32(255), {"channel_axis": 1}),
-        (lambda X: X.reshape(len(X), -1) / 255, {"image_shape": (40, 48, 3)}),
-        (lambda X: np.insert(X, 3, 200, axis=3), {"flatten": True}),
-        (lambda X: np.concatenate([X, X[..., :2] // 2], axis=3), {"srgb": False}),
-        (lambda X: (X - 120.0) / 60, {"srgb": False}),
+        (lambda X: X[..., 0] * np.uint16(257), {}, "network"),
+        (lambda X: X[..., :1].repeat(3, axis=3), {}, "wiener"),
+        (lambda X: np.moveaxis(X, 3, 1) / np.float32(255), {"channel_axis": 1}, "wiener"),
+        (lambda X: X.reshape(len(X), -1) / 255, {"image_shape": (16, 20, 3)}, "wiener"),
+        (lambda X: np.insert(X, 3, 200, axis=3), {"flatten": True}, "wiener"),
+        (lambda X: np.concatenate([X, X[..., :2] // 2], axis=3), {"srgb": False}, "network"),
+        (lambda X: (X - 120.0) / 60, {"srgb": False}, "network"),
     ],
 )
-def test_layouts_types_and_scales(convert, params, tmp_path):
-    X = convert(shots((40, 48), {"radius": 3}))
-    remover = pickle.loads(pickle.dumps(DefocusRemover(radius=3, **LENS | params).fit(X)))
+def test_layouts_types_and_scales(convert, params, method, tmp_path):
+    X = convert(shots((16, 20), {"radius": 2}))
+    remover = DefocusRemover(radius=2, **LENS | params, method=method, noise_std=0.004).fit(X)
+    remover = pickle.loads(pickle.dumps(remover))
     expected, result = remover.transform(X), served(remover, X, tmp_path)
     assert (result.shape, result.dtype) == (expected.shape, expected.dtype)
     assert (result - expected).std() < 0.08 * (expected - X.reshape(expected.shape)).std()

@@ -151,11 +151,18 @@ class ReferenceModel:
         starts = [with_value(none.theta, RADIUS, share * self.reach) for share in (0.1, 0.3, 0.6)]
         flat = self._simulate(self._best(none, starts, Kind.UNIFORM), self.storage)
         plane = self._best(flat, [flat.theta, *self._planes(flat)], Kind.TILTED)
-        light, stored = (
-            self._simulate(plane, replace(self.storage, srgb=x)) for x in (True, False)
+        # Each start has a handicap. A wrong blur can hide in a soft spot, so a disc is tried too.
+        rivals = [(plane, True, 0.0), (plane, False, LIGHT_PREFERENCE)]
+        if plane[SOFTNESS] > 2 * GRID_SOFTNESS:
+            rivals.append((with_value(plane, SOFTNESS, MEANS[SOFTNESS]), True, 0.0))
+        trials = {
+            self._simulate(theta, replace(self.storage, srgb=srgb)): handicap
+            for theta, srgb, handicap in rivals
+        }
+        tilted = min(
+            trials,
+            key=lambda x: self._solve(x, x.theta, Kind.TILTED, self.optional).cost + trials[x],
         )
-        costs = [self._solve(x, plane, Kind.TILTED, self.optional).cost for x in (light, stored)]
-        tilted = stored if costs[1] < costs[0] - LIGHT_PREFERENCE else light
         fits = {Kind.TILTED: self._refine(tilted, Kind.TILTED, math.inf)}
         for kind, trial in (Kind.UNIFORM, flat), (Kind.SHARP, none):
             hopeless = HOPELESS * min(fit.cost for fit in fits.values())
@@ -216,11 +223,13 @@ class ReferenceModel:
     def _sparse_solve(self, trial: _Trial, kind: Kind, used: list[int]) -> _Solution:
         """Drop each optional parameter that gains less than its penalty, the weakest first."""
         best = self._solve(trial, trial.theta, kind, used)
+        # Where even the richest camera is far off, a gain must stand out from that.
+        penalty = PENALTY * max(1, misfit(self._residuals(trial, best.theta)) / UNLIKE_MISFIT) ** 2
         while used:
             weakest = min(used, key=lambda k: abs(best.theta[k]) / best.errors[k])
             others = [k for k in used if k != weakest]
             simpler = self._solve(trial, best.theta, kind, others)
-            if simpler.cost > best.cost + PENALTY:
+            if simpler.cost > best.cost + penalty:
                 break
             used, best = others, simpler
         return best._replace(cost=best.cost + PENALTY * len(used))

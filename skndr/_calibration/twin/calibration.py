@@ -92,12 +92,11 @@ class Calibration:
             warn(InputWarning(f"The frames have {'; and '.join(found.obstructions)}. {left_out}"))
         for doubt in found.doubts:
             warn(CalibrationWarning(ADVICE[doubt]))
-        delivery = {
-            "frame_channels": theirs.layout.channels,
-            "frame_range": theirs.scale.white,
-        }
-        own = format.layout.channels, format.scale.white
-        delivery = {k: x for (k, x), same in zip(delivery.items(), own, strict=True) if x != same}
+        delivery: dict[str, float] = {}
+        if theirs.layout.channels != format.layout.channels:
+            delivery["frame_channels"] = theirs.layout.channels
+        if theirs.scale.white != format.scale.white:
+            delivery["frame_range"] = theirs.scale.white
         return cls(found.camera.at(delivery), found.errors, found.doubts, format, found.misfit)
 
     @classmethod
@@ -121,7 +120,7 @@ class Calibration:
         camera = replace(camera, srgb=found.settings.prior.srgb)
         camera = camera.with_effects([Blur.behind(optics, camera.blur.boundary)])
         errors = dict.fromkeys(("radius", "tilt"), BLIND_ERROR * optics.radius_range()[1])
-        return cls(camera, errors, (Doubt.WEAK,) * bool(doubts), format)
+        return cls(camera, errors, (Doubt.WEAK,) if doubts else (), format)
 
     def twin(self, random_state: Any, width: float = 1.0) -> Twin:
         """``width`` multiplies its ranges."""

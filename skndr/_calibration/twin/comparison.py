@@ -108,17 +108,7 @@ class Comparison:
         grey = [np.tensordot(mixture(self.channels), x, (0, 1)) for x in self._copies]
         if can_show_a_view(*grey):
             placement = find_placement(grey[0], grey[1], plain)
-        view = self._registered_parts(plain, placement) or self._textures(placement)
-        best = self._behind(view)
-        if view.is_registered and best.misfit < limit.UNLIKE_MISFIT:
-            return self._with_variation(best)
-        if view.simpler is not None:
-            best = _better(best, self._behind(FoundView(view.simpler)))
-        # Textures do not show by their layout that frames of another size are a crop.
-        if placement.is_plain and best.misfit > 1:
-            for crop in plain.as_crop():
-                best = _better(self._behind(FoundView(crop.homography)), best)
-        return self._with_variation(best)
+        return self._with_variation(self._parts(plain, placement) or self._textures(placement))
 
     @functools.cached_property
     def _copies(self) -> tuple[np.ndarray, np.ndarray]:
@@ -135,12 +125,17 @@ class Comparison:
             return False
         if self.evident.find(Jpeg) and not evident_camera(self.sharp).find(Jpeg):
             return False
+        sharp, frames = self._numbers
+        if not is_explained_by_a_mix(frames, sharp, self.classes):
+            return False
         patches = Patches.of(self.frames)
-        sharp, frames = (
-            np.c_[described(copies), at_full_size(images, patches)]
-            for copies, images in zip(self._copies, (self.sharp, self.frames), strict=True)
-        )
+        sharp = np.c_[sharp, at_full_size(self.sharp, patches)]
+        frames = np.c_[frames, at_full_size(self.frames, patches)]
         return is_explained_by_a_mix(frames, sharp, self.classes)
+
+    @functools.cached_property
+    def _numbers(self) -> tuple[np.ndarray, np.ndarray]:
+        return described(self._copies[0]), described(self._copies[1])
 
     def _unchanged(self) -> Explanation:
         frame, is_few = self.sharp.frame, min(len(self.frames), len(self.sharp)) < FEW_IMAGES
@@ -164,10 +159,12 @@ class Comparison:
         into_box = (
             resizing(frames.frame, side) @ corner @ homography @ resizing(side, self.sharp.frame)
         )
-        sharp, theirs = self._copies
-        if not np.allclose(into_box, np.eye(3)):
-            sharp, theirs = warped(sharp, into_box, side), small_copies(frames, self.channels, side)
-        chosen = alike(described(theirs), described(sharp), self.classes, self._cameras)
+        if np.allclose(into_box, np.eye(3)):
+            sharp, theirs = self._numbers
+        else:
+            sharp = described(warped(self._copies[0], into_box, side))
+            theirs = described(small_copies(frames, self.channels, side))
+        chosen = alike(theirs, sharp, self.classes, self._cameras)
         return self.sharp[np.random.default_rng(0).permutation(chosen)[:MOST_IMAGES]]
 
     def _registered(self) -> FoundView:
@@ -178,29 +175,46 @@ class Comparison:
             return FoundView(homography)
         return FoundView(same_field(self.sharp.frame, self.frames.frame))
 
-    def _registered_parts(self, plain: Placement, placement: Placement) -> FoundView | None:
-        """A steep slant can mislead a placement, so the plain one is registered too."""
-        best = None
+    def _parts(self, plain: Placement, placement: Placement) -> Explanation | None:
+        """Register parts that lie in a fixed place. A slant can mislead the placement's search."""
         if not is_in_fixed_place(self._copies[1].mean(axis=1)):
             return None
+        view = None
         for own in dict.fromkeys((plain, placement)):
-            similar = self._alike(
-                own.homography, _field_box(own.homography, self.sharp.frame, self.hidden)
+            box = _field_box(own.homography, self.sharp.frame, self.hidden)
+            found = by_registration(
+                *_common_copies(own, self._alike(own.homography, box), self.frames)
             )
-            sharp, frames, sizes = _common_copies(own, similar, self.frames)
-            found = by_registration(sharp, frames, sizes)
-            if found and (not best or is_plainly_better(found.correlation, best.correlation)):
-                best = found.converted(own.around)
-        return best
+            if found and (not view or is_plainly_better(found.correlation, view.correlation)):
+                view = found.converted(own.around)
+        if not view:
+            return None
+        best = self._behind(view)
+        if view.simpler is None or best.misfit < limit.UNLIKE_MISFIT:
+            return best
+        return _better(best, self._behind(FoundView(view.simpler)))
 
-    def _textures(self, placement: Placement) -> FoundView:
+    def _textures(self, placement: Placement) -> Explanation:
+        """Take the placement, or a view from the spectra if the whole camera bears that out."""
+        best = self._behind(FoundView(placement.homography))
         some = self.sharp[np.random.default_rng(0).permutation(len(self.sharp))[:MOST_IMAGES]]
         sharp, frames, sizes = _common_copies(placement, some, self.frames)
-        hidden = (
-            resized(self.hidden[placement.boxes()[1]].astype(np.float32), frames.shape[1:]) > 0.1
-        )
+        hidden = self.hidden[placement.boxes()[1]].astype(np.float32)
+        hidden = resized(hidden, frames.shape[1:]) > 0.1
         painted = painted_over(Images(frames[:, None], Scale(1, False)), hidden).values[:, 0]
-        return by_spectra(sharp, painted, sizes).converted(placement.around)
+        view = by_spectra(sharp, painted, sizes, may_move=best.misfit > limit.CHANCE_MISFIT)
+        view = view.converted(placement.around)
+        if view.is_turned:
+            best = self._behind(
+                FoundView(view.homography if view.simpler is None else view.simpler)
+            )
+        if view.simpler is not None:
+            best = _better(self._behind(view), best)
+        # Textures do not show by their layout that frames of another size are a crop.
+        if placement.is_plain and not view.is_turned and best.misfit > limit.CHANCE_MISFIT:
+            for crop in placement.as_crop():
+                best = _better(self._behind(FoundView(crop.homography)), best)
+        return best
 
     def _behind(self, found: FoundView) -> Explanation:
         """Return the best camera that has this view."""

@@ -25,9 +25,12 @@ def small_copies(images: Images, channels: int, frame: tuple[int, int]) -> np.nd
 
 
 def at_full_size(images: Images, patches: Patches) -> np.ndarray:
-    """Return (n, numbers): the patches' mean features, which show a blur that small copies hide."""
+    """Return (n, numbers) that show a blur which small copies hide, and any tilt."""
     parts = (images[k : k + ENOUGH_IMAGES] for k in range(0, len(images), ENOUGH_IMAGES))
-    return np.concatenate([patches.features_of(patches.luminance(x)).mean(axis=1) for x in parts])
+    features = np.concatenate([patches.features_of(patches.luminance(x)) for x in parts])
+    places = patches.corners - patches.corners.mean(axis=0)
+    slopes = (places / patches.frame).T @ features[..., : patches.rings.shape[1]] / len(places)
+    return np.c_[features.mean(axis=1), slopes.reshape(len(features), -1)]
 
 
 def described(copies: np.ndarray) -> np.ndarray:
@@ -85,7 +88,8 @@ def _harmonics(side: int) -> np.ndarray:
     edges = np.unique(np.rint(np.geomspace(1, side / 2, BANDS + 1)))
     cycles, turn = np.abs(waves) * side, np.angle(waves)
     # A wave in the first column has its opposite there too.
-    bands = ((cycles > edges[:-1, None]) & (cycles <= edges[1:, None])) * np.where(waves.real, 2, 1)
+    counts = np.where(waves.real, 2, 1)
+    bands = np.where((cycles > edges[:-1, None]) & (cycles <= edges[1:, None]), counts, 0)
     bands = bands / bands.sum(axis=1, keepdims=True)
     harmonics = np.ones_like(turn), np.cos(2 * turn), np.sin(2 * turn), np.cos(4 * turn)
     return np.concatenate([bands * x for x in harmonics]).astype(np.float32)

@@ -57,10 +57,10 @@ def lighting_values(
             fitted(rng.choice(frames, len(frames)), rng.choice(sharp, items))
             for _ in range(RESAMPLES)
         ]
-    shows = np.abs(found) > np.maximum(LIGHT_ERRORS * np.std(others, axis=0), LEAST_LIGHT)
-    shows[3:] = (
-        np.abs(found) > np.maximum(LIGHT_ERRORS * np.std(others, axis=0), LEAST_LIGHT / 3)
-    )[3:].any()
+    is_sure = np.abs(found) > LIGHT_ERRORS * np.std(others, axis=0)
+    shows = is_sure & (np.abs(found) > LEAST_LIGHT)
+    # A faint cast shows more than a faint slope. If one channel's gain does, all are kept.
+    shows[3:] = np.any(is_sure[3:] & (np.abs(found[3:]) > LEAST_LIGHT / 3))
     found = np.where(shows, found, 0).clip(-2, 1)
     values: dict[str, Any] = {"vignetting": round(-math.expm1(found[2]), 3) + 0}
     if shows[:2].any():

@@ -9,7 +9,7 @@ classes' shares (Saerens, Latinne and Decaestecker, 2002) together with that off
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 from scipy.spatial import distance
 from sklearn.cluster import KMeans
 
@@ -28,6 +28,11 @@ STARTS, STEPS = 4, 15
 #: Behind another camera the shares are rough. They count if this share of the frames is of other
 #: classes than in the sharp images' mix, or if one class has the second share.
 LEAST_SHIFT, NEARLY_ALL = 0.5, 0.85
+#: They must also raise a frame's log-likelihood this much. A blur can hide a faint fault, and then
+#: all parts would pass for good ones.
+LEAST_GAIN = 0.15
+#: Frames show only a part of the sharp images' range if some number has this share of its spread.
+NARROWER = 0.55
 #: No two lots are quite alike. They differ by this share of a number's deviation, and this much.
 LOT_SHARE, LEAST_ERROR = 0.08, 0.002
 #: Beyond these the camera has changed: the mean square of all the differences and the largest of
@@ -66,11 +71,19 @@ def is_explained_by_a_mix(frames: np.ndarray, sharp: np.ndarray, labels: np.ndar
     Frames may show only a part of a class, so kinds of image are tried as well as the labels.
     """
     floor = np.diag((LOT_SHARE * sharp.std(axis=0)) ** 2 + LEAST_ERROR**2)
-    if labels is not None and _explains(_Classes.of(sharp, labels), frames, floor):
+    given = np.zeros(len(sharp), int) if labels is None else labels
+    if _explains(_Classes.of(sharp, given), frames, floor):
         return True
-    # The kinds are finest along what varies among the sharp images, but not among the frames.
-    kinds = _kinds(sharp, _covariance(frames - frames.mean(axis=0)) + floor)
-    return _explains(_Classes.of(sharp, kinds), frames, floor)
+    # A camera moves a whole set. Only one that is narrower can be a part of the sharp images.
+    theirs, ours = (stats.iqr(x, axis=0, rng=(12, 88)) for x in (frames, sharp))
+    if np.all(theirs + LEAST_ERROR > NARROWER * ours):
+        return False
+    # These sortings are finest along what varies among the sharp images, but not among the frames.
+    among_frames = _covariance(frames - frames.mean(axis=0)) + floor
+    sortings = [_kinds(sharp, among_frames)]
+    if labels is None:
+        sortings.append(_are_neighbours(sharp, frames, among_frames))
+    return any(_explains(_Classes.of(sharp, x), frames, floor) for x in sortings)
 
 
 def alike(
@@ -82,8 +95,9 @@ def alike(
     """
     cameras = cameras + np.diag(0.05 * np.diag(cameras) + LEAST_ERROR**2)
     classes = _Classes.of(sharp, _kinds(sharp, cameras) if labels is None else labels)
-    shares = _shares_behind_a_camera(classes, frames, cameras)
-    if np.abs(shares - classes.shares).sum() / 2 < LEAST_SHIFT and shares.max() < NEARLY_ALL:
+    shares, gain = _shares_behind_a_camera(classes, frames, cameras)
+    is_far = np.abs(shares - classes.shares).sum() / 2 > LEAST_SHIFT or shares.max() > NEARLY_ALL
+    if not is_far or gain < LEAST_GAIN:
         return np.arange(len(sharp))
     is_common = shares > shares.max() / 4
     count = max(np.min(classes.counts[is_common] / shares[is_common]), 1.25 * FEW_IMAGES)
@@ -98,6 +112,13 @@ def _kinds(sharp: np.ndarray, covariance: np.ndarray) -> np.ndarray:
     whitened = sharp @ _whitener(covariance)
     count = min(KINDS, 1 + len(np.unique(sharp, axis=0)) // FEW_IMAGES)
     return KMeans(count, n_init=2, random_state=0).fit_predict(whitened)
+
+
+def _are_neighbours(sharp: np.ndarray, frames: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """Return whether each sharp image is one of the two nearest to some frame."""
+    whitener = _whitener(covariance)
+    nearest = np.argsort(distance.cdist(frames @ whitener, sharp @ whitener), axis=1)[:, :2]
+    return np.isin(np.arange(len(sharp)), nearest)
 
 
 def _explains(classes: _Classes, frames: np.ndarray, floor: np.ndarray) -> bool:
@@ -121,28 +142,37 @@ def _explains(classes: _Classes, frames: np.ndarray, floor: np.ndarray) -> bool:
 
 def _shares_behind_a_camera(
     classes: _Classes, frames: np.ndarray, cameras: np.ndarray
-) -> np.ndarray:
-    """Frames of one kind fit any one class under some offset, and the likeliest offset decides."""
+) -> tuple[np.ndarray, float]:
+    """Return the shares, and by how much they raise a frame's log-likelihood over the old ones.
+
+    Frames of one kind fit any one class under some offset, and the likeliest offset decides.
+    """
     whitener = _whitener(classes.covariance + ITEM_SHARE * cameras)
     points, means = frames @ whitener, classes.means @ whitener
     identity = np.eye(len(cameras))
     offsets = whitener.T @ cameras @ whitener + PRODUCT_SHARE * identity
     precision = np.linalg.inv(offsets + identity / len(frames))
 
-    def fitted(shares: np.ndarray) -> tuple[float, np.ndarray]:
-        for _ in range(STEPS):
-            gap = points.mean(axis=0) - shares @ means
-            offset = offsets @ (precision @ gap)
-            logs = _log_densities(points - offset, means, shares)
-            shares = special.softmax(logs, axis=1).mean(axis=0)
-        return FRAME_WEIGHT * special.logsumexp(
-            logs, axis=1
-        ).sum() - offset @ precision @ gap / 2, shares
+    def log_densities(shares: np.ndarray) -> np.ndarray:
+        offset = offsets @ (precision @ (points.mean(axis=0) - shares @ means))
+        return _log_densities(points - offset, means, shares)
 
-    gaps = points.mean(axis=0) - means
-    nearest = np.argsort(np.sum(gaps @ precision * gaps, axis=1))[:STARTS]
-    starts = [classes.shares, *(0.9 * np.eye(len(means))[nearest] + 0.1 * classes.shares)]
-    return max(map(fitted, starts), key=lambda fit: fit[0])[1]
+    def likelihood(shares: np.ndarray) -> float:
+        return float(special.logsumexp(log_densities(shares), axis=1).mean())
+
+    def offset_cost(shares: np.ndarray) -> float:
+        gap = points.mean(axis=0) - shares @ means
+        return float(gap @ precision @ gap / 2)
+
+    def fitted(shares: np.ndarray) -> np.ndarray:
+        for _ in range(STEPS):
+            shares = special.softmax(log_densities(shares), axis=1).mean(axis=0)
+        return shares
+
+    single = sorted(np.eye(len(means)), key=offset_cost)[:STARTS]
+    fits = map(fitted, [classes.shares, *(0.9 * x + 0.1 * classes.shares for x in single)])
+    best = max(fits, key=lambda x: FRAME_WEIGHT * len(frames) * likelihood(x) - offset_cost(x))
+    return best, likelihood(best) - likelihood(classes.shares)
 
 
 def _log_densities(points: np.ndarray, means: np.ndarray, shares: np.ndarray) -> np.ndarray:

@@ -9,17 +9,18 @@ from scipy import ndimage
 from ..._arrays.images import Images
 from ..._numerics.resampling import resized
 from ..._numerics.separable import filtered
+from ..thresholds import FEW_IMAGES
 
 #: The most images that are read.
 MOST_IMAGES = 60
 #: A place stands still if it varies less than this share of what most do, from image to image.
 STILL = 0.12
-#: A bar has not even noise.
-NOISELESS = 0.002
+#: A bar has not even noise. A stuck pixel varies only by what processing takes from its neighbours.
+NOISELESS, STUCK_SPREAD = 0.002, 0.008
 #: Burnt-in text has at least this much fine detail, and so many times the sharp images' most.
 TEXT_DETAIL, TEXT_EXCESS = 0.08, 1.5
 #: Frames show one place if their mean keeps so many times more of a pattern than the sharp images'.
-ONE_PLACE = 2.0
+ONE_PLACE = 1.8
 #: A flaw of up to so many pixels is a stuck one.
 STUCK_PIXELS = 12
 
@@ -38,10 +39,13 @@ class Obstructions:
         count = min(len(frames), MOST_IMAGES)
         theirs, ours = _Statistics.of(frames, count), _Statistics.of(sharp, count)
         # Frames of one place keep its detail, which the sharp images' mix averages out.
-        is_one_place = theirs.fixed_share > ONE_PLACE * max(ours.fixed_share, 0.1)
+        is_one_place = theirs.fixed_share > ONE_PLACE * ours.fixed_share
+        # A few frames are alike here and there by chance.
+        is_one_place |= count < FEW_IMAGES
         # A closing fills only pits, so the edge of a still background is no flaw.
         around = ndimage.grey_closing(theirs.spread, 5)
-        flaws = (theirs.spread < STILL * around) & (around > 0.5 * np.median(theirs.spread))
+        flaws = theirs.spread < np.minimum(STILL * around, STUCK_SPREAD)
+        flaws &= (around > 0.5 * np.median(theirs.spread)) & (theirs.fine > 2 * STUCK_SPREAD)
         most_detail = ours.finest if is_one_place else np.quantile(ours.fine, 0.999)
         flaws |= theirs.fine > max(TEXT_DETAIL, TEXT_EXCESS * most_detail)
         still = theirs.still
@@ -54,7 +58,9 @@ class Obstructions:
         if frames.frame == sharp.frame:  # so does a narrow gap between two parts
             flaws &= ~ndimage.binary_dilation(ours.still)
         stuck = _small_parts(ndimage.binary_dilation(flaws, iterations=2), 5 * STUCK_PIXELS) & flaws
-        return cls(stuck, ndimage.binary_dilation(flaws & ~stuck, iterations=2), still)
+        text = ndimage.binary_dilation(flaws & ~stuck, iterations=2)
+        # A speck that varies as its neighbours do is a detail of the frames' class.
+        return cls(stuck & (theirs.spread < around / 2), text, still)
 
     @property
     def painted(self) -> np.ndarray:
@@ -145,10 +151,13 @@ class _Statistics(NamedTuple):
 
     @property
     def fixed_share(self) -> float:
-        """The typical contrast of the mean image, as a share of how much the images differ."""
-        mean = resized(self.mean, (32, 32))
-        pattern = np.abs(mean - ndimage.median_filter(mean, 11))
-        return float(np.quantile(pattern, 0.75) / (np.quantile(self.spread, 0.75) + 1e-6))
+        """The contrast of the mean image as a share of the spread, where the images differ most."""
+        mean, spread = resized(self.mean, (32, 32)), resized(self.spread, (32, 32))
+        pattern, varies = (
+            np.abs(mean - ndimage.median_filter(mean, 11)),
+            spread >= np.median(spread),
+        )
+        return float(pattern[varies].mean() / (spread[varies].mean() + 1e-6))
 
 
 def _bars(spread: np.ndarray) -> np.ndarray:

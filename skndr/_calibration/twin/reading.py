@@ -31,8 +31,9 @@ def check_counts(frames: int, sharp: int, paired: bool) -> None:
             f"paired=True takes one sharp image for each frame, got {sharp} for {frames}. Give the "
             "pairs alone and in one order, or drop paired."
         )
-    for name, count in {} if paired else {"frames": frames, "sharp images": sharp}.items():
-        check_count(count, name)
+    if not paired:
+        check_count(frames, "frames")
+        check_count(sharp, "sharp images")
 
 
 def in_one_size(X: Any, name: str, reading: Reading) -> np.ndarray:
@@ -43,7 +44,8 @@ def in_one_size(X: Any, name: str, reading: Reading) -> np.ndarray:
     layouts = [Layout.of(x[None], x.shape, reading.channel_axis) for x in cells]
     height, width = np.median([x.frame for x in layouts], axis=0).astype(int).tolist()
     channels = max(x.channels for x in layouts)
-    if not ({x.channels for x in layouts} <= {channels, 1 if channels == 3 else channels}):
+    counts = {x.channels for x in layouts}
+    if len(counts) > 1 and counts != {1, 3}:
         raise ValueError(f"The images in {name} have different channels. Make all grey or all RGB.")
     check_one_scale(cells, name)
     common = layouts[0].resized((height, width)).with_channels(channels)

@@ -21,7 +21,7 @@ LEAST_CORRELATION, HALVES_APART = 0.6, 0.012
 #: A view that moves points by less than this share of the side is left out.
 LEAST_MOVE = 0.015
 #: Spectra may show a view if it brings them nearer by this share, and by so many standard errors.
-#: They plainly do from the last.
+#: The third is the number of standard errors that leaves no doubt.
 LEAST_VIEW_GAIN, POSSIBLE_VIEW, PLAIN_VIEW = 0.012, 2.0, 4.0
 #: No mounting is further from head-on than this, as a squared distance in its prior's spreads.
 MOST_UNUSUAL = 10.0
@@ -31,6 +31,8 @@ LEAST_ZOOM, LEAST_ROLL, LEAST_STRETCH = 0.05, 0.025, 0.035
 LEAST_TURN_GAIN = 0.06
 #: Uneven light counts from this change in its logarithm, and from so many standard errors.
 LEAST_LIGHT, LIGHT_ERRORS = 0.08, 3.5
+#: Below this misfit a camera explains the frames to within chance, and needs no view from spectra.
+CHANCE_MISFIT = 0.8
 #: A view that spectra give, or that leaves a doubt, must cut the misfit to this share.
 VIEW_MISFIT = 0.8
 #: Beyond this misfit the frames show something else: no view is kept, and nothing is learned.

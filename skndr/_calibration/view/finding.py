@@ -31,8 +31,9 @@ class FoundView:
     simpler: np.ndarray | None = None
     #: The standard errors of the log "zoom" and of the "roll", in degrees.
     errors: dict[str, float] = field(default_factory=dict)
-    #: Whether a change of view is beyond doubt.
+    #: Whether a change of view is beyond doubt, and whether it holds a mirror or a quarter turn.
     is_plain: bool = False
+    is_turned: bool = False
     #: The correlation of the mean images, if the view comes from parts in a fixed place.
     correlation: float = 0.0
 
@@ -98,11 +99,13 @@ def by_registration(
     return _of_originals(found, np.eye(2), (sharp.shape[1:], frames.shape[1:]), sizes)
 
 
-def by_spectra(sharp: np.ndarray, frames: np.ndarray, sizes: tuple[Frame, Frame]) -> FoundView:
+def by_spectra(
+    sharp: np.ndarray, frames: np.ndarray, sizes: tuple[Frame, Frame], may_move: bool = True
+) -> FoundView:
     if not can_show_a_view(sharp, frames):
         return FoundView(same_field(*sizes))
     # Frames of another size may also be a crop, at the old scale.
-    view = linear_view(Matching(sharp, frames), math.log(min(sizes[0]) / min(sizes[1])))
+    view = linear_view(Matching(sharp, frames), math.log(min(sizes[0]) / min(sizes[1])), may_move)
     copies = sharp.shape[1:], frames.shape[1:]
     homography = in_pixels(affine(view.matrix), *copies)
     found = FoundView(homography, errors=view.errors, is_plain=view.lead > limit.PLAIN_VIEW)
@@ -122,12 +125,11 @@ def _of_originals(
 ) -> FoundView:
     """Take a view between the copies. What it adds to the way up is left out if it hardly moves."""
     simpler = in_pixels(affine(way_up * min(sizes[1]) / min(sizes[0])), *sizes)
+    is_turned = not np.allclose(way_up, np.eye(2))
     if _apart(found.homography, in_pixels(affine(way_up), *copies), copies[0]) < limit.LEAST_MOVE:
-        return FoundView(
-            simpler, is_plain=not np.allclose(way_up, np.eye(2)), correlation=found.correlation
-        )
+        return FoundView(simpler, None, {}, is_turned, is_turned, found.correlation)
     homography = resizing(copies[1], sizes[1]) @ found.homography @ resizing(sizes[0], copies[0])
-    return replace(found, homography=homography, simpler=simpler)
+    return replace(found, homography=homography, simpler=simpler, is_turned=is_turned)
 
 
 def _correlation(one: np.ndarray, other: np.ndarray) -> float:

@@ -4,8 +4,10 @@ Under the right placement, each frame's thumbnail has a near neighbour among the
 holds whatever the frames' mix of classes, and no blur or light changes a thumbnail much.
 """
 
+import functools
 import itertools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -76,6 +78,10 @@ class Placement:
         planes = planes[..., ::-1] if self.is_mirrored else planes
         return np.rot90(planes, -self.turns, axes=(-2, -1))
 
+    def turned_back(self, planes: np.ndarray) -> np.ndarray:
+        planes = np.rot90(planes, self.turns, axes=(-2, -1))
+        return planes[..., ::-1] if self.is_mirrored else planes
+
     def boxes(self) -> tuple[Box, Box]:
         """Return the field that both show, in an `oriented` sharp image and in a frame."""
         own, theirs = np.array(self.turned_frame), np.array(self.frames)
@@ -104,7 +110,7 @@ class _Matches(NamedTuple):
     #: 1 less their correlation.
     distances: np.ndarray
     neighbours: np.ndarray
-    #: (frames, 2): down and across, in cells of the second number of pixels.
+    #: (frames, 2): down and across, in cells. A cell is so many of the frames' pixels each way.
     shifts: np.ndarray
     cell: np.ndarray
 
@@ -134,21 +140,28 @@ class _Matches(NamedTuple):
 def find_placement(sharp: np.ndarray, frames: np.ndarray, plain: Placement) -> Placement:
     """Take (n, rows, cols) grey copies of any size. Among equals, the least change wins."""
     some = frames[np.random.default_rng(0).permutation(len(frames))[:ENOUGH_FRAMES]]
-    best, matches = plain, _matched(sharp, some, plain)
+    # The frames are turned back, so that the many sharp images' windows serve every way up.
+    windows = functools.lru_cache(4)(functools.partial(_windows, sharp))
+    best, matches = plain, _matched(windows, some, plain)
     for field in (plain, *plain.as_crop()):
         for is_mirrored, turns in WAYS_UP:
             rival = replace(field, is_mirrored=is_mirrored, turns=turns)
-            if rival != plain and (own := _matched(sharp, some, rival)).beats(matches):
+            if rival != plain and (own := _matched(windows, some, rival)).beats(matches):
                 best, matches = rival, own
-    return replace(best, shift=_matched(sharp, frames, best).common_shift())
+    across, down = best.orientation @ _matched(windows, frames, best).common_shift()
+    return replace(best, shift=(across, down))
 
 
-def _matched(sharp: np.ndarray, frames: np.ndarray, placement: Placement) -> _Matches:
-    extents = placement.scale * np.array(placement.turned_frame), np.array(placement.frames)
-    field = np.minimum(*extents)
+def _matched(
+    windows: Callable[..., np.ndarray], frames: np.ndarray, placement: Placement
+) -> _Matches:
+    """``windows`` gives those of the sharp images. The shifts are along their axes."""
+    own = placement.scale * np.array(placement.sharp)
+    other = np.array(placement.frames[::-1] if placement.turns % 2 else placement.frames)
+    field = np.minimum(own, other)
     cells = np.rint(np.minimum(CELLS * field / field.min(), 2 * CELLS)).astype(int)
-    ours = _windows(placement.oriented(sharp), field / extents[0], cells)
-    theirs = _windows(frames, field / extents[1], cells)
+    ours = windows(tuple(field / own), tuple(cells))
+    theirs = _windows(placement.turned_back(frames), tuple(field / other), tuple(cells))
     # In rising order, so that the least shift wins a tie.
     shifts = sorted(
         itertools.product(range(-2 * REACH, 2 * REACH + 1), repeat=2), key=np.linalg.norm
@@ -169,15 +182,18 @@ def _matched(sharp: np.ndarray, frames: np.ndarray, placement: Placement) -> _Ma
     )
 
 
-def _windows(copies: np.ndarray, shares: np.ndarray, cells: np.ndarray) -> np.ndarray:
+def _windows(copies: np.ndarray, shares: tuple[float, ...], cells: tuple[int, ...]) -> np.ndarray:
     """Return (down, across, n, cells): band-passed windows on a share of each, with a norm of 1."""
+    copies = np.ascontiguousarray(copies)
     fine, coarse = (
         _means(copies.shape[1], shares[0], cells[0], width)
         @ copies
         @ _means(copies.shape[2], shares[1], cells[1], width).T
         for width in (0.6, 2.0)
     )
-    windows = np.lib.stride_tricks.sliding_window_view(fine - coarse, cells - 2 * REACH, (1, 2))
+    windows = np.lib.stride_tricks.sliding_window_view(
+        fine - coarse, (cells[0] - 2 * REACH, cells[1] - 2 * REACH), (1, 2)
+    )
     windows = np.moveaxis(windows, 0, 2).reshape(2 * REACH + 1, 2 * REACH + 1, len(copies), -1)
     return windows / (np.linalg.norm(windows, axis=-1, keepdims=True) + np.float32(1e-6))
 

@@ -31,7 +31,7 @@ STRETCHES = [0j] + [size * 1j ** (4 * k / n) for size, n in ((0.15, 6), (0.3, 8)
 #: The starts that are refined, and the least share of each picture that both must show.
 STARTS, LEAST_OVERLAP = 12, 0.25
 #: The most of them that go on to larger copies.
-KEPT = 8
+KEPT = 6
 #: One fit is plainly better than another if it leaves this share of the other's lack of
 #: correlation, less the second number.
 PLAIN_SHARE, NEGLIGIBLE = 0.75, 0.004
@@ -54,7 +54,7 @@ def register(source: np.ndarray, target: np.ndarray, any_way_up: bool = False) -
     coarse, *finer = (_Copies(source, target, side) for side in np.minimum(sides, size))
     ways = [way_up(*way) for way in WAYS_UP] if any_way_up else [np.eye(2)]
     found = sorted(map(coarse.refined, coarse.starts(ways)), key=lambda x: -x.correlation)
-    found = found[:KEPT] + coarse.among_the_best(found)[:KEPT]
+    found = coarse.distinct(found)[:KEPT] + coarse.among_the_best(found)[:1]
     for copy in finer:
         found = [copy.refined(x.homography) for x in coarse.distinct(found)]
         found = coarse.among_the_best(found)[:KEPT]
@@ -90,9 +90,8 @@ class _Copies:
 
     def starts(self, ways: list[np.ndarray]) -> list[np.ndarray]:
         """Return the best of a search, the best for each way up, and no change at all."""
-        tried = itertools.product(ZOOMS, ROLLS, STRETCHES)
-        changes = [linear(np.array([zoom, roll, x.real, x.imag])) for zoom, roll, x in tried]
-        maps = [in_pixels(affine(change @ way), *self.frames) for way in ways for change in changes]
+        by_way = [[in_pixels(affine(x), *self.frames) for x in _maps_about(way)] for way in ways]
+        maps = list(itertools.chain(*by_way))
         pair = np.stack([self.detail[0], np.ones_like(self.detail[0])])
         parts = (maps[k : k + 256] for k in range(0, len(maps), 256))
         results = [
@@ -100,7 +99,8 @@ class _Copies:
             for part in parts
         ]
         scores, shifts = (np.concatenate(column) for column in zip(*results, strict=True))
-        leaders = scores.reshape(len(ways), -1).argmax(axis=1) + len(changes) * np.arange(len(ways))
+        ends = np.cumsum([0, *map(len, by_way)])
+        leaders = [start + scores[start:stop].argmax() for start, stop in itertools.pairwise(ends)]
         chosen = np.union1d(np.argsort(-scores)[:STARTS], leaders)
         starts = [affine(np.eye(2), shifts[k]) @ maps[k] for k in chosen]
         return [self._of_originals(x) for x in (*starts, in_pixels(np.eye(3), *self.frames))]
@@ -198,6 +198,14 @@ class _Copies:
     def _of_originals(self, homography: np.ndarray) -> np.ndarray:
         homography = np.linalg.inv(self.into[1]) @ homography @ self.into[0]
         return homography / homography[2, 2]
+
+
+def _maps_about(way: np.ndarray) -> list[np.ndarray]:
+    """Return the linear maps that are searched. A mirror is rare, and gets a coarser search."""
+    tried = itertools.product(ZOOMS, ROLLS, STRETCHES)
+    if np.linalg.det(way) < 0:
+        tried = itertools.product(ZOOMS[::2], ROLLS, STRETCHES[:7])
+    return [linear(np.array([zoom, roll, x.real, x.imag])) @ way for zoom, roll, x in tried]
 
 
 def _is_plausible(homography: np.ndarray, frame: tuple[int, int]) -> bool:

@@ -78,7 +78,9 @@ def _polar_cells(side: int) -> tuple[float, sparse.csr_array]:
         squares = (np.log(radius[near] / ring) / width[0]) ** 2
         squares = squares + (np.minimum(apart, np.pi - apart) / width[1]) ** 2
         # A wave in the first column has its opposite there too.
-        weights = np.exp(-squares / 2) * (squares < 7) * np.where(waves.real[near], 1, 0.5)
+        weights = np.where(squares < 7, np.exp(-squares / 2), 0) * np.where(
+            waves.real[near], 1, 0.5
+        )
         weights /= weights.sum(axis=1, keepdims=True)
         cell, place = np.nonzero(weights)
         shape = TABLE_SECTORS, len(waves)
@@ -148,17 +150,20 @@ class LinearView(NamedTuple):
     costs: np.ndarray
 
 
-def linear_view(matching: Matching, other_zoom: float) -> LinearView:
+def linear_view(matching: Matching, other_zoom: float, may_move: bool) -> LinearView:
     """A priori the log zoom lies near 0, or near ``other_zoom``.
 
-    A spectrum is the same after a half turn, so it tells only four ways up apart.
+    A spectrum is the same after a half turn, so it tells only four ways up apart. Without
+    ``may_move``, frames that are the right way up keep their view.
     """
     ways = [way_up(*way) for way in ((False, 1), (True, 0), (True, 1))]
     rivals = [(way, matching.costs(way)) for way in ways]
     # No frame counts for much, however unlike the others it is.
     distances = squared_distances(*matching.described(np.eye(2))).min(axis=1)
     unit = np.sqrt(distances * distances.mean())
-    best = _searched(matching, np.eye(2), other_zoom, unit)
+    best = _unmoved(matching, np.eye(2))
+    if may_move:
+        best = _searched(matching, np.eye(2), other_zoom, unit)
     for way, costs in rivals:
         gains = (best.costs - costs) / unit
         if gains.mean() > LEAST_TURN_GAIN and _lead(gains) > PLAIN_VIEW:
@@ -167,11 +172,15 @@ def linear_view(matching: Matching, other_zoom: float) -> LinearView:
     return best
 
 
+def _unmoved(matching: Matching, way: np.ndarray) -> LinearView:
+    return LinearView(way, way, {}, 0.0, matching.costs(way))
+
+
 def _searched(
     matching: Matching, way: np.ndarray, other_zoom: float, unit: np.ndarray
 ) -> LinearView:
     """Search `linear`'s numbers for the map that follows this way up."""
-    unmoved = LinearView(way, way, {}, 0.0, matching.costs(way))
+    unmoved = _unmoved(matching, way)
 
     def unusual(logs: np.ndarray) -> float:
         sizes = np.r_[min(abs(logs[0]), abs(logs[0] - other_zoom)), logs[1:]] / SPREADS
@@ -212,7 +221,7 @@ def _lead(gains: np.ndarray) -> float:
 def _shown(logs: np.ndarray) -> np.ndarray:
     """Return the logs, with 0 for those that blur alone could mimic."""
     sizes = np.r_[np.abs(logs[:2]), [np.linalg.norm(logs[2:])] * 2]
-    return logs * (sizes > [LEAST_ZOOM, LEAST_ROLL, LEAST_STRETCH, LEAST_STRETCH])
+    return np.where(sizes > [LEAST_ZOOM, LEAST_ROLL, LEAST_STRETCH, LEAST_STRETCH], logs, 0)
 
 
 def _search(

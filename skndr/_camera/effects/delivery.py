@@ -31,9 +31,9 @@ class Delivery(Effect):
         if self.frame_channels:
             format = replace(format, layout=format.layout.with_channels(self.frame_channels))
         if white := self.frame_range:
-            dtype = (
-                "f4" if white < 255 else "u1" if white == 255 else "u2" if white < 2**16 else "f4"
-            )
+            dtype = "f4"
+            if 255 <= white < 2**16:
+                dtype = "u1" if white == 255 else "u2"
             widens = dtype == "u2" and white < WHITES[-1]
             format = replace(format, scale=Scale(white, False, widens), dtype=np.dtype(dtype))
         return format

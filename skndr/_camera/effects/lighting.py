@@ -40,11 +40,12 @@ class Lighting(Effect):
 
     def check(self, format: Format, warn: Warn) -> None:
         gains, channels = self.channel_gains, format.layout.channels
-        if gains and channels > 1 and len(gains) not in (channels, channels - (channels in (2, 4))):
+        without_alpha = channels - 1 if channels in (2, 4) else channels
+        if gains and channels > 1 and len(gains) not in (channels, without_alpha):
             raise ValueError(f"channel_gains has {len(gains)} numbers, for {channels} channels.")
 
     def drawn(self, rng: np.random.Generator) -> "Lighting":
-        logs = self.colour_jitter * rng.standard_normal(len(self.channel_gains or "RGB"))
+        logs = self.colour_jitter * rng.standard_normal(len(self.channel_gains or (1, 1, 1)))
         gains = np.exp(logs - logs.mean()) * (self.channel_gains or 1)
         return self.at({"channel_gains": tuple(gains), "colour_jitter": 0.0})
 
@@ -73,7 +74,8 @@ class Lighting(Effect):
         sides = ("top", "bottom"), ("left", "right")
         for slope, ends in zip(self.light_slope or (0, 0), sides, strict=True):
             if slope:
-                words.append(f"{math.expm1(abs(slope)):.0%} brighter at the {ends[slope > 0]}")
+                side = ends[1] if slope > 0 else ends[0]
+                words.append(f"{math.expm1(abs(slope)):.0%} brighter at the {side}")
         if self.channel_gains:
             words.append("channel gains " + " ".join(f"{gain:.2f}" for gain in self.channel_gains))
         lines = {self.heading: ", ".join(words) or "unchanged"}

@@ -127,7 +127,7 @@ class View(Effect):
         points = mapped(np.linalg.inv(self.matrix), pixel_grid(self.result_frame))
         cols, rows = np.moveaxis(np.rint(points).astype(int), -1, 0)
         nearest = planes[..., rows.clip(0, self.frame[0] - 1), cols.clip(0, self.frame[1] - 1)]
-        return nearest * is_inside(points, self.frame)
+        return np.where(is_inside(points, self.frame), nearest, np.zeros((), planes.dtype))
 
     def in_words(self, srgb: bool) -> dict[str, str]:
         rest, mirror = unmirrored(self.centred)
