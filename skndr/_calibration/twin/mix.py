@@ -31,8 +31,8 @@ LEAST_SHIFT, NEARLY_ALL = 0.5, 0.85
 #: They must also raise a frame's log-likelihood this much. A blur can hide a faint fault, and then
 #: all parts would pass for good ones.
 LEAST_GAIN = 0.15
-#: Frames show only a part of the sharp images' range if some number has this share of its spread.
-NARROWER = 0.55
+#: Frames show only a part of the sharp images' range if they have this share of its spread.
+NARROWER = 0.7
 #: No two lots are quite alike. They differ by this share of a number's deviation, and this much.
 LOT_SHARE, LEAST_ERROR = 0.08, 0.002
 #: Beyond these the camera has changed: the mean square of all the differences and the largest of
@@ -74,9 +74,7 @@ def is_explained_by_a_mix(frames: np.ndarray, sharp: np.ndarray, labels: np.ndar
     given = np.zeros(len(sharp), int) if labels is None else labels
     if _explains(_Classes.of(sharp, given), frames, floor):
         return True
-    # A camera moves a whole set. Only one that is narrower can be a part of the sharp images.
-    theirs, ours = (stats.iqr(x, axis=0, rng=(12, 88)) for x in (frames, sharp))
-    if np.all(theirs + LEAST_ERROR > NARROWER * ours):
+    if not _are_narrower(frames, sharp):
         return False
     # These sortings are finest along what varies among the sharp images, but not among the frames.
     among_frames = _covariance(frames - frames.mean(axis=0)) + floor
@@ -105,6 +103,14 @@ def alike(
     quotas = np.rint(shares * count).astype(int)
     chosen = [np.resize(np.flatnonzero(classes.members == k), n) for k, n in enumerate(quotas)]
     return np.concatenate(chosen)
+
+
+def _are_narrower(frames: np.ndarray, sharp: np.ndarray) -> bool:
+    """A camera moves a whole set, but a part of a set is also narrower where it differs most."""
+    theirs, ours = (stats.iqr(x, axis=0, rng=(12, 88)) + LEAST_ERROR for x in (frames, sharp))
+    apart = np.abs(frames.mean(axis=0) - sharp.mean(axis=0)) / (sharp.std(axis=0) + LEAST_ERROR)
+    most = np.argsort(apart)[-3:]
+    return bool(np.any(theirs[most] < NARROWER * ours[most]))
 
 
 def _kinds(sharp: np.ndarray, covariance: np.ndarray) -> np.ndarray:
