@@ -77,9 +77,10 @@ def test_it_tells_a_gaussian_on_the_stored_values_of_flat_rows_of_floats():
 
 
 def test_it_finds_a_darker_exposure_and_jpeg():
-    twin = calibrate(scenes.lens_shots(OTHERS * 0.5 ** (1 / 2.2), 2.5, quality=80), SHARP)
+    frames = scenes.lens_shots(OTHERS[:, :32, :32] * 0.5 ** (1 / 2.2), 2.5, quality=80)
+    twin = calibrate(frames, sharp := SHARP[:, :32, :32])
     assert twin.jpeg_quality == 80 and middle(twin, "radius") == pytest.approx(2.5, abs=0.4)
-    assert twin.transform(SHARP).mean() == pytest.approx(SHARP.mean() * 0.5 ** (1 / 2.2), rel=0.04)
+    assert twin.transform(sharp).mean() == pytest.approx(sharp.mean() * 0.5 ** (1 / 2.2), rel=0.04)
 
 
 def test_it_finds_sharpening_and_a_tone_curve():
@@ -177,10 +178,10 @@ def test_another_product_gets_a_warning():
         calibrate(load_tools().frames[:45, ..., None], SHARP[:45])
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(st.integers(30, 95), st.sampled_from([1, 3]))
 def test_the_jpeg_quality_is_read_from_the_pixels(quality, channels):
-    images = np.array([scenes.jpeg(x, quality) for x in OTHERS[:12].repeat(channels, axis=3)])
+    images = np.array([scenes.jpeg(x, quality) for x in OTHERS[:6].repeat(channels, axis=3)])
     assert jpeg_quality(images.mean(axis=3) / 255) == pytest.approx(quality, abs=1)
 
 

@@ -148,8 +148,8 @@ def test_it_runs_without_skndr_and_in_another_runtime(tmp_path):
 @pytest.mark.parametrize(
     ("params", "way_out"),
     [
-        ({"d": 0.05, "n0": 5, "method": "tv"}, "method='network'"),
-        ({"d": 0.05, "n0": 5, "method": "wiener"}, "method='network'"),
+        ({"d": 0.05, "n0": 5, "method": "pg", "noise_std": 0.004}, "method='network'"),
+        ({"d": 0.05, "n0": 5, "method": "wiener", "noise_std": 0.004}, "method='network'"),
         (
             {"d": 0.05, "n0": 5, "method": "network", "softness": None, "noise_std": 0.002},
             "noise_std=0.003",
@@ -168,7 +168,7 @@ def test_what_a_file_cannot_hold_is_refused_with_the_way_out(params, way_out, tm
 
 def test_plain_floats_and_channels_first(tmp_path):
     X = shots((40, 48), {"radius": 3})
-    remover = DefocusRemover(radius=3, **LENS).fit(X)
+    remover = DefocusRemover(radius=3, **LENS, noise_std=0.004).fit(X)
     remover.to_onnx(path := tmp_path / "m.onnx", quantised=False, channels_first=True)
     assert not [node for node in onnx.load(path).graph.node if "uantize" in node.op_type]
     [result] = quiet_runtime().InferenceSession(path).run(None, {"frames": np.moveaxis(X, 3, 1)})
@@ -185,7 +185,7 @@ def test_a_runtime_that_checks_no_shape_cannot_scramble_the_channels(tmp_path):
 
 def test_a_white_that_was_guessed_rises_with_the_frames(tmp_path):
     X = shots((40, 48), {"radius": 3}).astype(np.uint16) * 16
-    remover = DefocusRemover(radius=3, **LENS).fit(X // 5)
+    remover = DefocusRemover(radius=3, **LENS, noise_std=0.004).fit(X // 5)
     assert remover.data_range_ == 1023
     assert (served(remover, X, tmp_path) - remover.transform(X)).std() < 16
 
@@ -220,7 +220,7 @@ def test_a_frames_result_does_not_depend_on_its_batch(tmp_path):
 def test_it_joins_a_classifiers_file_as_the_manual_says(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     X = shots((45, 60), {"radius": 3})
-    remover = DefocusRemover(radius=3, **LENS).fit(X)
+    remover = DefocusRemover(radius=3, **LENS, noise_std=0.004).fit(X)
     remover.to_onnx("restorer.onnx", channels_first=True)
     header = '<ir_version: 10, opset_import: ["" : 18]>'
     graph = (

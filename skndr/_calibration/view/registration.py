@@ -90,19 +90,25 @@ class _Copies:
 
     def starts(self, ways: list[np.ndarray]) -> list[np.ndarray]:
         """Return the best of a search, the best for each way up, and no change at all."""
-        by_way = [[in_pixels(affine(x), *self.frames) for x in _maps_about(way)] for way in ways]
-        maps = list(itertools.chain(*by_way))
-        pair = np.stack([self.detail[0], np.ones_like(self.detail[0])])
-        parts = (maps[k : k + 256] for k in range(0, len(maps), 256))
+        # The target is turned back instead of the source, so that each warp serves every way up.
+        canvas = self.frames[1] if len(ways) == 1 else (max(self.frames[1]),) * 2
+        turns = [in_pixels(affine(way), canvas, self.frames[1]) for way in ways]
+        source, target = (
+            np.stack([x, np.ones_like(x)]) for x in (self.detail[0], detail(self.target[0]))
+        )
+        targets = np.array([warped(target, np.linalg.inv(x), canvas, "zero") for x in turns])
+        tried = itertools.product(ZOOMS, ROLLS, STRETCHES)
+        changes = (linear(np.array([zoom, roll, x.real, x.imag])) for zoom, roll, x in tried)
+        maps = [in_pixels(affine(change), self.frames[0], canvas) for change in changes]
+        parts = (maps[k : k + 64] for k in range(0, len(maps), 64))
         results = [
-            self._best_shifts(np.array([warped(pair, x, self.frames[1], "zero") for x in part]))
+            _best_shifts(np.array([warped(source, x, canvas, "zero") for x in part]), targets)
             for part in parts
         ]
-        scores, shifts = (np.concatenate(column) for column in zip(*results, strict=True))
-        ends = np.cumsum([0, *map(len, by_way)])
-        leaders = [start + scores[start:stop].argmax() for start, stop in itertools.pairwise(ends)]
-        chosen = np.union1d(np.argsort(-scores)[:STARTS], leaders)
-        starts = [affine(np.eye(2), shifts[k]) @ maps[k] for k in chosen]
+        scores, shifts = (np.concatenate(column, axis=1) for column in zip(*results, strict=True))
+        best = np.unravel_index(np.argsort(-scores, axis=None)[:STARTS], scores.shape)
+        chosen = sorted({*zip(*best, strict=True), *enumerate(scores.argmax(axis=1))})
+        starts = [turns[i] @ affine(np.eye(2), shifts[i, k]) @ maps[k] for i, k in chosen]
         return [self._of_originals(x) for x in (*starts, in_pixels(np.eye(3), *self.frames))]
 
     def among_the_best(self, found: list[Registration]) -> list[Registration]:
@@ -132,28 +138,6 @@ class _Copies:
 
     def _moved_probes(self, fit: Registration) -> np.ndarray:
         return mapped(self.into[1] @ fit.homography @ np.linalg.inv(self.into[0]), self._probes)
-
-    def _best_shifts(self, warps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return each (picture, mask)'s best correlation with the target, and its (x, y) shift."""
-        target, frame = detail(self.target[0]), self.frames[1]
-        shape = [fft.next_fast_len(length * 4 // 3, True) for length in frame]
-        theirs, squares, whole = fft.rfft2([target, target**2, np.ones_like(target)], shape)
-        ours, own_squares, mask = fft.rfft2(
-            [warps[:, 0], warps[:, 0] ** 2, warps[:, 1]], shape
-        ).conj()
-        pairs = (ours, theirs), (own_squares, whole), (mask, squares), (mask, whole)
-        product, own, other, area = (fft.irfft2(a * b, shape) for a, b in pairs)
-        # A small overlap correlates by chance, so it must correlate better.
-        scores = (
-            product / np.sqrt(np.maximum(own * other, 1e-6)) * (area.clip(0) / target.size) ** 0.25
-        )
-        shifts = [np.rint(fft.fftfreq(length) * length) for length in shape]
-        near = (np.abs(shifts[0]) < frame[0] / 3)[:, None] & (np.abs(shifts[1]) < frame[1] / 3)
-        scores = np.where(near & (area > LEAST_OVERLAP * target.size), scores, -1).reshape(
-            len(warps), -1
-        )
-        rows, cols = np.unravel_index(scores.argmax(axis=1), shape)
-        return scores.max(axis=1), np.c_[shifts[1][cols], shifts[0][rows]]
 
     def refined(self, homography: np.ndarray) -> Registration:
         frame, correlation = self.frames[0], 0.0
@@ -200,12 +184,23 @@ class _Copies:
         return homography / homography[2, 2]
 
 
-def _maps_about(way: np.ndarray) -> list[np.ndarray]:
-    """Return the linear maps that are searched. A mirror is rare, and gets a coarser search."""
-    tried = itertools.product(ZOOMS, ROLLS, STRETCHES)
-    if np.linalg.det(way) < 0:
-        tried = itertools.product(ZOOMS[::2], ROLLS, STRETCHES[:7])
-    return [linear(np.array([zoom, roll, x.real, x.imag])) @ way for zoom, roll, x in tried]
+def _best_shifts(warps: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Take two stacks of (picture, mask). Return (targets, warps) best scores and (x, y) shifts."""
+    frame, size = warps.shape[2:], targets[0, 1].sum()
+    shape = [fft.next_fast_len(length * 4 // 3, True) for length in frame]
+    ours, own_squares, mask = fft.rfft2([warps[:, 0], warps[:, 0] ** 2, warps[:, 1]], shape).conj()
+    down, across = (np.rint(fft.fftfreq(length) * length) for length in shape)
+    is_near = (np.abs(down) < frame[0] / 3)[:, None] & (np.abs(across) < frame[1] / 3)
+    near = np.stack(np.meshgrid(across, down), axis=-1)[is_near]
+    tables = []
+    for target, seen in targets:
+        theirs, squares, whole = fft.rfft2([target, target**2, seen], shape)
+        pairs = (ours, theirs), (own_squares, whole), (mask, squares), (mask, whole)
+        product, own, other, area = (fft.irfft2(a * b, shape)[:, is_near] for a, b in pairs)
+        # A small overlap correlates by chance, so it must correlate better.
+        scores = product / np.sqrt(np.maximum(own * other, 1e-6)) * (area.clip(0) / size) ** 0.25
+        tables.append(np.where(area > LEAST_OVERLAP * size, scores, -1))
+    return np.max(tables, axis=2), near[np.argmax(tables, axis=2)]
 
 
 def _is_plausible(homography: np.ndarray, frame: tuple[int, int]) -> bool:
