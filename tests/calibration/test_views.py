@@ -155,6 +155,9 @@ def test_a_wider_field_is_no_zoom():
 
 def test_symmetric_sets_are_left_the_way_up_that_they_are():
     assert_allclose(placed(np.rot90(FRAMES, axes=(1, 2)), PLATES[:75]), np.eye(3))
+    assert_allclose(placed(FRAMES[:, :24], PLATES[:75, :24]), np.eye(3))
+    for frame in FRAMES[:4]:
+        assert_allclose(placed(frame[None].repeat(20, axis=0), PLATES[:75]), np.eye(3))
     both_ways = np.concatenate([TOOLS.images[:200], TOOLS.images[200:400, :, ::-1]])
     assert_allclose(placed(TOOLS.frames[:100, :, ::-1], both_ways), np.eye(3))
 

@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import stats
 
 from ..._arrays.images import Images
@@ -19,7 +20,7 @@ from ..._camera.optics.perspective import WAYS_UP, affine, in_pixels, way_up
 
 Box = tuple[slice, slice]
 Frame = tuple[int, int]
-#: A thumbnail has so many cells along the shorter side of the field that both sets show.
+#: A thumbnail has so many cells a side, on the largest square that both sets show.
 CELLS = 16
 #: Each set's window moves by up to so many cells, which shifts one against the other by twice that.
 REACH = 2
@@ -110,9 +111,9 @@ class _Matches(NamedTuple):
     #: 1 less their correlation.
     distances: np.ndarray
     neighbours: np.ndarray
-    #: (frames, 2): down and across, in cells. A cell is so many of the frames' pixels each way.
+    #: (frames, 2): down and across, in cells. A cell is so many of the frames' pixels wide.
     shifts: np.ndarray
-    cell: np.ndarray
+    cell: float
 
     @property
     def count(self) -> int:
@@ -122,14 +123,15 @@ class _Matches(NamedTuple):
     def beats(self, other: "_Matches") -> bool:
         gains = other.distances - self.distances
         least = (1 - PLAIN_SHARE) * (other.distances.mean() + NEGLIGIBLE)
-        error = (gains.std() + least / 2) / math.sqrt(self.count)
+        # Frames of one item agree with each other, even on a poor match that is mere chance.
+        error = math.hypot(gains.std(), self.distances.mean() / 3) / math.sqrt(self.count)
         return bool(gains.mean() > max(least, PLAIN_ERRORS * error))
 
     def common_shift(self) -> tuple[float, float]:
         """Return (x, y) in whole pixels. Along an axis that shows none plainly, it is 0."""
         # The search's range cuts off the far shifts, which would draw a plain mean towards 0.
         shift, scatter = stats.trim_mean(self.shifts, 0.15), self.shifts.std(axis=0)
-        error = (scatter + 0.5) / math.sqrt(self.count)
+        error = np.hypot(scatter, 0.5 + 4 * self.distances.mean()) / math.sqrt(self.count)
         shows = (np.abs(shift) > np.maximum(PLAIN_ERRORS * error, LEAST_SHIFT)) & (
             scatter < MOST_SCATTER
         )
@@ -158,10 +160,10 @@ def _matched(
     """``windows`` gives those of the sharp images. The shifts are along their axes."""
     own = placement.scale * np.array(placement.sharp)
     other = np.array(placement.frames[::-1] if placement.turns % 2 else placement.frames)
-    field = np.minimum(own, other)
-    cells = np.rint(np.minimum(CELLS * field / field.min(), 2 * CELLS)).astype(int)
-    ours = windows(tuple(field / own), tuple(cells))
-    theirs = _windows(placement.turned_back(frames), tuple(field / other), tuple(cells))
+    # Smaller windows correlate better by chance, so every way up gets the same square.
+    side = min(*own, *other)
+    ours = windows(*(side / own))
+    theirs = _windows(placement.turned_back(frames), *(side / other))
     # In rising order, so that the least shift wins a tie.
     shifts = sorted(
         itertools.product(range(-2 * REACH, 2 * REACH + 1), repeat=2), key=np.linalg.norm
@@ -178,30 +180,28 @@ def _matched(
         best[k] = correlations[each, neighbours[k]]
     chosen = best.argmax(axis=0)
     return _Matches(
-        1 - best[chosen, each], neighbours[chosen, each], np.array(shifts)[chosen], field / cells
+        1 - best[chosen, each], neighbours[chosen, each], np.array(shifts)[chosen], side / CELLS
     )
 
 
-def _windows(copies: np.ndarray, shares: tuple[float, ...], cells: tuple[int, ...]) -> np.ndarray:
-    """Return (down, across, n, cells): band-passed windows on a share of each, with a norm of 1."""
-    copies = np.ascontiguousarray(copies)
+def _windows(copies: np.ndarray, down: float, across: float) -> np.ndarray:
+    """Return (rows, cols, n, cells): band-passed windows with a norm of 1.
+
+    They lie on the middle of each copy: on these shares of its height and its width.
+    """
+    copies, (height, width) = np.ascontiguousarray(copies), copies.shape[1:]
     fine, coarse = (
-        _means(copies.shape[1], shares[0], cells[0], width)
-        @ copies
-        @ _means(copies.shape[2], shares[1], cells[1], width).T
-        for width in (0.6, 2.0)
+        _means(height, down, x) @ copies @ _means(width, across, x).T for x in (0.6, 2.0)
     )
-    windows = np.lib.stride_tricks.sliding_window_view(
-        fine - coarse, (cells[0] - 2 * REACH, cells[1] - 2 * REACH), (1, 2)
-    )
+    windows = sliding_window_view(fine - coarse, (CELLS - 2 * REACH,) * 2, (1, 2))
     windows = np.moveaxis(windows, 0, 2).reshape(2 * REACH + 1, 2 * REACH + 1, len(copies), -1)
     return windows / (np.linalg.norm(windows, axis=-1, keepdims=True) + np.float32(1e-6))
 
 
-def _means(length: int, share: float, cells: int, width: float) -> np.ndarray:
+def _means(length: int, share: float, width: float) -> np.ndarray:
     """Return the matrix that takes a line to Gaussian means about each cell of its middle."""
-    places = ((np.arange(length) + 0.5) / length - 0.5) * cells / share + (cells - 1) / 2
-    squares = ((places - np.arange(cells)[:, None]) / width) ** 2
+    places = ((np.arange(length) + 0.5) / length - 0.5) * CELLS / share + (CELLS - 1) / 2
+    squares = ((places - np.arange(CELLS)[:, None]) / width) ** 2
     weights = np.exp(-squares.clip(max=50) / 2)
     return (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32)
 
