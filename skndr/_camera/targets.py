@@ -17,7 +17,7 @@ from .._numerics.resampling import is_inside, jacobian, mapped, middle_of
 from .model import Camera
 
 #: The matrices that take a box's four numbers to (x1, y1, x2, y2).
-BOX_FORMATS = {
+BOX_FORMATS: dict[str, np.ndarray] = {
     "XYXY": np.eye(4),
     "XYWH": np.kron([[1, 1], [0, 1]], np.eye(2)),
     "CXCYWH": np.kron([[1, 1], [-0.5, 0.5]], np.eye(2)),

@@ -199,8 +199,8 @@ class Comparison:
         best = self._behind(FoundView(placement.homography))
         some = self.sharp[np.random.default_rng(0).permutation(len(self.sharp))[:MOST_IMAGES]]
         sharp, frames, sizes = _common_copies(placement, some, self.frames)
-        hidden = self.hidden[placement.boxes()[1]].astype(np.float32)
-        hidden = resized(hidden, frames.shape[1:]) > 0.1
+        in_field = self.hidden[placement.boxes()[1]].astype(np.float32)
+        hidden = resized(in_field, frames.shape[1:]) > 0.1
         painted = painted_over(Images(frames[:, None], Scale(1, False)), hidden).values[:, 0]
         view = by_spectra(sharp, painted, sizes, may_move=best.misfit > limit.CHANCE_MISFIT)
         view = view.converted(placement.around)

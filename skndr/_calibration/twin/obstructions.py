@@ -101,7 +101,8 @@ def painted_over(images: Images, mask: np.ndarray) -> Images:
 def clear_box(field: np.ndarray, hidden: np.ndarray, least_side: int) -> tuple[slice, slice]:
     """Return a large box in a field, nearly free of what is hidden, by dropping its worst edges."""
     step = 1 + min(field.shape) // 256
-    clear, box = (field & ~hidden)[::step, ::step], []
+    clear = (field & ~hidden)[::step, ::step]
+    box: list[int] = []
     for axis, length in enumerate(clear.shape):
         lines = np.flatnonzero(field[::step, ::step].any(axis=1 - axis))
         is_wide_enough = len(lines) * step >= least_side
@@ -163,7 +164,7 @@ class _Statistics(NamedTuple):
 def _bars(spread: np.ndarray) -> np.ndarray:
     """Return the whole rows and columns that have not even noise."""
     is_noiseless = spread < NOISELESS
-    return is_noiseless.all(axis=0) | is_noiseless.all(axis=1, keepdims=True)
+    return np.logical_or.outer(is_noiseless.all(axis=1), is_noiseless.all(axis=0))
 
 
 def _stretched(mask: np.ndarray, frame: tuple[int, int]) -> np.ndarray:

@@ -116,7 +116,7 @@ class _Matches(NamedTuple):
     cell: float
 
     @property
-    def count(self) -> int:
+    def items(self) -> int:
         """Frames that have one neighbour may show one item, and so count once."""
         return len(np.unique(self.neighbours))
 
@@ -124,14 +124,14 @@ class _Matches(NamedTuple):
         gains = other.distances - self.distances
         least = (1 - PLAIN_SHARE) * (other.distances.mean() + NEGLIGIBLE)
         # Frames of one item agree with each other, even on a poor match that is mere chance.
-        error = math.hypot(gains.std(), self.distances.mean() / 3) / math.sqrt(self.count)
+        error = math.hypot(gains.std(), self.distances.mean() / 3) / math.sqrt(self.items)
         return bool(gains.mean() > max(least, PLAIN_ERRORS * error))
 
     def common_shift(self) -> tuple[float, float]:
         """Return (x, y) in whole pixels. Along an axis that shows none plainly, it is 0."""
         # The search's range cuts off the far shifts, which would draw a plain mean towards 0.
         shift, scatter = stats.trim_mean(self.shifts, 0.15), self.shifts.std(axis=0)
-        error = np.hypot(scatter, 0.5 + 4 * self.distances.mean()) / math.sqrt(self.count)
+        error = np.hypot(scatter, 0.5 + 4 * self.distances.mean()) / math.sqrt(self.items)
         shows = (np.abs(shift) > np.maximum(PLAIN_ERRORS * error, LEAST_SHIFT)) & (
             scatter < MOST_SCATTER
         )

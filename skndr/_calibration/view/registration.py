@@ -119,7 +119,7 @@ class _Copies:
 
         def change(fit: Registration) -> tuple[bool, float]:
             is_mirrored = np.linalg.det(fit.homography) < 0
-            return is_mirrored, np.linalg.norm(self._moved_probes(fit) - still)
+            return is_mirrored, float(np.linalg.norm(self._moved_probes(fit) - still))
 
         return sorted(equals, key=change)
 
