@@ -60,6 +60,13 @@ class Fit:
     cost: float
 
 
+def nudged(theta: np.ndarray, index: int, step: float) -> np.ndarray:
+    """Return a copy of the parameters, with one of them moved by a step."""
+    moved = theta.copy()
+    moved[index] += step
+    return moved
+
+
 class Likelihood(ABC):
     """A model of blurred images. The camera holds whichever of its parameters are not free."""
 
@@ -132,7 +139,7 @@ class Likelihood(ABC):
             return best
         optics, constraints = best.optics, self._constraints(best.optics, unknowns)
         for factor in self.restarts:
-            start = best.theta + math.log(factor) * (np.arange(len(best.theta)) == BLUR)
+            start = nudged(best.theta, BLUR, math.log(factor))
             best = min(best, self._descend(optics, start, constraints, 8), key=by_cost)
         return self._descend(optics, best.theta, constraints)
 

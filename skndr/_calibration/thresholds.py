@@ -1,83 +1,126 @@
-"""The thresholds by which a verdict is reached. Radii and sides are in pixels."""
+"""The thresholds by which a blind verdict is reached. Radii and sides are in pixels.
 
-# Sizes
+A blur's *gain* is the log-likelihood that the patches give its radii, less that of no blur. The
+*greatest gain* is what they would give if each patch had a radius of its own. A *penalty* is taken
+from a hypothesis's log-likelihood, once for each blurred patch.
+"""
 
-#: Less than this shows too little of a blur: the shorter side, and the pixels in all.
+# How much there must be to look at
+
+#: Less than this shows too little of a blur: the shorter side, and the pixels of the whole batch.
 LEAST_SIDE, LEAST_PIXELS = 12, 1000
-#: One image alone needs this shorter side.
+#: The shorter side that one image needs to show its own blur.
 LEAST_OWN_SIDE = 96
-#: Fewer images than the first show nothing of a product, and fewer than the second show little.
-FEWEST_IMAGES, FEW_IMAGES = 5, 20
-#: Up to the first longer side, the rows' covariance measures an upright blur better than patches
-#: do. So it does up to the second, given so many images.
-ROWS_SIDE, BATCH_ROWS_SIDE, BATCH_IMAGES = 64, 191, 8
-
-# Blind estimates. A blur's gain is the patch classifier's log-likelihood of its radii, less that of
-# no blur. A share is one of the greatest gain, which is reached if each patch has its own radius.
-
+#: Fewer images than this say nothing of what a product usually looks like.
+FEWEST_IMAGES = 5
+#: Fewer images than this say it only roughly.
+FEW_IMAGES = 20
+#: Up to this longer side, the rows' covariance measures an upright blur better than patches do.
+ROWS_SIDE = 64
+#: With at least BATCH_IMAGES images, it does so up to BATCH_ROWS_SIDE.
+BATCH_ROWS_SIDE, BATCH_IMAGES = 191, 8
 #: Two images show one scene if their coarse spectra correlate this well.
 SAME_SCENE = 0.9
-#: The least gain of any blur, and the least share for a plain tilt or a map.
-LEAST_GAIN, LEAST_SHARE = 2.3, 0.2
-#: A soft subject mimics a blur under this radius, or one that does not double across the frame.
-#: Such a blur needs this larger share.
-FAINT_RADIUS, SUBJECT_SHARE = 3.5, 0.35
-#: Radii under the first are the softness of any lens. Those under the second need rings as proof.
-LEAST_BLIND_RADIUS, LEAST_RINGLESS_RADIUS = 1.3, 2.66
-#: Up to this radius patches are classified as sharp. Rings alone then decide, by this mean score.
-IN_FOCUS_RADIUS, FAINT_RINGS = 1.7, 0.22
+
+# Whether there is a blur
+
+#: The gain that any blur needs.
+LEAST_GAIN = 2.3
+#: The share of the greatest gain that a tilt needs, if it at least doubles across the frame.
+LEAST_SHARE = 0.2
+#: The share that any other blur needs, since a soft subject looks much the same.
+SUBJECT_SHARE = 0.35
+#: Under this radius even a tilt that doubles may be the subject's own softness.
+FAINT_RADIUS = 3.5
+#: A smaller radius is the softness of any lens, and is never removed.
+LEAST_BLIND_RADIUS = 1.3
+#: A smaller radius is removed only if it leaves rings.
+LEAST_RINGLESS_RADIUS = 2.66
+#: Up to this radius the patch classifier calls a patch sharp, so only rings can show the blur.
+IN_FOCUS_RADIUS = 1.7
+#: The mean score that the rings of so faint a blur need.
+FAINT_RINGS = 0.22
 #: Images that are blurred everywhere by this share of their side are as good as blank.
 LARGEST_SHARE = 1 / 3
-#: By these shares a tilt's gain must exceed a uniform blur's, and a map's a plane's.
-TILT_SHARE, MAP_SHARE = 0.07, 0.25
-#: The least that a tilt must add, for its two further parameters.
+#: Rings are clear if the patches' mean ring score, times the radius, exceeds this. The product
+#: allows for a small disc having few rings, which chance mimics more easily.
+CLEAR_RINGS = 0.36
+#: A larger radius counts as this one in that product, since its further rings are washed out.
+MANY_RINGS = 9.0
+
+# Which shape it has
+
+#: A tilt must add this share to a uniform blur's gain.
+TILT_SHARE = 0.07
+#: It must also add this much in all, to pay for its two further parameters.
 LEAST_TILT_GAIN = 1.0
-#: Upright tilts have exact and fast operators, so an oblique one must add this share of the tilt's
-#: own gain. A likelihood is more precise, and needs the second.
-SLANT_SHARE, EXACT_SLANT_SHARE = 0.035, 0.008
-#: Most photographs have a soft corner. So a map must blur this share of the frame by this radius,
-#: unless it gains this much.
+#: Upright tilts have exact and fast operators. So an oblique one must beat the nearest upright one
+#: by this share of what tilting gains at all.
+SLANT_SHARE = 0.035
+#: The same share where a likelihood compares the two, which is more precise.
+EXACT_SLANT_SHARE = 0.008
+#: A map of radii must add this share to a plane's gain.
+MAP_SHARE = 0.25
+#: Most photographs have a soft corner. So a map must exceed VISIBLE_RADIUS on LEAST_AREA of the
+#: frame, or else gain PLAIN_GAIN.
 LEAST_AREA, VISIBLE_RADIUS, PLAIN_GAIN = 0.35, 1.5, 5.5
-#: Soft shading is classified as a Gaussian blur, and leaves no rings. So a map's rings must reach
-#: this share of its gain, and its spot must be a hard one with this probability.
-MAP_RINGS, MAP_HARDNESS = 0.02, 0.1
-#: From this share of the largest radius that can be found, a blur without rings may well be larger.
-NEAR_LIMIT = 0.75
-#: A blur is in doubt if its gain is under so many times the least.
-SURE = 1.3
-#: On the frames of a still scene it is in doubt below this gain.
-STILL_GAIN = 10.0
-#: Rings show if the patches' mean score, times the radius up to the second, exceeds the first.
-CLEAR_RINGS, MANY_RINGS = 0.36, 9.0
+#: Soft shading is classified as a Gaussian blur, and leaves no rings. So a map's rings must gain
+#: this share of what its patches gain.
+MAP_RINGS = 0.02
+#: For the same reason a map's spot must have a hard edge with at least this probability.
+MAP_HARDNESS = 0.1
+
+# What caused it
+
 #: In judging a lens's softness, all the patches count as at most so many independent ones.
 SURE_PATCHES = 10.0
-#: A penalty, times the number of blurred patches, is taken from a hypothesis's log-likelihood.
-#: These are a lens's against the paper's PSF: if the blur is sought, if it is given, and in a JPEG.
-LENS_PENALTY, GIVEN_LENS_PENALTY, JPEG_LENS_PENALTY = 0.75, 0.5, 0.2
-#: The patches of one scene share their errors. This, over the root of the scenes, joins the first.
+#: The penalty of a lens's PSF against the paper's, where the blur is sought.
+LENS_PENALTY = 0.75
+#: The patches of one scene share their errors, so few scenes need more proof of a lens. The penalty
+#: grows by SCENE_PENALTY / sqrt(number of scenes).
 SCENE_PENALTY = 0.48
-#: The penalties of the paper's PSF acting on light, and of a lens's acting on the stored values.
-LIGHT_PENALTY, STORED_PENALTY = 0.25, 0.03
-#: Those of the causes that are no defocus. Sharpening an enlarged image does harm, so enlarging is
-#: favoured.
-ENLARGING_PENALTY, MOTION_PENALTY = -0.5, 1.3
-#: By how much the paper's PSF must beat a lens's in a likelihood, for each patch's spectrum and for
+#: The penalty of a lens where the blur is given.
+GIVEN_LENS_PENALTY = 0.5
+#: The penalty of a lens in a JPEG, which has mostly come from a real camera.
+JPEG_LENS_PENALTY = 0.2
+#: The penalty of the paper's PSF acting on light, since it is mostly simulated on stored values.
+LIGHT_PENALTY = 0.25
+#: The penalty of a lens's PSF acting on the stored values.
+STORED_PENALTY = 0.03
+#: The penalty of enlarging against defocus. It is a bonus, since sharpening such images does harm.
+ENLARGING_PENALTY = -0.5
+#: The penalty of motion against defocus.
+MOTION_PENALTY = 1.3
+#: The log-likelihood by which the paper's PSF must beat a lens's, for each patch's spectrum and for
 #: each window of rows.
 SPECTRUM_GAIN, WINDOW_GAIN = 0.12, 20.0
-#: It takes so many times as much where the patch classifier has found no blur.
+#: That lead must be so many times as large where the patch classifier has found no blur.
 OVERLOOKED_LEAD = 4.0
-#: A likelihood's blur is rejected if it loses this share of the gain of the blur that it started
-#: from: under the paper's PSF, and under a lens's.
-PAPERS_LOST_SHARE, LOST_SHARE = 0.65, 0.15
-#: A given blur is contradicted if the best plane gains this much more a patch, and the second more
-#: in all.
+#: A likelihood refines the patch classifier's blur. Its result is rejected if it loses this share
+#: of that blur's gain.
+LOST_SHARE = 0.15
+#: The same share under the paper's PSF, whose radius the patch classifier judges less well.
+PAPERS_LOST_SHARE = 0.65
+
+# When to doubt it
+
+#: From this share of the largest radius that can be found, a blur without rings may well be larger.
+NEAR_LIMIT = 0.75
+#: A blur shows weakly if it gains under so many times what it needs.
+SURE = 1.3
+#: On the frames of a still scene it shows weakly below this gain.
+STILL_GAIN = 10.0
+#: A given blur is contradicted if the best plane beats it by CONTRADICTION for each patch, and by
+#: LEAST_CONTRADICTION in all.
 CONTRADICTION, LEAST_CONTRADICTION = 1.3, 4.0
-#: An image is an outlier if its own blur beats the common one by this much a patch, and by this
-#: share of its gain. Some scenes are soft in themselves, so a warning takes this share of outliers.
-OUTLIER_GAIN, OUTLIER_SHARE, OUTLIERS = 0.55, 0.35, 0.25
+#: An image is an outlier if its own blur beats the batch's by OUTLIER_GAIN for each patch, and by
+#: OUTLIER_SHARE of its own gain.
+OUTLIER_GAIN, OUTLIER_SHARE = 0.55, 0.35
+#: The images disagree if this share of them are outliers. Fewer may just be soft in themselves.
+OUTLIERS = 0.25
 
 # After the fit
 
-#: A batch is plainly sharper than another if its `Sharpness` is higher by this much, and by so many
-#: standard errors.
+#: A batch is plainly sharper than another if its `Sharpness` is higher by PLAIN_CHANGE, and by
+#: PLAIN_ERRORS standard errors.
 PLAIN_CHANGE, PLAIN_ERRORS = 0.4, 4.0

@@ -24,7 +24,7 @@ class BlackBorder(Solver):
             for near, span in zip(nearest, spans, strict=True)
         )
         share = operator.forward(inside.astype(operator.dtype))
-        self.gain = ~inside / np.maximum(self._as_scene(share), 0.01)
+        self.gain = np.where(inside, 0, 1 / np.maximum(self._as_scene(share), 0.01))
 
     def iterates(self, images: np.ndarray) -> Iterator[np.ndarray]:
         return self.solver.iterates(

@@ -7,8 +7,10 @@ from .._numerics.jit import kernel
 
 #: Light below this is black, and a ripple's crest lies within this many pixels of its trough.
 BLACK, RIPPLE_REACH = 0.002, 6
-#: By how much clipping may multiply the light, and the steps that find the level for that.
-MOST_LIGHT, NEWTON_STEPS = 1.01, 8
+#: By how much clipping may multiply an image's light.
+MOST_LIGHT = 1.01
+#: The steps that find by how much an image must be lowered to keep to that.
+NEWTON_STEPS = 8
 
 
 def clip_to_range(images: np.ndarray, ceiling: float, everywhere: bool = False) -> np.ndarray:
@@ -49,7 +51,7 @@ def _levels(rows: np.ndarray, chosen: np.ndarray, totals: np.ndarray) -> np.ndar
             light, lit, level = 0.0, 0, levels[i]
             for k in range(len(values)):
                 light += max(values[k] - level, 0.0)
-                lit += values[k] > level
+                lit += 1 if values[k] > level else 0
             levels[i] += (light - totals[row]) / lit
     return levels
 

@@ -17,11 +17,8 @@ class Descent:
     def __init__(
         self, operator: Operator, regulariser: PlaneMap, preconditioner: PlaneMap, scene: np.ndarray
     ) -> None:
-        self._operator, self._regulariser, self._precondition = (
-            operator,
-            regulariser,
-            preconditioner,
-        )
+        self._operator, self._regulariser = operator, regulariser
+        self._precondition = preconditioner
         self.scene = scene
         self.blurred = operator.forward(scene)
         self._last = np.zeros_like(scene)
@@ -39,13 +36,12 @@ class Descent:
         new_blurred, stiffness = self._operator.forward(new), self._regulariser(new)
         own, shared = _dot(new, stiffness), _dot(self._last, stiffness)
         seen = weighted(new_blurred)
+        # A 2 x 2 system in the new step (n) and the last (l), with the gradient (g) on the right.
         nn = _dot(seen, new_blurred) + own
         nl = _dot(seen, self._last_blurred) + shared
+        ll = _dot(weighted(self._last_blurred), self._last_blurred) + self._last_stiffness
         # The small terms settle the first step and the steps at the minimum, which are 0 / 0.
-        ll = (_dot(weighted(self._last_blurred), self._last_blurred) + self._last_stiffness) * (
-            1 + 1e-4
-        ) + 1e-30
-        nn += 1e-30
+        nn, ll = nn + 1e-30, ll * (1 + 1e-4) + 1e-30
         gn, gl = _dot(downhill, new), _dot(downhill, self._last)
         determinant = nn * ll - nl**2
         a, b = (gn * ll - gl * nl) / determinant, (gl * nn - gn * nl) / determinant

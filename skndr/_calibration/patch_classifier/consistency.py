@@ -35,16 +35,16 @@ def images_disagree(evidence: Evidence, chosen: Optics) -> bool:
             patch_logs.images == k, math.sqrt(scenes.count) / scenes.shares[k]
         )
         enough = max(limit.OUTLIER_GAIN * own.weight, limit.LEAST_CONTRADICTION)
-        outliers += _is_beaten(own, common, enough, limit.OUTLIER_SHARE)
+        if _is_beaten(own, common, enough, limit.OUTLIER_SHARE):
+            outliers += 1
     return outliers >= max(2, limit.OUTLIERS * len(asked))
 
 
 def _is_beaten(patch_scores: RadiusScores, optics: Optics, by: float, share: float) -> bool:
     """Return whether the best plane, or no blur, gains so much more, and this share of its gain."""
     gain = patch_scores.gain(optics)
-    if (
-        not len(patch_scores.scores) or patch_scores.greatest_gain() - gain < by
-    ):  # spares the search
+    # No plane gains more than the greatest gain, so the search can often be spared.
+    if not len(patch_scores.scores) or patch_scores.greatest_gain() - gain < by:
         return False
     best = max(0, patch_scores.gain(best_plane(patch_scores, Optics(optics.shape), ANY_PLANE)))
     return best - gain > max(by, share * best)

@@ -87,11 +87,8 @@ class Evidence:
         if scores.max() < limit.FAINT_RINGS * self.rings.weight:
             return None
         blur = self.problem.optics.with_uniform_blur(RADII[scores.argmax()])
-        return (
-            None
-            if self.patch_scores.gain(blur) < -limit.CONTRADICTION * self.patch_scores.weight
-            else blur
-        )
+        is_refuted = self.patch_scores.gain(blur) < -limit.CONTRADICTION * self.patch_scores.weight
+        return None if is_refuted else blur
 
     def is_ringed(self, optics: Optics) -> bool:
         """A small disc has few rings, which chance mimics more easily."""

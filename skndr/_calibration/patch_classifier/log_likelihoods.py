@@ -25,8 +25,8 @@ SOFTER, ASTRAY = 0.2, 0.03
 COARSE = patch_classifier.CLASSES - 4
 #: On a reduced copy the classes below this count as one, since the copy before tells them apart.
 FINE = 10
-#: A patch tells of the spot only from the first class up. On a reduced copy it takes the second,
-#: since finer copies show smaller spots better.
+#: A patch tells of the spot only from the class VISIBLE up. On a reduced copy it does so from LARGE
+#: up, since finer copies show smaller spots better.
 VISIBLE, LARGE = patch_classifier.class_position(np.array([1.5, 6.0])).astype(int)
 #: Grain can pass for sharp texture. So a patch counts half at this share of the images' variance.
 BLANK = 0.04
@@ -51,15 +51,11 @@ class PatchLogLikelihoods:
         for copy, factor, side in _views(scenes):
             corners = patch_corners(copy.grey.shape, side, most, OVERLAP)
             patches, weights = cut(copy.grey, corners, side), copy.weights(corners, side)
-            logs, variance = (
-                patch_classifier.log_likelihoods(shipped("patch_classifier"), patches),
-                patches.var((1, 2)),
-            )
+            logs = patch_classifier.log_likelihoods(shipped("patch_classifier"), patches)
+            radius_logs, variance = logs[:, patch_classifier.RADIUS], patches.var((1, 2))
             trusted = weights * variance / (variance + blank)
             has_next = min(copy.grey.shape[1:]) >= 2 * side - 1
-            scores = robust(
-                logs[:, patch_classifier.RADIUS], has_next, factor > 1
-            ) @ _interpolation(factor)
+            scores = robust(radius_logs, has_next, is_reduced=factor > 1) @ _interpolation(factor)
             scores = trusted[:, None] * allowing_for_focus(scores, frame)
             centres = factor * (
                 corners[:, 1:] + patch_classifier.detail_centres(patches, patch_classifier.TAPER)
@@ -68,9 +64,7 @@ class PatchLogLikelihoods:
                 RadiusScores(centres, np.full(len(corners), factor * side), scores, weights)
             )
             images.append(corners[:, 0])
-            blurred = _relative(logs[:, patch_classifier.RADIUS])[
-                :, VISIBLE if factor == 1 else LARGE :
-            ]
+            blurred = _relative(radius_logs)[:, VISIBLE if factor == 1 else LARGE :]
             trusted *= blurred.sum(axis=1) / patch_classifier.CLASSES
             weight += trusted.sum()
             spots += trusted @ np.log(_relative(logs[:, patch_classifier.SPOT]) + ASTRAY)

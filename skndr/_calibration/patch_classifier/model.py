@@ -27,11 +27,8 @@ OTHER_CAUSES = (
 
 class PatchModel:
     def __init__(self, evidence: Evidence) -> None:
-        self.evidence, self.patch_scores, self.spots = (
-            evidence,
-            evidence.patch_scores,
-            evidence.spots,
-        )
+        self.evidence = evidence
+        self.patch_scores, self.spots = evidence.patch_scores, evidence.spots
         self.given, self.unknowns = evidence.problem.optics, evidence.unknowns
 
     def candidates(self) -> list[Candidate]:
@@ -56,9 +53,8 @@ class PatchModel:
         optics = richer.optics
         if simpler.kind is not Kind.SHARP and richer.kind is Kind.MAPPED:
             # A map is too rough for rings, so it must beat the plane that is found without them.
-            return (1 + limit.MAP_SHARE) * self.patch_scores.gain(
-                self.evidence.rough
-            ) + simpler.cost
+            plane_gain = self.patch_scores.gain(self.evidence.rough)
+            return (1 + limit.MAP_SHARE) * plane_gain + simpler.cost
         if simpler.kind is not Kind.SHARP:
             return max(limit.TILT_SHARE * abs(simpler.cost), limit.LEAST_TILT_GAIN)
         if richer.kind is Kind.MAPPED and optics.depth_map is not None:

@@ -34,7 +34,8 @@ def _radii(patch_scores: RadiusScores, shape: tuple[int, ...]) -> np.ndarray:
     down, across = (np.linspace(0, n - 1, count) for n, count in zip(shape, counts, strict=True))
     largest = max(LARGEST_RADIUS, LARGEST_SHARE * max(shape))
     radii = KNEE * np.sinh(np.linspace(0, np.arcsinh(largest / KNEE), STEPS))
-    scores = (patch_scores.at(radii[:, None] + 0 * patch_scores.sides) / patch_scores.weights).T
+    # The column of radii is broadcast over the patches.
+    scores = (patch_scores.at(radii[:, None]) / patch_scores.weights).T
     total = np.zeros((*counts, STEPS))
     for level, side in enumerate(np.unique(patch_scores.sides)):
         own = patch_scores.sides == side

@@ -17,8 +17,10 @@ from .scenes import Scenes
 
 #: The side of the patches, the most that are read from one copy of the images, and their overlap.
 SIDE, PATCHES, OVERLAP = 96, 200, 0.55
-#: The sides for frames whose shorter side is under the first. The second is added under the second.
-SMALL_FRAME, TINY_FRAME, SMALL_SIDES = 320, 160, (48, 32)
+#: A frame whose shorter side is under SMALL_FRAME gets patches of SMALL_SIDE instead.
+SMALL_FRAME, SMALL_SIDE = 320, 48
+#: Under TINY_FRAME it gets patches of TINY_SIDE as well.
+TINY_FRAME, TINY_SIDE = 160, 32
 #: The shortest side of a reduced copy.
 LEAST_COPY = 64
 #: sRGB values are raised to this power. In linear light the highlights would drown out the rest.
@@ -42,7 +44,9 @@ def ring_sides(frame: tuple[int, ...]) -> tuple[int, ...]:
     """Across a small frame's patches a tilt changes too much, so it gets smaller ones."""
     if min(frame) >= SMALL_FRAME:
         return (SIDE,)
-    return SMALL_SIDES[: 1 + (SMALL_SIDES[1] < min(frame) < TINY_FRAME)]
+    if TINY_SIDE < min(frame) < TINY_FRAME:
+        return SMALL_SIDE, TINY_SIDE
+    return (SMALL_SIDE,)
 
 
 def measure_rings(scenes: Scenes, srgb: bool, largest: int) -> RadiusScores:

@@ -91,13 +91,12 @@ def fit_batch(params: Params, images: Images, warn: Warn, maps: bool) -> tuple[B
 def told_batch(params: Params, format: Format, warn: Warn) -> BatchFit:
     """Take the blur and the noise as they are given, and any scene for a typical one."""
     complete, prior = parameters.completed(params, format.scale), params["prior"]
-    optics, channels = (
-        parameters.known_optics(complete, format.layout.frame),
-        format.layout.channels,
-    )
+    optics = parameters.known_optics(complete, format.layout.frame)
+    channels = format.layout.channels
     alpha = len(prior.colours) < channels if prior else complete["srgb"] and channels in (2, 4)
-    parameters.check_prior(complete, optics, channels - alpha)
-    prior = prior or typical_prior(optics.shape, channels - alpha, complete["srgb"])
+    colours = channels - 1 if alpha else channels
+    parameters.check_prior(complete, optics, colours)
+    prior = prior or typical_prior(optics.shape, colours, complete["srgb"])
     found = Estimate(optics, True, params["noise_std"], params["noise_std"], prior, None)
     scorer = Scorer(CLASSIFIED, optics, None, complete["boundary"], prior.srgb, False)
     return BatchFit(_settled(params, found, format.scale, False, warn), scorer, alpha)

@@ -137,6 +137,8 @@ class BatchRemover(Remover):
                 "blur": blur_in_words(settings.optics, settings.prior.srgb),
                 "PSF": psf_in_words(settings.optics),
                 "noise": f"{self.noise_std:.2g} of white",
-                "method": settings.method.name + ", and the prior's refiner" * settings.refined,
+                "method": settings.method.name,
             }
+            if settings.refined:
+                lines["method"] += ", and the prior's refiner"
         return lines | self.fit.findings

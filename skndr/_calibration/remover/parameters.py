@@ -133,7 +133,7 @@ def problem_of(params: Params, planes: np.ndarray, scale: Scale, maps: bool) -> 
 
 
 def _allows_lens(params: Params, filled: Params) -> bool:
-    """Return whether the PSF may be an everyday camera's. ``optics`` are `completed`."""
+    """Return whether the PSF may be an everyday camera's. ``filled`` are `completed`."""
     if not checks.is_auto(filled["softness"]):
         return filled["softness"] is not None
     method = METHODS.get(params["method"])

@@ -65,7 +65,9 @@ def warning(doubt: Doubt, found: Estimate, unknowns: Unknowns) -> CalibrationWar
 
 def sought(unknowns: Unknowns) -> str:
     names = [f"`{name}`" for name in ("d", "n0", "angle") if getattr(unknowns, name)]
-    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+    if len(names) < 2:
+        return "".join(names)
+    return f"{', '.join(names[:-1])} and {names[-1]}"
 
 
 def findings(found: Estimate, unknowns: Unknowns) -> dict[str, str]:
@@ -75,7 +77,7 @@ def findings(found: Estimate, unknowns: Unknowns) -> dict[str, str]:
         lines["evidence"] = "unsure" if found.doubts else "sure"
     if unknowns.geometry and found.evidence and found.verdict:
         count = round(found.evidence.scenes.count)
-        lines["evidence"] += f", from {count} scene{'s' * (count != 1)}"
+        lines["evidence"] += ", from 1 scene" if count == 1 else f", from {count} scenes"
         lines["winner"] = _in_words(found.verdict.best)
     if found.doubts:
         lines["doubts"] = "\n".join(f"{warning(x, found, unknowns)}" for x in found.doubts)
@@ -85,7 +87,8 @@ def findings(found: Estimate, unknowns: Unknowns) -> dict[str, str]:
 
 
 def _in_words(candidate: Candidate) -> str:
+    if candidate.kind is Kind.SHARP:
+        return "no blur: score 0.0"
     psf = "the paper's PSF" if candidate.optics.softness is None else "a lens"
     cause = psf if candidate.cause is Cause.DEFOCUS else candidate.cause.name.lower()
-    blur = f"{blur_in_words(candidate.optics)}, by {cause}"
-    return f"{'no blur' if candidate.kind is Kind.SHARP else blur}: score {0 - candidate.cost:.1f}"
+    return f"{blur_in_words(candidate.optics)}, by {cause}: score {-candidate.cost:.1f}"

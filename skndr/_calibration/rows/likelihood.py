@@ -18,7 +18,7 @@ from ..._numerics.jit import kernel
 from ..._restoration.prior import SPREAD, TYPICAL
 from ..fourier import taper
 from ..geometry import BLUR, FOCUS, placed
-from ..likelihood import COMMON, LOG_VARIANCE, Constraints, Fit, Likelihood
+from ..likelihood import COMMON, LOG_VARIANCE, Constraints, Fit, Likelihood, nudged
 from ..problem import Problem
 from ..thresholds import WINDOW_GAIN
 from .windows import BandBlur, Windows, scatter_matrices
@@ -83,7 +83,7 @@ class RowCovariance(Likelihood):
             centre, precision = self.prior.weights[self.channels].ravel(), 100 * precision
         shared = np.where(np.arange(SHARED) < COMMON, 0.0, 10.0)
         constraints = Constraints.unbounded(
-            np.r_[0 * shared, centre], np.diag(np.r_[shared, precision])
+            np.r_[np.zeros(SHARED), centre], np.diag(np.r_[shared, precision])
         )
         # No scene gains power with frequency, or loses it faster than this.
         constraints = constraints.bounded(slice(SHARED + 1, None, len(TYPICAL)), -3, 0)
@@ -168,10 +168,11 @@ class RowCovariance(Likelihood):
         inverse = self._whiten(model)[1]
         identity = np.eye(blurred.shape[2])
         changes = np.zeros((SHARED + len(terms), *model.shape))
-        for k in filter(free.__getitem__, (BLUR, FOCUS, GAIN_SLOPE, GAIN_BOW)):
-            nudged = theta + STEP * (np.arange(len(theta)) == k)
-            parts = self._parts(placed(optics, nudged, free), nudged)
-            changes[k] = (self._model(*parts[:2], nudged) - model) / STEP
+        for k in (BLUR, FOCUS, GAIN_SLOPE, GAIN_BOW):
+            if free[k]:
+                moved = nudged(theta, k, STEP)
+                parts = self._parts(placed(optics, moved, free), moved)
+                changes[k] = (self._model(*parts[:2], moved) - model) / STEP
         changes[LOG_VARIANCE] = math.exp(theta[LOG_VARIANCE]) * identity
         changes[SHARED:] = self._signal(blurred, power * terms[:, None])
         root_count = np.sqrt(self.copies * self.count / 2)[:, None, None]

@@ -13,7 +13,7 @@ import numpy as np
 from ..._camera.optics.zones import Optics
 from ..._restoration.prior import SPREAD, TYPICAL, spectrum_terms
 from ..geometry import ANGLE, BLUR, FOCUS, placed
-from ..likelihood import COMMON, LOG_VARIANCE, Constraints, Fit, Likelihood
+from ..likelihood import COMMON, LOG_VARIANCE, Constraints, Fit, Likelihood, nudged
 from ..problem import Problem
 from ..thresholds import SPECTRUM_GAIN
 from .patch_fit import fit_each
@@ -105,10 +105,8 @@ class PatchLikelihood(Likelihood):
         zone_step = 1e-3 / placed(optics, theta, free).d if free[FOCUS] else 0
         for k, step in {BLUR: 1e-3, FOCUS: zone_step, ANGLE: 1.0}.items():
             if free[k]:
-                nudged = theta + step * (np.arange(len(theta)) == k)
-                jacobian[:, k, :rings] = (
-                    lit * (self._blur(placed(optics, nudged, free)) - blur) / step
-                )
+                moved = placed(optics, nudged(theta, k, step), free)
+                jacobian[:, k, :rings] = lit * (self._blur(moved) - blur) / step
         jacobian[:, LOG_VARIANCE, :rings] = dark
         jacobian[:, NOISE, :rings] = dark[:, None] * self.noise_curves
         jacobian[:, SIGNAL, :rings] = lit[:, None] * self.signal_curves
@@ -127,9 +125,8 @@ class PatchLikelihood(Likelihood):
         """Cost every spectrum at every defocus once; a candidate is then a sum of look-ups."""
         table = self._table(placed(optics, thetas[0], free))[::2]
         distinct, index = np.unique(table, axis=0, return_inverse=True)
-        costs = np.array([self._costs(row[self.patches.sectors], thetas[0]) for row in distinct])[
-            index.ravel()
-        ]
+        costs = np.array([self._costs(row[self.patches.sectors], thetas[0]) for row in distinct])
+        costs = costs[index.ravel()]
         totals, spectra, angle = [], np.arange(self.count), math.nan
         for theta in thetas:
             trial = placed(optics, theta, free)
@@ -140,9 +137,9 @@ class PatchLikelihood(Likelihood):
         return np.array(totals)
 
     def has_detail(self) -> bool:
-        return bool(
-            np.mean(self.logs[:, :3].mean(axis=1) - self.logs[:, 3:].mean(axis=1) > 2) > 0.03
-        )
+        """Noise has a flat spectrum, so some patches must hold far more in their longest waves."""
+        fall = self.logs[:, :3].mean(axis=1) - self.logs[:, 3:].mean(axis=1)
+        return bool(np.mean(fall > 2) > 0.03)
 
     def spectra(self, fit: Fit) -> np.ndarray:
         """Describe the mean sharp patch; the other colours follow the first at low frequencies."""

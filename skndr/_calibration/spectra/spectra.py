@@ -82,9 +82,8 @@ class PatchSpectra:
         tops, lefts = self._corners.T[:, :, None, None]
         zones = optics.zones(tops + near[:, None], lefts + near).reshape(len(tops), -1)
         mean = zones @ weights
-        return mean[self.patch_numbers], np.sqrt((zones - mean[:, None]) ** 2 @ weights)[
-            self.patch_numbers
-        ]
+        spread = np.sqrt((zones - mean[:, None]) ** 2 @ weights)
+        return mean[self.patch_numbers], spread[self.patch_numbers]
 
 
 @functools.lru_cache(maxsize=32)
@@ -96,7 +95,7 @@ def transfer_table(
     signed = np.arange(-count, count + 1)
     steps, index = np.unique(signed if aberrations else np.abs(signed), return_inverse=True)
     size = size or min(enclosing_size(reach(side), aberrations, softness), MAX_PSF_SIZE)
-    folds = max(2, -(-size // side))
+    folds = max(2, math.ceil(size / side))
     n = folds * side
     scene = (fft.fftfreq(n)[:, None] ** 2 + fft.rfftfreq(n) ** 2 + side**-2) ** (EXPONENT / 2)
     overlap = fft.irfft(np.abs(fft.rfft(taper(side), n)) ** 2, n)
@@ -122,10 +121,8 @@ def _arcs(side: int) -> sparse.csr_array:
     down, across = np.meshgrid(fft.fftfreq(side), fft.fftfreq(side), indexing="ij")
     ring = np.rint(side * np.hypot(down, across)).astype(int).ravel()
     used = np.flatnonzero((ring >= FIRST_RING) & (ring <= side // 2))
-    ring, direction = (
-        ring[used] - FIRST_RING,
-        np.arctan2(down, across).ravel()[used] * SECTORS / np.pi,
-    )
+    ring = ring[used] - FIRST_RING
+    direction = np.arctan2(down, across).ravel()[used] * SECTORS / np.pi
     # The spectrum is symmetric, so the half that `periodograms` leave out is read in the other.
     rows, cols = np.divmod(used, side)
     flip = np.where(cols > side // 2, -1, 1)

@@ -113,7 +113,7 @@ def _defocus(optics: Optics) -> np.ndarray:
 
 def _softness_gap(one: Optics, other: Optics) -> float:
     if one.softness is None or other.softness is None:
-        return float(one.softness != other.softness)
+        return 0.0 if one.softness == other.softness else math.inf
     return abs(one.softness - other.softness)
 
 

@@ -165,10 +165,13 @@ class NetworkSolver(Solver):
         self, stored: np.ndarray, clearance: np.ndarray | None, part: Tile, factor: int
     ) -> np.ndarray:
         """Return what to add to a part of the tile, found on a copy reduced by this factor."""
-        frame = [-(-side // factor) for side in self.optics.shape]
+        frame = [math.ceil(side / factor) for side in self.optics.shape]
         rows, cols = (
             _widened(
-                range(run.start // factor, -(-run.stop // factor)), CONTEXT, restorer.STRIDE, n
+                range(run.start // factor, math.ceil(run.stop / factor)),
+                CONTEXT,
+                restorer.STRIDE,
+                n,
             )
             for run, n in zip(part, frame, strict=True)
         )
@@ -198,7 +201,7 @@ class NetworkSolver(Solver):
         for run, side in zip(region, self.optics.shape, strict=True):
             start, stop = run.start - SUPPORT, run.stop + SUPPORT
             known.append(range(max(start * factor, 0), min(stop * factor, side)))
-            missing.append((max(-start, 0), max(stop + side // -factor, 0)))
+            missing.append((max(-start, 0), max(stop - math.ceil(side / factor), 0)))
         pixels = stored[_within((known[0], known[1]), self.window)]
         return np.pad(reduced(pixels, factor), missing, "symmetric")
 
@@ -251,7 +254,8 @@ def _enlarged(planes: np.ndarray, region: Tile, factor: int, part: Tile) -> np.n
 
 def _widened(run: range, margin: int, step: int, side: int) -> range:
     """Widen a run, to multiples of the step, within the frame."""
-    start, stop = (run.start - margin) // step * step, -(-(run.stop + margin) // step) * step
+    start = math.floor((run.start - margin) / step) * step
+    stop = math.ceil((run.stop + margin) / step) * step
     return range(max(start, 0), min(stop, side))
 
 

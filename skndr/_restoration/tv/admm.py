@@ -143,14 +143,11 @@ class IterativeTotalVariation(Solver):
         scene, grey = self.operator.first_guess(highlights.start(planes)), images.mean(axis=1)
         if highlights.overexposed and admm.noise < OVEREXPOSED_NOISE:
             admm = self.make_admm(OVEREXPOSED_NOISE)
+        needs_warm_up = highlights.overexposed or self.is_stiff or hidden is not None
         for noise in WARM_UP_NOISE:
-            if (
-                highlights.overexposed or self.is_stiff or hidden is not None
-            ) and noise > admm.noise:
-                deque(
-                    self.make_admm(noise).run(scene, planes, grey, highlights, WARM_UP_STEPS),
-                    maxlen=0,
-                )
+            if needs_warm_up and noise > admm.noise:
+                for _ in self.make_admm(noise).run(scene, planes, grey, highlights, WARM_UP_STEPS):
+                    pass
         for _ in admm.run(scene, planes, grey, highlights, self.n_iter):
             yield highlights.shown(scene, planes)
 
@@ -170,7 +167,8 @@ class _Admm:
         self.chroma = float(np.clip(contrasts[0] / chroma, 1, 3))
         contrast = max(float(contrasts[0]), noise)
         weight = alpha * contrast * (noise / contrast) ** NOISE_POWER / NOISE_DIVISOR
-        quadratic = self.inexact * alpha * SMOOTHING * (prior.linear(noise) / contrast) ** 2
+        smoothing = SMOOTHING if self.inexact else 0.0
+        quadratic = alpha * smoothing * (prior.linear(noise) / contrast) ** 2
         # The floor keeps float32 solves well conditioned.
         self.penalty = float(np.clip(weight / (pace * contrast), 1e-5, 10))
         # Beyond the ceiling no gradient is left, and its square would overflow.

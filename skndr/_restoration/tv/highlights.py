@@ -9,8 +9,8 @@ from ..._camera.operators import Operator
 CLIPPED = 0.98
 #: Values from here up surely were.
 WHITE = 0.997
-#: How much too dark an image must be beside a highlight, to prove that the scene there is above
-#: white, and that it is far above.
+#: An image that is too dark beside a highlight by OVEREXPOSED proves that the scene there is above
+#: white. By GLARE, it proves that the scene is far above.
 OVEREXPOSED, GLARE = 0.03, 0.12
 
 
@@ -61,7 +61,7 @@ class Highlights:
         errors[excused] = 0
         residual[self.at] = errors @ self.colours.T
         weights = 1 - self.glare if self.overexposed else np.ones_like(residual[:, :1])
-        weights[self.at] *= ~excused.all(axis=1, keepdims=True)
+        weights[self.at] = np.where(excused.all(axis=1, keepdims=True), 0, weights[self.at])
         return weights if self.visible is None else weights * self.visible
 
     def shown(self, scene: np.ndarray, planes: np.ndarray) -> np.ndarray:
