@@ -62,7 +62,8 @@ class DefocusRemover(DefocusTransformer[Remover]):
     softness : float, None or "auto", default="auto"
         None is the paper's diffraction PSF. A number gives an everyday camera's, from 0 (a hard
         disc) to 1 (a Gaussian). "auto" takes whichever fits, but keeps to the paper's
-        with ``psf_size``, ``aberrations`` or one of the paper's methods.
+        with ``psf_size``, ``aberrations`` or one of the paper's methods. Under "auto", a blur that
+        cannot be told from a soft subject is removed only in part. A number has it all removed.
     weights : {"classifier", "faithful"}, default="classifier"
         Those of "network". "classifier" also draws plausible texture, as pretrained classifiers
         need it. "faithful" leaves soft what it cannot recover: choose it for print and for people.

@@ -19,6 +19,7 @@ from .patch_classifier import Evidence, PatchModel
 from .problem import Problem
 from .result import Estimate
 from .thresholds import (
+    FAINT_RADIUS,
     LEAST_PIXELS,
     LEAST_RINGLESS_RADIUS,
     LEAST_SIDE,
@@ -50,7 +51,8 @@ def estimate(images: np.ndarray, problem: Problem, *, needs_noise: bool = True) 
 
     evidence = Evidence(object_frames(images, problem.optics), problem)
     verdict = decide(BlindModel(evidence, measurer))
-    found = measurer.under(verdict.best, evidence)
+    would_harm = Doubt.STILL in verdict.doubts or Doubt.DISAGREEMENT in verdict.doubts
+    found = measurer.as_given() if would_harm else measurer.under(verdict.best, evidence)
     found = replace(found, doubts=verdict.doubts, evidence=evidence, verdict=verdict)
     return replace(found, doubts=_doubts(found, evidence))
 
@@ -65,6 +67,14 @@ class BlindModel(PatchModel):
         self.proved: Candidate | None = None
 
     def best_psf(self, leader: Candidate, candidates: list[Candidate]) -> Candidate:
+        """A faint softness that is not proved to be a lens's or the paper's is no blur at all."""
+        best = self._likeliest_psf(leader, candidates)
+        is_faint = best.is_defocus and best.optics.radius_range()[1] < FAINT_RADIUS
+        if is_faint and self.evidence.may_include_the_subject(best.optics):
+            return next(x for x in candidates if x.kind is Kind.SHARP)
+        return best
+
+    def _likeliest_psf(self, leader: Candidate, candidates: list[Candidate]) -> Candidate:
         rivals = self._rivals(leader, candidates)
         papers = next((x for x in rivals if x.optics.softness is None), None)
         lens = next((x for x in rivals if x.optics.softness is not None), None)

@@ -44,6 +44,8 @@ class Measurer:
         if not is_papers:
             finer = refined_lens(self.images, settled) if unknowns.geometry else optics
             optics = finer if evidence.bears_out(finer, optics, LOST_SHARE) else optics
+            if evidence.may_include_the_subject(candidate.optics):
+                optics = evidence.lens_part(optics)
             settled = replace(settled, optics=optics, unknowns=Unknowns())
         error = ESTIMATION_ERROR if unknowns.geometry else 0
         found = self._measured(settled, self.needs_noise or is_papers, error)

@@ -30,7 +30,8 @@ LEAST_GAIN = 2.3
 LEAST_SHARE = 0.2
 #: The share that any other blur needs, since a soft subject looks much the same.
 SUBJECT_SHARE = 0.35
-#: Under this radius even a tilt that doubles may be the subject's own softness.
+#: Under this radius even a tilt that doubles may be the subject's own softness. It is left, unless
+#: something proves a lens.
 FAINT_RADIUS = 3.5
 #: A smaller radius is the softness of any lens, and is never removed.
 LEAST_BLIND_RADIUS = 1.3
@@ -47,6 +48,25 @@ LARGEST_SHARE = 1 / 3
 CLEAR_RINGS = 0.36
 #: A larger radius counts as this one in that product, since its further rings are washed out.
 MANY_RINGS = 9.0
+
+# How much of it is the lens's
+
+#: A soft subject has no hard edge to its spot. One that is this probable proves a lens.
+PLAIN_HARDNESS = 0.9
+#: A spot that is less probably hard than this may be soft shading alone, whose rings are false.
+LEAST_HARDNESS = 0.1
+#: The lens's rings are sought down to this share of the radius that the patches show.
+INNER_SHARE = 0.4
+#: They must be clearer than CLEAR_RINGS, since so wide a search meets more by chance.
+INNER_RINGS = 0.5
+#: Print has two tones. Its patches' kurtosis, less their squared skew, is under this: the value is
+#: 1 for two tones alone, and 3 for a Gaussian texture.
+PRINT_TONES = 2.2
+#: Print is dense with edges. Over one radius its mean slope climbs this share of a patch's range.
+PRINT_STEEPNESS = 0.18
+#: Without such rings, the lens is blamed for this share of the frame's smallest radius. Soft
+#: subjects have made that radius look up to twice too large, and removing too much draws marks.
+LENS_SHARE = 0.5
 
 # Which shape it has
 
@@ -67,8 +87,6 @@ LEAST_AREA, VISIBLE_RADIUS, PLAIN_GAIN = 0.35, 1.5, 5.5
 #: Soft shading is classified as a Gaussian blur, and leaves no rings. So a map's rings must gain
 #: this share of what its patches gain.
 MAP_RINGS = 0.02
-#: For the same reason a map's spot must have a hard edge with at least this probability.
-MAP_HARDNESS = 0.1
 
 # What caused it
 
@@ -108,7 +126,7 @@ PAPERS_LOST_SHARE = 0.65
 NEAR_LIMIT = 0.75
 #: A blur shows weakly if it gains under so many times what it needs.
 SURE = 1.3
-#: On the frames of a still scene it shows weakly below this gain.
+#: Below this gain a still scene may mimic the blur. Small frames are then left as they are.
 STILL_GAIN = 10.0
 #: A given blur is contradicted if the best plane beats it by CONTRADICTION for each patch, and by
 #: LEAST_CONTRADICTION in all.

@@ -33,10 +33,12 @@ class Doubt(Enum):
     ONLY_NOISE = auto()
     #: The focus that is given lies on the only depth, so d has no effect.
     ALL_IN_FOCUS = auto()
+    #: Small frames of a scene or two, whose own patterns and depths mimic any blur.
+    STILL = auto()
     NO_DEFOCUS = auto()
     #: The best candidate wins narrowly.
     WEAK = auto()
-    #: Nothing tells this blur from a subject that is soft in itself.
+    #: Nothing tells this blur from a subject that is soft in itself, so only a part is removed.
     RINGLESS = auto()
     #: The blur is as large as the model can measure, and so may be larger.
     AT_LIMIT = auto()

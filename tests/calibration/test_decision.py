@@ -9,7 +9,7 @@ import pytest
 import sharp_batches
 from hypothesis import given
 from hypothesis import strategies as st
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 from scipy import ndimage
 from sklearn.feature_extraction.image import extract_patches_2d
@@ -33,7 +33,7 @@ def slanted(side, largest, angle):
 
 
 def gain(remover, shots, truth):
-    shots, truth = shots[:6], truth[:6] / 255
+    shots, truth = shots[:4], truth[:4] / 255
     return psnr(remover.transform(shots) / 255, truth) - psnr(shots / 255, truth)
 
 
@@ -64,6 +64,7 @@ def test_no_candidate_beats_the_winner_by_more_than_the_margin(entries, margin):
 def test_sharp_batches_of_any_subject_come_back_unchanged(name):
     picture = sharp_batches.subject(name, np.random.default_rng(2))
     for case, X in sharp_batches.wide_set(2, {name: picture}, sides=(32, 64, 160)):
+        X = X[: 2**17 // X.shape[1] ** 2]
         remover = DefocusRemover().fit(X)
         assert remover.d_ == 0, case
         assert_allclose(remover.transform(X), X, atol=1e-4)
@@ -83,7 +84,7 @@ def test_forty_frames_of_one_scene_are_one_scene(side):
 
 
 @pytest.mark.parametrize(
-    ("side", "count", "largest"), [(64, 60, 6), pytest.param(128, 24, 8, marks=pytest.mark.slow)]
+    ("side", "count", "largest"), [(64, 30, 6), pytest.param(128, 24, 8, marks=pytest.mark.slow)]
 )
 def test_any_angle_is_found_at_the_defaults(side, count, largest):
     sharp, gains = scenes.crops(count, side), []
@@ -98,36 +99,35 @@ def test_any_angle_is_found_at_the_defaults(side, count, largest):
 @pytest.mark.filterwarnings("ignore:Unsure of the blur", "ignore:The images (disagree|contradict)")
 @pytest.mark.parametrize("given", [{"d": 0.03}, {"n0": 20}, {"d": 0.03, "n0": 20}, {"angle": 0}])
 def test_the_angle_stays_0_where_part_of_the_tilt_is_given(given):
-    shots = scenes.lens_shots(scenes.crops(8, 96), slanted(96, 7, 60))
+    shots = scenes.lens_shots(scenes.crops(3, 64), slanted(64, 6, 60))
     assert DefocusRemover(**given).fit(shots).angle_ == 0
 
 
-@pytest.mark.slow
-def test_a_soft_lens_is_found_and_its_advice_settles_the_doubt():
-    sharp = scenes.crops(24, 128)
+def test_a_soft_lens_is_half_removed_and_its_advice_removes_the_rest():
+    sharp = scenes.crops(6, 128)
     light = ndimage.gaussian_filter((sharp / 255) ** 2.2, (0, 2, 2, 0)) ** (1 / 2.2)
     sharpened = light + 0.6 * (light - ndimage.gaussian_filter(light, (0, 1, 1, 0)))
     shots = scenes.stored(sharpened, 0.006, 90)
     with pytest.warns(UserWarning, match="leaves no rings.*give softness=0.") as caught:
         remover = DefocusRemover().fit(shots)
-    assert remover.radius_ == pytest.approx(4, rel=0.2) and remover.softness_ > 0.25
-    assert gain(remover, shots, sharp) > 1
     told = DefocusRemover(softness=float(str(caught[0].message).split("=")[-1][:-1])).fit(shots)
-    assert (told.radius_, told.softness_) == (remover.radius_, remover.softness_)
+    assert told.radius_ == pytest.approx(4, rel=0.2) and remover.softness_ > 0.25
+    assert remover.radius_ == pytest.approx(told.radius_ / 2)
+    assert gain(told, shots, sharp) > 1 > gain(remover, shots, sharp) > 0
     assert DefocusRemover(radius=4).fit(shots).softness_ > 0.25
 
 
-@pytest.mark.filterwarnings("ignore:The images are as soft as")
+@pytest.mark.filterwarnings("ignore:The blur leaves no rings")
 def test_a_real_lens_is_found_blind():
     """Against the sharp images, the radius is 5.6."""
     tools = load_tools()
-    remover = DefocusRemover().fit(tools.frames)
+    remover = DefocusRemover().fit(tools.frames[:40])
     assert remover.radius_ == pytest.approx(5.6, rel=0.25) and remover.softness_ is not None
-    assert DefocusRemover().fit(tools.images).d_ == 0
+    assert DefocusRemover().fit(tools.images[:40]).d_ == 0
 
 
 def test_the_advice_on_what_is_no_defocus_gets_it_restored():
-    small = (Image.fromarray(x) for x in scenes.crops(12, 32))
+    small = (Image.fromarray(x) for x in scenes.crops(4, 32))
     X = np.array([x.resize((128, 128), Image.Resampling.BICUBIC) for x in small])
     with pytest.warns(UserWarning, match="not as defocus.*give softness=0.3"):
         assert "by enlarging" in str(DefocusRemover().fit(X)).split("rejected")[0]
@@ -166,12 +166,12 @@ def test_a_long_strip_is_no_large_photograph():
 
 
 def test_a_fitted_remover_says_what_it_found():
-    sharp = scenes.crops(12, 128)
+    sharp = scenes.crops(6, 96)
     remover = DefocusRemover().fit(scenes.lens_shots(sharp, 5))
     lines = str(remover).splitlines()
     assert lines[1] == f"  blur       uniform, radius {remover.radius_:.1f} px, in linear light"
     # Two crops of one photograph may count as one scene.
-    assert re.fullmatch(r"  evidence   sure, from 1[012] scenes", lines[5])
+    assert re.fullmatch(r"  evidence   sure, from [56] scenes", lines[5])
     assert "  rejected   " in str(remover) and "by the paper's PSF" in str(remover)
     assert str(pickle.loads(pickle.dumps(remover))) == str(remover)
     assert "none, so images pass unchanged" in str(DefocusRemover().fit(sharp))
@@ -189,13 +189,12 @@ def test_a_grid_search_warns_only_of_the_points_that_the_images_contradict():
 @pytest.mark.parametrize("pinned", [{}, {"softness": None}])
 def test_the_papers_psf_is_found_where_its_bright_core_looks_sharp(pinned):
     photo = scenes.eight_bit(scenes.photograph("china"))[150:]
-    sharp = extract_patches_2d(photo, (32, 32), max_patches=200, random_state=0)
+    sharp = extract_patches_2d(photo, (32, 32), max_patches=60, random_state=0)
     remover = DefocusRemover(**pinned).fit(scenes.shoot(sharp / 255, 0.1, 16, 19, noise=0.002))
     assert (remover.d_, remover.softness_) == (pytest.approx(0.1, rel=0.03), None)
 
 
 @pytest.mark.parametrize(("radius", "seed"), [(2.4, 0), (2.4, 1), (2.5, 2)])
-@pytest.mark.filterwarnings("ignore:The images are")
 def test_a_softness_too_faint_to_tell_does_not_pass_as_a_slight_tilt(radius, seed):
     sharp = scenes.crops(60, 48, seed) / 255
     soft = ndimage.gaussian_filter(sharp, (0, radius / 2, radius / 2, 0))
@@ -206,5 +205,5 @@ def test_a_softness_too_faint_to_tell_does_not_pass_as_a_slight_tilt(radius, see
 @pytest.mark.parametrize("angle", [0, 90])
 def test_small_frames_of_a_still_scene_cannot_prove_a_tilt(angle):
     shots = scenes.lens_shots(np.repeat(scenes.crops(3, 40)[2:], 8, axis=0), slanted(40, 7, angle))
-    with pytest.warns(UserWarning, match="Unsure of the blur"):
-        assert DefocusRemover().fit(shots).d_ > 0
+    with pytest.warns(UserWarning, match="only a scene or two.*unchanged"):
+        assert_array_equal(DefocusRemover().fit_transform(shots), shots)

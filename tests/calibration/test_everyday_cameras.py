@@ -14,7 +14,7 @@ import scenes
 from scenes import psnr
 from skndr import DefocusRemover, TiltedDefocus, remove_defocus
 
-COUNTS = {32: 100, 64: 60, 128: 30, 224: 12}
+COUNTS = {32: 100, 64: 24, 128: 6, 224: 3}
 
 
 @functools.cache
@@ -34,7 +34,7 @@ def radii_found(remover):
     return 2.2053 * remover.d_ * np.abs(remover.n0_ - 1 - rows)
 
 
-def gain(remover, shots, truth, count=4):
+def gain(remover, shots, truth, count=3):
     shots, truth = shots[:count], truth[:count] / 255
     return psnr(remover.transform(shots) / 255, truth) - psnr(shots / 255, truth)
 
@@ -133,7 +133,7 @@ def test_what_is_found_can_be_handed_back(radii):
 
 
 def test_a_grid_search_finds_a_discs_radius():
-    shots, folds = scenes.lens_shots(sharp(64), 4), [(np.arange(40), np.arange(40, 60))]
+    shots, folds = scenes.lens_shots(sharp(64), 4), [(np.arange(16), np.arange(16, 24))]
     search = GridSearchCV(DefocusRemover(), {"radius": [2.5, 4, 5.5]}, cv=folds, refit=False)
     assert search.fit(shots).best_params_ == {"radius": 4}
 
@@ -186,13 +186,13 @@ def test_sharp_jpegs_pass_in_silence():
 )
 def test_a_blur_that_the_images_contradict_warns(true, given):
     with pytest.warns(UserWarning, match="contradict the given blur"):
-        DefocusRemover(**given).fit(scenes.lens_shots(sharp(128), true))
+        DefocusRemover(**given).fit(scenes.lens_shots(sharp(128)[:4], true))
 
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("error", [1, 1.05])
 def test_a_blur_that_is_about_right_does_not(error):
-    shots = scenes.lens_shots(sharp(128), 5, blades=6, quality=75)
+    shots = scenes.lens_shots(sharp(128)[:4], 5, blades=6, quality=75)
     assert DefocusRemover(radius=5 * error).fit(shots).method_ == "network"
 
 

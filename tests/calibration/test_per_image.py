@@ -166,13 +166,13 @@ def test_different_sizes_name_the_way_out(assorted):
         DefocusRemover(per_image=True, flatten=True).fit_transform(assorted)
 
 
-@pytest.mark.parametrize("half_sharp", [False, True])
-def test_a_plain_fit_notices_that_the_images_disagree(half_sharp, shots):
+@pytest.mark.parametrize("some_sharp", [False, True])
+def test_a_plain_fit_leaves_images_that_disagree(some_sharp, shots):
     X = np.concatenate([shots, shots[:, ::-1, ::-1]])
-    if half_sharp:
-        X = np.concatenate([scenes.lens_shots(SHARP, 6), SHARP])
+    if some_sharp:
+        X = np.concatenate([scenes.lens_shots(SHARP, 6), SHARP[:2]])
     with pytest.warns(UserWarning, match="disagree about the blur.*per_image=True"):
-        DefocusRemover().fit(X)
+        assert_array_equal(DefocusRemover().fit_transform(X), X)
 
 
 def test_enlarged_and_shaken_images_mostly_pass_unchanged(remover):

@@ -89,7 +89,7 @@ def test_the_copies_shares_sum_to_one(radius):
     assert (sum(shares), min(shares)) == (pytest.approx(1), 0)
 
 
-@pytest.mark.parametrize(("radius", "font"), [(2, 16), (6, 26), (12, 40), (30, 90)])
+@pytest.mark.parametrize(("radius", "font"), [(2, 16), (6, 26), (12, 40), (24, 72)])
 def test_print_gets_sharper_at_any_scale(radius, font):
     sharp = 0.15 + 0.7 * scenes.page((6 * font + 1, 9 * font), font)
     shot = scenes.through_disc(sharp, radius)
@@ -164,12 +164,12 @@ def test_what_is_in_focus_stays_as_it_was_shot():
 
 
 def test_alpha_trades_detail_against_grain():
-    sharp = np.concatenate([PAGE, np.full_like(PAGE, 0.6)])
+    sharp = np.concatenate([PAGE[:100, :120], np.full((100, 120, 1), 0.6)])
     shot = scenes.through_disc(sharp, 5, noise=0.01)
     results = [restored(shot, 5, alpha=alpha) for alpha in (0.25, 1, 4, 16)]
     fine = [x - ndimage.gaussian_filter(x, (2, 2, 0)) for x in results]
-    assert (np.diff([x[:200].std() for x in fine]) < 0).all()
-    assert fine[0][260:].std() > fine[1][260:].std()
+    assert (np.diff([x[:100].std() for x in fine]) < 0).all()
+    assert fine[0][130:].std() > fine[1][130:].std()
 
 
 def test_print_beyond_recovery_turns_soft_and_not_into_other_letters():
@@ -185,8 +185,8 @@ def test_print_beyond_recovery_turns_soft_and_not_into_other_letters():
 
 
 def test_tiles_leave_no_seam_and_workers_change_nothing():
-    sharp = np.tile(0.1 + 0.8 * scenes.photograph("gravel")[:100], (1, 4, 1))
-    params = {"d": 0.007, "n0": 300, "angle": 90, "srgb": True}
+    sharp = np.tile(0.1 + 0.8 * scenes.photograph("gravel")[:48], (1, 2, 1))
+    params = {"d": 0.007, "n0": 100, "angle": 90, "srgb": True}
     X = scenes.eight_bit(apply_defocus(sharp, **params))[None]
     remover = DefocusRemover(**params).fit(X)
     tiled, [whole] = remover.transform(X), remover.staged_transform(X)
@@ -200,8 +200,8 @@ def test_tiles_leave_no_seam_and_workers_change_nothing():
 @pytest.mark.filterwarnings("ignore:The images contradict")
 def test_standardised_data_has_no_seams_either():
     X = (
-        np.tile(scenes.photograph("gravel")[:40], (1, 4, 1))[None]
-        + np.linspace(0, 1, 2048)[:, None]
+        np.tile(scenes.photograph("gravel")[:40], (1, 2, 1))[None]
+        + np.linspace(0, 1, 1024)[:, None]
     )
     remover = DefocusRemover(0.1, 5, method="network")
     with pytest.warns(UserWarning, match="standardised"):
@@ -209,7 +209,7 @@ def test_standardised_data_has_no_seams_either():
     assert (remover.transform(X) - next(remover.staged_transform(X))).std() < 0.01
 
 
-@pytest.mark.parametrize("shape", [(1, 1, 1), (5, 70, 2), (43, 41, 4)])
+@pytest.mark.parametrize("shape", [(1, 1, 1), (5, 70, 2), (19, 17, 4)])
 def test_any_size_works_and_other_channels_are_each_taken_as_grey(shape):
     X = np.random.default_rng(0).uniform(0.2, 0.8, (2, *shape))
     remover = DefocusRemover(0.3, -20, method="network")

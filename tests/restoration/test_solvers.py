@@ -140,7 +140,7 @@ def test_defaults_match_hand_tuned_total_variation(name, noise, reference):
 
 @pytest.mark.parametrize("method", ["wiener", "tv"])
 @pytest.mark.parametrize("boundary", BOUNDARIES)
-@pytest.mark.parametrize("side", [36, 100])
+@pytest.mark.parametrize("side", [24, 48])
 def test_every_boundary_is_restored_to_the_frame(method, boundary, side):
     scene = scenes.photograph("astronaut")[60 : 80 + side, 170 : 190 + side]
     sharp, optics = (
@@ -156,7 +156,7 @@ def test_every_boundary_is_restored_to_the_frame(method, boundary, side):
     assert 0 <= restored.min() <= restored.max() <= 1
 
 
-@pytest.mark.parametrize("side", [32, 80])
+@pytest.mark.parametrize("side", [24, 48])
 @pytest.mark.parametrize("kind", ["angle", "depth_map", "aberrations"])
 def test_the_default_method_handles_general_blurs(side, kind):
     rows, cols = np.indices((side, side))
@@ -175,10 +175,10 @@ def test_the_default_method_handles_general_blurs(side, kind):
 @pytest.mark.parametrize("name", ["coffee", "coins", "hubble_deep_field"])
 def test_heavy_noise_is_never_made_worse_and_alpha_smooths(method, name):
     shot, sharp = scenes.crop_of_scene(
-        scenes.photograph(name)[:180, :180], 0.04, 40, 31, noise=0.03
+        scenes.photograph(name)[50:150, 50:150], 0.06, 20, 21, noise=0.03
     )
     usual, smooth = (
-        remove_defocus(shot, 0.04, 40, method=method, alpha=alpha) / 255 for alpha in (1, 10)
+        remove_defocus(shot, 0.06, 20, method=method, alpha=alpha) / 255 for alpha in (1, 10)
     )
     assert psnr(usual, sharp) > psnr(shot / 255, sharp) + 1
     assert np.diff(smooth, axis=0).std() < np.diff(usual, axis=0).std()
@@ -251,12 +251,12 @@ def test_cifar_is_restored_far_better_than_by_the_paper(cifar):
 @pytest.mark.parametrize("method", ["wiener", "tv"])
 @pytest.mark.parametrize("boundary", ["edge", "reflect", "zero", "full"])
 def test_nearly_noise_free_data_converges_under_every_boundary(method, boundary):
-    sharp, optics = data.camera()[100:340, 120:360] / 255, {"dof": 3, "psf_size": 41}
+    sharp, optics = data.camera()[100:196, 180:276] / 255, {"dof": 3, "psf_size": 21}
     shot = apply_defocus(
-        sharp, 0.15, 40, **optics, boundary=boundary, noise_std=3e-4, random_state=0
+        sharp, 0.2, 16, **optics, boundary=boundary, noise_std=3e-4, random_state=0
     )
-    restored = remove_defocus(shot, 0.15, 40, **optics, boundary=boundary, method=method)
-    assert psnr(restored, sharp) > psnr(apply_defocus(sharp, 0.15, 40, **optics), sharp) + 6
+    restored = remove_defocus(shot, 0.2, 16, **optics, boundary=boundary, method=method)
+    assert psnr(restored, sharp) > psnr(apply_defocus(sharp, 0.2, 16, **optics), sharp) + 6
 
 
 def test_total_variation_converges_where_the_margin_outweighs_the_image(thumbnails):

@@ -15,6 +15,7 @@ from .radius_map import radius_map
 from .radius_scores import RADII, RadiusScores
 from .rings import SMALL_FRAME, faded_by_tilt, measure_rings, ring_sides
 from .scenes import Scenes
+from .subject import cautious, shows_print
 
 #: The pixels that are read to find a blur, and to check one that is given.
 SEARCHED_PIXELS, CHECKED_PIXELS = 2**21, 2**18
@@ -39,11 +40,14 @@ class Evidence:
         self._is_large = min(problem.optics.shape) >= SMALL_FRAME
 
     @functools.cached_property
+    def _all_rings(self) -> RadiusScores:
+        in_light, sides = self.acted_on_light(by_lens=True), ring_sides(self.problem.optics.shape)
+        return RadiusScores.joined([measure_rings(self.scenes, in_light, side) for side in sides])
+
+    @functools.cached_property
     def rings(self) -> RadiusScores:
         """Under a soft spot, small patches show false rings. Those count as far as it is hard."""
-        in_light, sides = self.acted_on_light(by_lens=True), ring_sides(self.problem.optics.shape)
-        rings = RadiusScores.joined([measure_rings(self.scenes, in_light, side) for side in sides])
-        return rings if self._is_large else rings.scaled(self.spots.hardness)
+        return self._all_rings if self._is_large else self._all_rings.scaled(self.spots.hardness)
 
     @functools.cached_property
     def both(self) -> RadiusScores:
@@ -95,6 +99,32 @@ class Evidence:
         score = self.rings.gain(optics) / self.rings.weight
         clear = score * min(optics.radius_range()[1], limit.MANY_RINGS) > limit.CLEAR_RINGS
         return clear and self.spots.is_hard
+
+    def may_include_the_subject(self, optics: Optics) -> bool:
+        """Return whether a lens's radius was sought, and nothing proves that the lens made it all.
+
+        The proofs are rings, a spot with a plainly hard edge, and a subject that cannot be soft.
+        Whoever gives the softness vouches for the lens. A map has its own caution.
+        """
+        is_sought = self.unknowns.d and self.unknowns.softness and optics.softness is not None
+        if not is_sought or optics.depth_map is not self.problem.optics.depth_map:
+            return False
+        is_hard = self.spots.hardness > limit.PLAIN_HARDNESS or self.is_ringed(optics)
+        return not (is_hard or shows_print(self.scenes, optics.radius_range()[1]))
+
+    def lens_part(self, seen: Optics) -> Optics:
+        """Return the part of a blur that is safe to remove, where it may include the subject.
+
+        A soft subject makes a disc look larger and softer, but leaves its rings where they were.
+        """
+        if seen.uniform_radius and self.spots.hardness > limit.LEAST_HARDNESS:
+            rings = self._all_rings
+            scores = rings.scores.sum(axis=0) / rings.weight * np.minimum(RADII, limit.MANY_RINGS)
+            shares = RADII / seen.uniform_radius
+            scores[(shares < limit.INNER_SHARE) | (shares > 1)] = 0
+            if scores.max() > limit.INNER_RINGS:
+                return seen.with_uniform_blur(RADII[scores.argmax()])
+        return cautious(seen, may_move_focus=self.unknowns.n0)
 
     def acted_on_light(self, by_lens: bool) -> bool:
         return self.spots.acted_on_light(by_lens) if self.unknowns.srgb else self.problem.srgb

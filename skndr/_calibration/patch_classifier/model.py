@@ -75,14 +75,16 @@ class PatchModel:
             return (Doubt.DISAGREEMENT,)
         if best.kind is Kind.SHARP:
             return ()
-        narrow = -best.cost < limit.SURE * self.margin(best, replace(best, kind=Kind.SHARP))
         # Many frames of one scene seem to prove more than they do: a weave has rings of its own,
         # and one corner of a room has its own depth.
         is_plain = optics.radius_range()[1] > limit.FAINT_RADIUS and -best.cost > limit.STILL_GAIN
-        if narrow or (evidence.scenes.is_still and not is_plain):
-            return (Doubt.WEAK,)
-        unproven = self.unknowns.softness and optics.softness and _may_be_the_subject(optics)
-        return (Doubt.RINGLESS,) if unproven and not evidence.is_ringed(optics) else ()
+        may_be_the_scene = evidence.scenes.is_still and not is_plain
+        if may_be_the_scene and min(optics.shape) < limit.LEAST_OWN_SIDE:
+            return (Doubt.STILL,)
+        if _may_be_the_subject(optics) and evidence.may_include_the_subject(optics):
+            return (Doubt.RINGLESS,)
+        is_narrow = -best.cost < limit.SURE * self.margin(best, replace(best, kind=Kind.SHARP))
+        return (Doubt.WEAK,) if is_narrow or may_be_the_scene else ()
 
     def overlooked(self) -> list[Candidate]:
         """Return a tilt under each PSF, if the paper's may be there though no blur is found.
@@ -124,7 +126,7 @@ class PatchModel:
         if blur.depth_map is not self.given.depth_map:
             kind = Kind.MAPPED
             rings = evidence.rings.gain(scaled_to_rings(evidence.rings, blur))
-            if rings < limit.MAP_RINGS * gain or self.spots.hardness < limit.MAP_HARDNESS:
+            if rings < limit.MAP_RINGS * gain or self.spots.hardness < limit.LEAST_HARDNESS:
                 return [Candidate(kind, blur, -gain, Cause.SHADING)]
         if not self.unknowns.softness:
             return [Candidate(kind, blur, -gain, Cause.DEFOCUS)]

@@ -12,7 +12,7 @@ from ..._arrays.formats import Format, Reading
 from ..._arrays.images import Images
 from ..._arrays.input_warnings import warn_if_dark, warn_if_mosaic
 from ..._arrays.jobs import run_each
-from ..._arrays.messages import CalibrationWarning, InputWarning, Warn
+from ..._arrays.messages import InputWarning, Warn
 from ..._arrays.ragged import RaggedBatch
 from ..._arrays.scale import Scale
 from ..._camera.optics.zones import Optics
@@ -23,7 +23,6 @@ from ..._restoration.network.solver import has_row_solves
 from ..blind import estimate
 from ..result import Estimate
 from ..thresholds import LEAST_OWN_SIDE
-from ..verdict import Doubt
 from . import parameters
 from .batch import BatchFit, sampled_planes, settings_for
 from .core import Remover
@@ -46,11 +45,12 @@ KEPT = (
     *("angle", "softness", "srgb", "boundary", "method", "weights", "n_iter", "step"),
     *("threshold", "noise_std", "alpha"),
 )
-#: A blur is heavy if its mean or its largest radius exceeds these shares of the longer side, or of
-#: a classifier's input if that is larger. Only rings that gain this much make up for that.
-HEAVY_MEAN, HEAVY_LARGEST, INPUT_SIDE, PLAIN_RINGS = 0.04, 0.0625, 224, 1.6
-#: A batch gets a warning if this share of its images is restored for a blur that has no rings.
-RINGLESS_SHARE = 0.25
+#: A blur is heavy if its mean or its largest radius exceeds these shares of the longer side.
+HEAVY_MEAN, HEAVY_LARGEST = 0.04, 0.0625
+#: The usual side of a classifier's input. A smaller image counts as this large.
+INPUT_SIDE = 224
+#: For a classifier, a heavy blur is removed only if its rings gain this much.
+PLAIN_RINGS = 1.6
 
 
 class PerImageRemover(Remover):
@@ -93,14 +93,12 @@ class PerImageRemover(Remover):
                 f"The output is a table with the {self.columns} columns of fit, and these images "
                 f"make {width}. Give them as in fit: as a list or a column, if their sizes differ."
             )
-        out, doubts = given.as_floats(), []
+        out = given.as_floats()
         results = run_each(self._restored, [(x,) for x in images], call.n_jobs, call.verbose)
         targets = out.images([self.format.scale] * len(out.batches))
         for result, target in zip(results, targets, strict=True):
             if result is not None:
-                target.values[...] = result[0]
-            doubts.append(result[1] if result else ())
-        warn_if_ringless(doubts, call.warn)
+                target.values[...] = result
         return out.as_given(call.flatten, call.as_table)
 
     def estimates(self, batch: Any, call: Call) -> dict[str, np.ndarray]:
@@ -130,8 +128,8 @@ class PerImageRemover(Remover):
         plane = found.plane
         return plane.d, plane.focus, plane.angle, found.optics.radius_range()[1], True
 
-    def _restored(self, image: Images, n_jobs: int) -> tuple[np.ndarray, tuple[Doubt, ...]] | None:
-        """Return the restored values and the doubts about them, or None if the image is to stay."""
+    def _restored(self, image: Images, n_jobs: int) -> np.ndarray | None:
+        """Return the restored values, or None if the image is to stay."""
         needs_noise = self.method.needs_calibration
         if not ((found := self._find(image, needs_noise)) and found.evidence):
             return None
@@ -145,7 +143,7 @@ class PerImageRemover(Remover):
         out = Images(np.zeros(image.shape, image.float_type), image.scale)
         fit = BatchFit(settings, None, has_alpha=settings.channels < image.shape[1])
         fit.restore(restoration_job(settings, image.float_type), image, out, n_jobs, 0)
-        return out.values, found.doubts
+        return out.values
 
     def _find(self, image: Images, needs_noise: bool) -> Estimate | None:
         if is_too_small(image):
@@ -175,18 +173,5 @@ def warn_if_too_small(images: list[Images], warn: Warn) -> None:
                 f"{count} of {len(images)} images are under {LEAST_OWN_SIDE} pixels on a side, "
                 "where one image holds too little evidence of its blur. They count as sharp and "
                 "pass unchanged. If they share a blur, fit them together with per_image=False."
-            )
-        )
-
-
-def warn_if_ringless(doubts: list[tuple[Doubt, ...]], warn: Warn) -> None:
-    """``doubts`` has an entry for each image of the batch."""
-    count = sum(Doubt.RINGLESS in own for own in doubts)
-    if count >= RINGLESS_SHARE * len(doubts):
-        warn(
-            CalibrationWarning(
-                f"{count} of {len(doubts)} images were restored for a blur that leaves no rings, "
-                "so their subject itself may be that soft. If it is, skip the restoration. If the "
-                "lens is to blame, the result stands."
             )
         )

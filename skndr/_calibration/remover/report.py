@@ -27,9 +27,9 @@ ADVICE = {
         "Unsure of the blur: the images show it only weakly. Check the result, or give {sought}."
     ),
     Doubt.RINGLESS: (
-        "The images are as soft as behind a blur of {radius:.1f} pixels, which is removed. It "
-        "leaves no rings, so the subject itself may be that soft. If it is, skip the restoration. "
-        "If the lens is to blame, give `softness={optics.softness}`."
+        "The blur leaves no rings of its full size, so the subject itself may be soft. Only a "
+        "radius of {radius:.1f} pixels is removed. If the subject is sharp, give "
+        "`softness={optics.softness}` to remove it all."
     ),
     Doubt.AT_LIMIT: (
         "The blur is near the limit of the search, a radius of {reach:.0f} pixels, and may be "
@@ -39,9 +39,15 @@ ADVICE = {
         "n0 = {optics.focus:.4g} is at the limit of the search: the blur hardly changes across "
         "the frame, so only its size, not d or n0, is reliable."
     ),
+    Doubt.STILL: (
+        "Unsure of the blur: the frames are small and show only a scene or two, which may look "
+        "like this in focus. Taking d = 0, which leaves the images unchanged. Give frames of "
+        "other scenes, or {sought}."
+    ),
     Doubt.DISAGREEMENT: (
         "The images disagree about the blur: some are sharp, or each has a tilt of its own. One "
-        "blur for them all will gain little. To restore each by its own, pass `per_image=True`."
+        "blur for them all would harm some, so they are left unchanged. To restore each by its "
+        "own, pass `per_image=True`."
     ),
     Doubt.CONTRADICTED: (
         "The images contradict the given blur, whose radius runs up to {radius:.3g} pixels, so the "
