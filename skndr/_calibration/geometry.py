@@ -57,6 +57,16 @@ def placed(optics: Optics, vector: np.ndarray, free: np.ndarray) -> Optics:
     return optics
 
 
+def slopes_and_foci(
+    optics: Optics, vectors: np.ndarray, free: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the d and n0 that `placed` gives each of many vectors at the camera's own angle."""
+    middle, ones = middle_zone(optics), np.ones(len(vectors))
+    focus = middle + vectors[:, FOCUS] if free[FOCUS] else optics.focus * ones
+    distance = np.hypot(focus - middle, zone_extent(optics) / 2)
+    return np.exp(vectors[:, BLUR]) / distance if free[BLUR] else optics.d * ones, focus
+
+
 def grid(optics: Optics, free: np.ndarray, places: int, defocus: np.ndarray) -> np.ndarray:
     """Return candidate vectors, as (angles, foci, blurs, 3), with so many foci in the frame."""
     # Turning by 180 degrees and mirroring the focus gives the same blur, if its PSFs are symmetric.

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._camera.optics.zones import Optics
 from ..._restoration.prior import SPREAD, TYPICAL, spectrum_terms
-from ..geometry import ANGLE, BLUR, FOCUS, placed
+from ..geometry import ANGLE, BLUR, FOCUS, placed, slopes_and_foci
 from ..likelihood import COMMON, LOG_VARIANCE, Constraints, Fit, Likelihood, nudged
 from ..problem import Problem
 from ..thresholds import SPECTRUM_GAIN
@@ -127,14 +127,15 @@ class PatchLikelihood(Likelihood):
         distinct, index = np.unique(table, axis=0, return_inverse=True)
         costs = np.array([self._costs(row[self.patches.sectors], thetas[0]) for row in distinct])
         costs = costs[index.ravel()]
-        totals, spectra, angle = [], np.arange(self.count), math.nan
-        for theta in thetas:
-            trial = placed(optics, theta, free)
-            if trial.angle != angle:
-                angle, zones = trial.angle, self.patches.zones(trial)[0]
-            place = table_position(trial.d * (trial.focus - zones), 2 * len(table) - 1) / 2
-            totals.append(costs[np.rint(place).astype(int), spectra].sum())
-        return np.array(totals)
+        totals = np.empty(len(thetas))
+        for angle in np.unique(thetas[:, ANGLE]):
+            own = thetas[:, ANGLE] == angle
+            turned = placed(optics, thetas[own][0], free)
+            d, focus = slopes_and_foci(turned, thetas[own], free)
+            defocus = d[:, None] * (focus[:, None] - self.patches.zones(turned)[0])
+            rows = np.rint(table_position(defocus, 2 * len(table) - 1) / 2).astype(int)
+            totals[own] = costs[rows, np.arange(self.count)].sum(axis=1)
+        return totals
 
     def has_detail(self) -> bool:
         """Noise has a flat spectrum, so some patches must hold far more in their longest waves."""
