@@ -1,12 +1,12 @@
 """Sharp batches of many subjects, which a blind fit must leave alone.
 
-The drawn ones share no code with the scenes on which the voter was trained.
+The drawn ones share no code with the scenes on which the patch classifier was trained.
 """
 
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
-from skimage import data
+from skimage import data, draw
 
 import scenes
 
@@ -14,12 +14,12 @@ SIDE = 1536
 
 
 def board(rng):
-    image, (rows, cols) = np.full((SIDE, SIDE), 0.2), np.ogrid[:SIDE, :SIDE]
+    image = np.full((SIDE, SIDE), 0.2)
     for _ in range(260):
         (x, y), length = rng.integers(0, SIDE, 2), rng.integers(40, 300)
         right, down = (length, 0) if rng.random() < 0.5 else (0, length)
         image[max(y - 4, 0) : y + down + 5, max(x - 4, 0) : x + right + 5] = 0.45
-        image[(rows - y) ** 2 + (cols - x) ** 2 <= 14**2] = 0.85
+        image[draw.disk((y, x), 14.01, shape=image.shape)] = 0.85
     return image
 
 
@@ -44,8 +44,8 @@ def cloth(rng):
 
 def drawing(rng):
     sheet = Image.new("L", (SIDE, SIDE), 255)
-    draw = ImageDraw.Draw(sheet)
-    for shape in 50 * [draw.ellipse, draw.rectangle]:
+    pen = ImageDraw.Draw(sheet)
+    for shape in 50 * [pen.ellipse, pen.rectangle]:
         corner = rng.uniform(-100, SIDE, 2)
         shape((*corner, *(corner + rng.uniform(40, 400, 2))), outline=0, width=4)
     return np.asarray(sheet) / 255

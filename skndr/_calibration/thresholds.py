@@ -53,6 +53,8 @@ MANY_RINGS = 9.0
 
 #: A soft subject has no hard edge to its spot. One that is this probable proves a lens.
 PLAIN_HARDNESS = 0.9
+#: Patches look softer than a blur if the radius that they show is so many times its own.
+SOFTER_LOOK = 1.05
 #: A spot that is less probably hard than this may be soft shading alone, whose rings are false.
 LEAST_HARDNESS = 0.1
 #: The lens's rings are sought down to this share of the radius that the patches show.

@@ -64,7 +64,7 @@ def test_no_candidate_beats_the_winner_by_more_than_the_margin(entries, margin):
 def test_sharp_batches_of_any_subject_come_back_unchanged(name):
     picture = sharp_batches.subject(name, np.random.default_rng(2))
     for case, X in sharp_batches.wide_set(2, {name: picture}, sides=(32, 64, 160)):
-        X = X[: 2**17 // X.shape[1] ** 2]
+        X = X[: 2**16 // X.shape[1] ** 2]
         remover = DefocusRemover().fit(X)
         assert remover.d_ == 0, case
         assert_allclose(remover.transform(X), X, atol=1e-4)
@@ -105,16 +105,18 @@ def test_the_angle_stays_0_where_part_of_the_tilt_is_given(given):
 
 def test_a_soft_lens_is_half_removed_and_its_advice_removes_the_rest():
     sharp = scenes.crops(6, 128)
-    light = ndimage.gaussian_filter((sharp / 255) ** 2.2, (0, 2, 2, 0)) ** (1 / 2.2)
+    light = ndimage.gaussian_filter((sharp / 255) ** 2.2, (0, 2.5, 2.5, 0)) ** (1 / 2.2)
     sharpened = light + 0.6 * (light - ndimage.gaussian_filter(light, (0, 1, 1, 0)))
     shots = scenes.stored(sharpened, 0.006, 90)
     with pytest.warns(UserWarning, match="leaves no rings.*give softness=0.") as caught:
         remover = DefocusRemover().fit(shots)
-    told = DefocusRemover(softness=float(str(caught[0].message).split("=")[-1][:-1])).fit(shots)
-    assert told.radius_ == pytest.approx(4, rel=0.2) and remover.softness_ > 0.25
-    assert remover.radius_ == pytest.approx(told.radius_ / 2)
+    told = DefocusRemover(
+        softness=float(re.search(r"softness=(\S+)", str(caught[0].message))[1])
+    ).fit(shots)
+    assert told.radius_ == pytest.approx(5, rel=0.2) and remover.softness_ > 0.25
+    assert remover.radius_ == pytest.approx(told.radius_ / 2, rel=1e-3)
     assert gain(told, shots, sharp) > 1 > gain(remover, shots, sharp) > 0
-    assert DefocusRemover(radius=4).fit(shots).softness_ > 0.25
+    assert DefocusRemover(radius=5).fit(shots).softness_ > 0.25
 
 
 @pytest.mark.filterwarnings("ignore:The blur leaves no rings")

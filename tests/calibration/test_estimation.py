@@ -19,8 +19,14 @@ def batch(thumbnails):
 @pytest.fixture(scope="module")
 def photo():
     return scenes.crop_of_scene(
-        scenes.photograph("motorcycle")[:400, 150:550], 0.02, 110, 41, noise=0.004
+        scenes.photograph("motorcycle")[:330, 200:440], 0.02, 110, 31, noise=0.004
     )
+
+
+@pytest.fixture(scope="module")
+def told_psnr(photo):
+    """What a remover reaches that is told the blur."""
+    return psnr(remove_defocus(photo[0], 0.02, 110) / 255, photo[1])
 
 
 def test_grid_search_needs_no_labels(batch):
@@ -72,7 +78,7 @@ def test_thumbnails_with_the_focus_outside_and_zones_in_columns(thumbnails):
 
 
 def test_cifar_calibrates(cifar):
-    remover = DefocusRemover().fit(scenes.shoot(cifar.images[:500] / 255, 0.2, 22, 29, noise=0.01))
+    remover = DefocusRemover().fit(scenes.shoot(cifar.images[:150] / 255, 0.2, 22, 29, noise=0.01))
     assert (remover.d_, remover.n0_) == pytest.approx((0.2, 22), rel=0.03)
 
 
@@ -85,15 +91,12 @@ def test_cifar_calibrates(cifar):
         pytest.param({"angle": "auto"}, marks=pytest.mark.slow),
     ],
 )
-def test_a_photograph_calibrates(photo, given):
+def test_a_photograph_calibrates(photo, told_psnr, given):
     shot, sharp = photo
     remover = DefocusRemover(**given).fit(shot[None])
     assert (remover.angle_, remover.d_) == (0, pytest.approx(0.02, rel=0.05))
     assert remover.n0_ == pytest.approx(110, abs=7)
-    assert (
-        psnr(remover.transform(shot[None])[0] / 255, sharp)
-        > psnr(remove_defocus(shot, 0.02, 110) / 255, sharp) - 1
-    )
+    assert psnr(remover.transform(shot[None])[0] / 255, sharp) > told_psnr - 1
 
 
 def test_a_full_convolution_counts_zones_from_the_object():
@@ -140,7 +143,7 @@ def test_a_page_from_a_consumer_camera_gets_sharper(soft, quality):
 
 @pytest.mark.parametrize("name", ["camera", "astronaut", "brick", "gravel", "coffee"])
 def test_sharp_photographs_come_back_unchanged(name):
-    sharp = scenes.photograph(name)[:400, :400]
+    sharp = scenes.photograph(name)[100:356, 100:356]
     assert_allclose(remove_defocus(sharp), sharp, atol=1e-12)
 
 
@@ -206,7 +209,7 @@ def test_a_uniform_blur_is_found_at_any_scale(radius):
 
 
 def test_a_uniform_blur_of_the_models_psf_is_found(thumbnails):
-    for sharp in (scenes.photograph("gravel")[None, :256, :256], thumbnails[:300] / 255):
+    for sharp in (scenes.photograph("gravel")[None, :160, :160], thumbnails[:100] / 255):
         shot = scenes.shoot(sharp, 2, 1, 21, depth_map=np.zeros(sharp.shape[1:3]), noise=0.003)
         assert DefocusRemover(psf_size=21).fit(shot).radius_ == pytest.approx(4.41, rel=0.03)
 

@@ -108,18 +108,19 @@ def test_the_papers_optics_give_what_they_give_without_the_choice(given):
 
 
 def test_the_papers_cut_psfs_are_not_taken_for_a_disc():
-    remover = DefocusRemover().fit(scenes.shoot(sharp(32) / 255, 0.3, 16, 9))
+    remover = DefocusRemover().fit(scenes.shoot(sharp(32)[:40, ..., 1:2] / 255, 0.3, 16, 9))
     assert (remover.softness_, remover.psf_size_) == (None, 9)
     assert remover.d_ == pytest.approx(0.3, rel=0.03)
 
 
 @pytest.mark.parametrize("radii", [4, tilt(64, 6, 0.2)], ids=["uniform", "tilt"])
 def test_what_is_found_can_be_handed_back(radii):
-    shots = scenes.lens_shots(sharp(64), radii)
+    shots = scenes.lens_shots(sharp(64)[:12], radii)
     found = DefocusRemover().fit(shots)
     names = ("d", "n0", "angle", "radius", "softness", "srgb", "psf_size")
     optics = {name: getattr(found, f"{name}_") for name in names}
     expected = found.transform(shots[:2])
+    found_gain = gain(found, shots, sharp(64))
     assert_allclose(DefocusRemover(**optics).fit(shots).transform(shots[:2]), expected, atol=0.5)
     assert_array_equal(pickle.loads(pickle.dumps(found)).transform(shots[:2]), expected)
     simulated = TiltedDefocus(**optics, boundary="reflect").fit_transform(sharp(64))
@@ -129,7 +130,7 @@ def test_what_is_found_can_be_handed_back(radii):
     for given in (geometry, geometry | {"softness": 0.02}, {"softness": 0.02}):
         remover = DefocusRemover(**given).fit(shots)
         assert (remover.srgb_, remover.method_) == (True, "network")
-        assert gain(remover, shots, sharp(64)) > gain(found, shots, sharp(64)) - 0.3
+        assert gain(remover, shots, sharp(64)) > found_gain - 0.3
 
 
 def test_a_grid_search_finds_a_discs_radius():

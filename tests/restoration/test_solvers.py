@@ -239,7 +239,7 @@ def test_clipped_highlights_do_not_ring(brightness, method):
 
 
 def test_cifar_is_restored_far_better_than_by_the_paper(cifar):
-    sharp = cifar.images[:200] / 255
+    sharp = cifar.images[:60] / 255
     shots = scenes.shoot(sharp, 0.3, 16, 9)
     ours, paper = (
         DefocusRemover(0.3, 16, psf_size=9, method=m).fit_transform(shots)

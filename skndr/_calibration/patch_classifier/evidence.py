@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._camera.optics.zones import Optics
 from .. import thresholds as limit
+from ..geometry import nominal_radius
 from ..problem import Problem
 from . import network as patch_classifier
 from . import planes
@@ -109,8 +110,17 @@ class Evidence:
         is_sought = self.unknowns.d and self.unknowns.softness and optics.softness is not None
         if not is_sought or optics.depth_map is not self.problem.optics.depth_map:
             return False
-        is_hard = self.spots.hardness > limit.PLAIN_HARDNESS or self.is_ringed(optics)
+        is_hard = self.spots.hardness > limit.PLAIN_HARDNESS or self._is_fixed_by_rings(optics)
         return not (is_hard or shows_print(self.scenes, optics.radius_range()[1]))
+
+    def _is_fixed_by_rings(self, optics: Optics) -> bool:
+        """A faint disc has one ring, which a soft subject's falling spectrum displaces.
+
+        So that ring counts only if the patches look no softer than it says.
+        """
+        is_faint = optics.radius_range()[1] < limit.FAINT_RADIUS
+        looks_softer = nominal_radius(self.rough) > limit.SOFTER_LOOK * nominal_radius(optics)
+        return self.is_ringed(optics) and not (is_faint and looks_softer)
 
     def lens_part(self, seen: Optics) -> Optics:
         """Return the part of a blur that is safe to remove, where it may include the subject.
