@@ -9,7 +9,10 @@ from scipy import ndimage
 import scenes
 from scenes import psnr
 from skndr import DefocusRemover
+from skndr._calibration.geometry import ANY_PLANE
+from skndr._calibration.patch_classifier import Evidence
 from skndr._calibration.patch_classifier.subject import cautious
+from skndr._calibration.problem import Problem
 from skndr._camera.optics.zones import Optics
 from skndr.cli import main
 
@@ -58,6 +61,24 @@ def test_a_tilt_over_a_soft_subject_is_not_overstated_near_its_focus():
     near, far = 2.2053 * remover.d_ * np.abs(remover.n0_ - np.array([1, 128]))
     assert (near, far) == (pytest.approx(1, abs=0.5), pytest.approx(7, rel=0.2))
     assert gain(remover.transform(shots[:2]), shots[:2], sharp[:2]) > 1
+
+
+def test_a_faint_discs_one_ring_is_no_proof_on_a_subject_that_looks_softer(monkeypatch):
+    """A plainly hard spot is proof enough by itself, so it is ruled out here."""
+    monkeypatch.setattr("skndr._calibration.thresholds.PLAIN_HARDNESS", 1)
+    soft = scenes.lens_shots(tissue(2, 160, width=1.2), 2.5)
+    sharp = scenes.lens_shots(scenes.plates(2, 160), 2.5)
+    assert DefocusRemover().fit(soft).d_ == 0
+    assert DefocusRemover().fit(sharp).radius_ == pytest.approx(2.5, rel=0.05)
+
+
+def test_rings_give_the_lens_its_part_of_a_blur_that_looks_larger():
+    shots = scenes.lens_shots(tissue(2, 160, width=1.4), 4)
+    frame = Optics((160, 160))
+    problem = Problem(frame, ANY_PLANE, "unknown", True, None, (1e-3, 1))
+    evidence = Evidence(np.moveaxis(shots, 3, 1) / 255, problem)
+    lens = evidence.lens_part(frame.with_uniform_blur(6))
+    assert lens.uniform_radius == pytest.approx(4, rel=0.07)
 
 
 def test_bars_cannot_be_soft_so_a_ringless_blur_of_them_is_removed_whole():
