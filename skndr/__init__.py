@@ -16,8 +16,7 @@ from ._linear_operator import DefocusOperator
 from ._rectifier import Rectifier
 from ._remover import DefocusRemover
 from ._twin import calibrate, load_camera, save_camera
-
-__version__ = "0.5.0"
+from ._version import __version__ as __version__
 
 __all__ = [
     "AdaptationWarning",

@@ -1,6 +1,8 @@
 """The meta-estimator that moves a classifier to another camera."""
 
 import copy
+import hashlib
+import math
 import os
 from collections.abc import Callable
 from dataclasses import replace
@@ -10,25 +12,43 @@ from typing import Any
 import numpy as np
 from sklearn import get_config
 from sklearn.base import BaseEstimator, ClassifierMixin, MetaEstimatorMixin, clone
-from sklearn.metrics import accuracy_score, check_scoring, r2_score
+from sklearn.metrics import accuracy_score, check_scoring, get_scorer, r2_score
 from sklearn.utils import Tags, check_random_state, get_tags
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted, has_fit_parameter
 
 from ._adaptation import inputs
-from ._adaptation.adaptation import AdapterSettings, adapted
-from ._adaptation.frozen import FrozenFunction, is_function, is_module
-from ._adaptation.learner import is_frozen
-from ._adaptation.plot import pictures, plot_twin
-from ._adaptation.report import Report, sections_of
-from ._adaptation.tasks import CLASSIFIER, DETECTOR, FAULT, REGRESSOR, detector_labels, kind_of
+from ._adaptation.acceptance import limits_of
+from ._adaptation.adaptation import adapted, check_strategy
+from ._adaptation.export import whole_model
+from ._adaptation.frozen.classifier import FrozenFunction, FrozenNetwork, is_file, is_function
+from ._adaptation.frozen.module import FrozenModule
+from ._adaptation.frozen.running import is_module
+from ._adaptation.frozen.settling import frozen_classifier
+from ._adaptation.page import Report
+from ._adaptation.plot import picture, plot_twin
+from ._adaptation.records import digest
+from ._adaptation.reduction import reduced
+from ._adaptation.report import ReportPictures, report_of
+from ._adaptation.situation import AdapterSettings
+from ._adaptation.strategies import BASELINE, STRATEGIES
+from ._adaptation.tasks import (
+    CLASSIFIER,
+    DETECTOR,
+    FAULT,
+    GOOD,
+    REGRESSOR,
+    detector_labels,
+    kind_of,
+    signed,
+)
+from ._adaptation.testing import tested
 from ._adaptation.training_set import TrainingSet, params_of, rows_of
-from ._adaptation.trials import AS_SHOT, RETRAIN, STRATEGIES
 from ._arrays import checks
 from ._arrays.collection import held_like
 from ._arrays.fitted import Call
-from ._arrays.formats import Reading
+from ._arrays.formats import Format, Reading
 from ._arrays.messages import InputWarning, warn_user
 from ._arrays.single import in_type
 from ._base import core_of, defaults_of
@@ -39,10 +59,14 @@ from ._io.disk import save
 from ._rectifier import public_rectifier
 from ._remover import public_remover
 from ._saving import pickles
+from ._saving.served_file import ServedRecord
 from ._serving import as_onnx
+from ._serving.front_end import FrontNetwork
 from ._serving.preparation import Preparation
 from ._training.priors import TUNING_STEPS, Training, check_teacher
 
+#: The private attributes that a fit sets.
+FITTED = "_results", "_reference", "_pictures", "_front_end", "_blank", "_reducer"
 SHARP_BATCH = (
     "X is plainly sharper than the frames that this adapter was fitted on, and restoring it will "
     "do harm. Give frames from that camera. To score on sharp images, as a grid search does, "
@@ -62,35 +86,41 @@ class DefocusAdapter(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
     """Move a classifier, an outlier detector or a regressor to a new camera.
 
     ``fit`` takes the sharp training images, and unlabelled frames from the new camera. It
-    :func:`calibrates <calibrate>` a twin of that camera, tries its strategies on held-out training
-    images that the twin has shot, and keeps the best:
+    :func:`calibrates <calibrate>` a twin of that camera, checks it against the frames, tries its
+    strategies on held-out training images that the twin has shot, and keeps the best:
 
-    - "as_shot" leaves all as it is, and wins any tie.
+    - "as_shot" leaves all as it is. It wins any tie, and behind an unchanged camera.
     - "rectify" warps the frames back to the old camera's view and light.
-    - "retrain" fits a clone of the estimator on the sharp images and the twin's shots of them.
-    - "restore" puts a :class:`DefocusRemover` before the estimator. Where retraining is no option,
-      or a ``teacher`` is given, it also tunes a restorer to these images and this camera. That
-      takes a few minutes, and needs the ``train`` extra.
+    - "retrain" fits a clone of the estimator on shots that vary around the twin, and on the frames.
+    - "fine_tune" trains a copy of a PyTorch module in that way, if ``fine_tune`` allows it.
+    - "front_end" trains a small network before a frozen classifier. It needs the ``train`` extra.
+    - "restore" puts a :class:`DefocusRemover` before the estimator.
 
-    The last two rectify too, where that helps. The adapter is of its estimator's kind, and has its
-    methods.
+    The adapter is of its estimator's kind, and has its methods.
 
     Parameters
     ----------
-    estimator : estimator, PyTorch module or function
-        It takes images as they are given here, so any resizing and standardising belong inside it.
-        A ``FrozenEstimator``, or a pipeline that ends in one, is never retrained. Nor is a function
-        from images to labels or to class scores, or a module from ``(n, channels, rows, cols)``
-        tensors in 0..1 to class scores. A module is its own teacher.
-    strategy : {"auto", "as_shot", "rectify", "retrain", "restore"}, default="auto"
+    estimator : estimator, PyTorch module, function or path
+        An estimator or a function takes images as they are given here, so any resizing and
+        standardising belong inside it. A module takes ``(n, channels, rows, cols)`` tensors in
+        0..1. A path is that of an ONNX file. The labelled images settle how a file is fed, and
+        whether a model gives labels, probabilities or logits. A ``FrozenEstimator``, a function
+        and a file are never changed, nor is a module.
+    strategy : str, default="auto"
         "auto" chooses. Any other is used whatever its forecast, with a warning if that is worse
         than doing nothing.
     teacher : callable, default=None
         The classifier's network, from ``(n, channels, rows, cols)`` tensors in 0..1 to a tensor or
-        a list of them. A restorer is tuned to give it the outputs that sharp images give it. None
-        tunes by the labels. Nothing is downloaded.
+        a list of them. With one, "restore" also tunes its restorer to give it the outputs that
+        sharp images give it. That takes minutes. Nothing is downloaded.
     random_state : int, RandomState or None, default=None
-        Seeds the held-out images, the twin's draws and the tuning.
+        Seeds the held-out images, the twin's draws and any training.
+    fine_tune : bool, default=False
+        Whether a copy of the module may be trained, on the module's own device.
+    feed : dict, default=None
+        What is known of how an ONNX file is fed: its "layout" ("NCHW", "NHWC" or "NHW"), "size",
+        "colours" ("RGB", "BGR" or "grey"), "scale" ("0..1", "0..255", "-1..1", "imagenet" or
+        "imagenet-reversed"), and its "classes" in their order. The rest is found, and printed.
     scoring : str or callable, default=None
         What the strategies are chosen by. None is the balanced accuracy, so that a rare class
         counts as much as a common one, or a regressor's R squared.
@@ -100,13 +130,13 @@ class DefocusAdapter(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
     camera : TiltedDefocus, default=None
         A ready twin, in place of a calibration. ``frames`` are then optional.
     n_shots : int or "auto", default="auto"
-        The twin's shots of each image for retraining. "auto" makes about 2,400 in all: from 1 to 6
-        of each. A detector gets one.
+        The shots of each image to learn from. "auto" makes about 3,000 in all. A detector gets one
+        of each.
     n_steps : int, default=600
-        The steps of tuning. 0 leaves it out.
-    max_time : float or None, default=210
-        The seconds after which tuning ends early. Only then does the result depend on the machine's
-        speed.
+        The steps in which a module, a front end or a restorer is trained. 0 leaves those out.
+    max_time : float or None, default=None
+        The seconds after which such training ends early. Only then does the result depend on the
+        machine's speed.
     image_shape : tuple of int, default=None
         The shape of one image. Flat rows need it.
     channel_axis : int, default=-1
@@ -116,7 +146,7 @@ class DefocusAdapter(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
     n_jobs : int, default=None
         The number of joblib workers that shoot and restore images.
     verbose : int, default=0
-        If positive, show the progress, the twin and each strategy's forecast.
+        If positive, show the twin and each strategy's forecast. Long work always shows progress.
 
     Attributes
     ----------
@@ -128,10 +158,10 @@ class DefocusAdapter(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
         frozen classifier has seen the held-out images, which flatters its simulated figures. Empty
         without a camera.
     forecast_intervals_ : dict of {str: (float, float)}
-        The 95% interval of each.
+        The 95% interval of each. Where the frames contradict the simulation, it is the whole range.
     forecast_is_bound_ : bool
-        Whether the twin does not fit, or rests on too few images, and no labelled frames were
-        given. The forecast is then only a bound: real frames may fare far worse.
+        True if ``forecast_`` is only simulated: no labelled frames measure it, and the frames do
+        not bear it out. Real frames may then fare better, or far worse.
     scores_ : dict of {str: float}
         The same trials by ``scoring``. Labelled frames measure it only if they show each class a
         few times. Otherwise it is simulated, and they choose by the default measure.
@@ -139,6 +169,11 @@ class DefocusAdapter(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
         The twin. None without ``frames`` or ``camera``.
     estimator_ : estimator
         The fitted estimator.
+    module_ : torch.nn.Module
+        With ``fine_tune=True``, the copy that answers, in evaluation mode. Its ``state_dict`` loads
+        into the module's own class.
+    feed_ : dict
+        How an ONNX file is fed, with the keys of ``feed``.
     restorer_ : DefocusRemover or None
         What the frames pass first, under "restore".
     rectifier_ : Rectifier or None
@@ -185,12 +220,14 @@ class DefocusAdapter(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
         teacher: Callable[..., Any] | None = None,
         random_state: int | np.random.RandomState | None = None,
         *,
+        fine_tune: bool = False,
+        feed: dict[str, Any] | None = None,
         scoring: str | Callable[..., float] | None = None,
         cv: Any = None,
         camera: TiltedDefocus | None = None,
         n_shots: int | str = "auto",
         n_steps: int = TUNING_STEPS,
-        max_time: float | None = 210,
+        max_time: float | None = None,
         image_shape: tuple[int, ...] | None = None,
         channel_axis: int = -1,
         data_range: float | str = "auto",
@@ -201,6 +238,8 @@ class DefocusAdapter(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
         self.strategy = strategy
         self.teacher = teacher
         self.random_state = random_state
+        self.fine_tune = fine_tune
+        self.feed = feed
         self.scoring = scoring
         self.cv = cv
         self.camera = camera
@@ -238,7 +277,7 @@ class DefocusAdapter(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
             With no frames of either kind and no ``camera``, the plain estimator is fitted.
         labelled_frames : array-like, default=None
             Further frames. They choose the strategy, measure the forecast, and then join the
-            retraining. Twenty help, and fifty are better.
+            training. Twenty help, and fifty are better.
         frame_labels : array-like, default=None
             Their labels.
         groups : array-like of shape (n,), default=None
@@ -250,50 +289,64 @@ class DefocusAdapter(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
         -------
         self
         """
-        for name in [x for x in vars(self) if x.endswith("_") or x in ("_reference", "_results")]:
+        for name in [x for x in vars(self) if x.endswith("_") or x in FITTED]:
             delattr(self, name)
-        setup, fit_params = self._setup(), self._routed(groups, fit_params)
-        estimator = self.estimator
-        if is_function(estimator):
-            estimator = FrozenFunction(estimator, setup.reading).fit(X, y)
-        if frames is None and labelled_frames is None and frame_labels is None and not self.camera:
-            self._keep(_plainly_fitted(estimator, X, y, fit_params), AS_SHOT, {})
-            self.camera_ = self.restorer_ = self.rectifier_ = None
+        settings, estimator = self._settings(), self.estimator
+        fit_params, score_params = self._routed(groups, fit_params)
+        if X is None:
+            raise ValueError(
+                "X is None, but the adapter learns from the sharp training images and their "
+                "labels. With frames alone, put DefocusRemover() before the classifier."
+            )
+        self.camera_ = self.restorer_ = self.rectifier_ = None
+        self._front_end = self._blank = self._reducer = None
+        given = any(x is not None for x in (frames, labelled_frames, frame_labels, self.camera))
+        if given or is_function(estimator):
+            batch, kind = in_one_size(X, "X", settings.reading), kind_of(estimator)
+            labels = inputs.labels_of(estimator, y, len(batch))
+            data = TrainingSet(X, batch, labels, kind, groups, fit_params, score_params)
+            if is_function(estimator):
+                may_reduce = given and self.camera is None
+                estimator, data = frozen_classifier(
+                    estimator, data, settings.reading, self.feed, may_reduce
+                )
+            inputs.check_classes(estimator, data)
+        if not given:
+            self._keep(_plainly_fitted(estimator, X, y, fit_params), {"strategy": BASELINE})
             return self
-        batch = in_one_size(X, "X", setup.reading)
-        data = TrainingSet(
-            X, batch, *inputs.labels_of(estimator, y, len(batch)), groups, fit_params
-        )
-        inputs.check_classes(estimator, data)
+        if settings.fine_tune:
+            inputs.check_trainable(estimator, data, settings.reading)
         labelled = inputs.labelled_frames_of(estimator, data, labelled_frames, frame_labels)
-        setup = replace(setup, scorer=inputs.scorer_of(estimator, self.scoring, data))
-        result = adapted(estimator, data, frames, labelled, setup)
-        restorer, rectification = result.preparation.restorer, result.preparation.rectification
-        self.camera_ = public_twin(result.twin, setup.reading, setup.seed)
-        self.restorer_ = public_remover(restorer, n_jobs=self.n_jobs) if restorer else None
-        self.rectifier_ = (
-            public_rectifier(rectification, n_jobs=self.n_jobs) if rectification else None
+        settings = replace(settings, scorer=inputs.scorer_of(estimator, self.scoring, data))
+        result = adapted(estimator, data, batch, frames, labelled, settings)
+
+        steps, model = result.solution.preparation, result.solution.model
+        self.camera_ = public_twin(result.twin, settings.reading, settings.seed)
+        self.restorer_ = steps.restorer and public_remover(steps.restorer, n_jobs=self.n_jobs)
+        self.rectifier_, self._reducer = (
+            step and public_rectifier(step, n_jobs=self.n_jobs)
+            for step in (steps.rectification, steps.reduction)
         )
-        self._reference = result.reference
-        self._keep(
-            _plainly_fitted(estimator, X, y, fit_params)
-            if result.estimator is None
-            else result.estimator,
-            result.strategy,
-            result.results,
-        )
+        self._front_end = steps.front_end.model if steps.front_end else None
+        self._reference, self._pictures = result.reference, result.pictures
+        self._blank = data.as_given(np.zeros_like(data.batch[:1]))
+        model = _plainly_fitted(estimator, X, y, fit_params) if model is None else model
+        self._keep(model, result.results | {"digest": digest(model, self._front_end, self.camera_)})
         return self
 
-    def _keep(self, estimator: Any, strategy: str, results: dict[str, Any]) -> None:
+    def _keep(self, estimator: Any, results: dict[str, Any]) -> None:
         figures = results.get("figures", {})
         self.forecast_, self.forecast_intervals_, self.scores_ = (
             {name: own[key] for name, own in figures.items()}
             for key in ("value", "interval", "score")
         )
-        self.strategy_, self.forecast_is_bound_ = strategy, results.get("is_bound", False)
+        self.strategy_, self.forecast_is_bound_ = (
+            results["strategy"],
+            results.get("is_bound", False),
+        )
         self._results, self.estimator_ = results, estimator
 
-    def _setup(self) -> AdapterSettings:
+    def _settings(self) -> AdapterSettings:
         checks.option("strategy", self.strategy, ("auto", *STRATEGIES))
         estimator, camera = self.estimator, self.camera
         if not (
@@ -301,14 +354,16 @@ class DefocusAdapter(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
         ):
             raise TypeError(
                 "estimator must be a scikit-learn classifier, outlier detector or regressor with "
-                f"fit and predict, a PyTorch module or a function, got {type(estimator).__name__}. "
-                "A LocalOutlierFactor needs novelty=True."
+                f"fit and predict, a PyTorch module, a function or an ONNX file's path, got "
+                f"{type(estimator).__name__}. A LocalOutlierFactor needs novelty=True."
             )
-        if is_frozen(estimator) and self.strategy == RETRAIN:
-            raise ValueError(
-                "strategy='retrain' cannot retrain a FrozenEstimator, a module or a function. Pass "
-                "the estimator itself, or choose another strategy."
+        if checks.flag("fine_tune", self.fine_tune) and not is_module(estimator):
+            raise TypeError(
+                f"fine_tune=True takes a PyTorch module, got {type(estimator).__name__}. A "
+                "scikit-learn estimator is retrained without it."
             )
+        if self.feed and not is_file(estimator):
+            raise ValueError("feed describes an ONNX file, and estimator is none. Leave it out.")
         if not isinstance(camera, TiltedDefocus | None):
             raise TypeError(f"camera must be a TiltedDefocus or None, got {type(camera).__name__}.")
         check_teacher(self.teacher)
@@ -318,7 +373,7 @@ class DefocusAdapter(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
             checks.verbosity(self.verbose),
         )
         training = Training(
-            estimator if self.teacher is None and is_module(estimator) else self.teacher,
+            self.teacher,
             checks.integer("n_steps", self.n_steps, 0),
             checks.number("max_time", self.max_time, above=0, also=(None,)) or np.inf,
             seed,
@@ -328,28 +383,47 @@ class DefocusAdapter(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
             None if checks.is_auto(self.n_shots) else checks.integer("n_shots", self.n_shots, 1)
         )
         values, call = camera and camera.get_params(), Call(n_jobs=self.n_jobs, verbose=verbose)
-        return AdapterSettings(
-            self.strategy, n_shots, training, self.cv, values, Reading.among(vars(self)), call, seed
+        reading, fine_tune = Reading.among(vars(self)), bool(self.fine_tune)
+        settings = AdapterSettings(
+            self.strategy,
+            fine_tune,
+            n_shots,
+            training,
+            self.cv,
+            values,
+            reading,
+            call,
+            seed,
+            is_file(estimator),
         )
+        check_strategy(estimator, settings)
+        return settings
 
-    def _routed(self, groups: Any, fit_params: dict[str, Any]) -> dict[str, Any]:
-        """Return what the estimator's ``fit`` gets."""
+    def _routed(self, groups: Any, params: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+        """Return what the estimator's ``fit`` gets, and what the scorer gets."""
         given = {} if groups is None else {"groups": groups}
-        if is_function(self.estimator):
-            return {}
         if get_config()["enable_metadata_routing"]:
-            return dict(process_routing(self, "fit", **fit_params, **given).estimator.fit)
+            routed = process_routing(self, "fit", **params, **given)
+            return dict(routed.get("estimator", {}).get("fit", {})), dict(
+                routed.get("scorer", {}).get("score", {})
+            )
+        weights = inputs.weights_for(self.scoring, params)
+        if is_function(self.estimator):
+            return {}, weights
         is_search = hasattr(self.estimator, "refit") and hasattr(self.estimator, "cv")
         takes_groups = is_search or has_fit_parameter(self.estimator, "groups")
-        return fit_params | (given if takes_groups else {})
+        return params | (given if takes_groups else {}), weights
 
     def get_metadata_routing(self) -> MetadataRouter:
-        """Return how metadata reach the estimator's ``fit``, with scikit-learn's routing on."""
+        """Return how metadata reach the estimator and the scorer, if their routing is on."""
         router = MetadataRouter(owner=type(self).__name__).add_self_request(self)
-        if is_function(self.estimator):
-            return router
-        mapping = MethodMapping().add(caller="fit", callee="fit")
-        return router.add(estimator=self.estimator, method_mapping=mapping)
+        if not is_function(self.estimator):
+            mapping = MethodMapping().add(caller="fit", callee="fit")
+            router.add(estimator=self.estimator, method_mapping=mapping)
+        if self.scoring is not None:
+            mapping = MethodMapping().add(caller="fit", callee="score")
+            router.add(scorer=get_scorer(self.scoring), method_mapping=mapping)
+        return router
 
     def predict(self, X: Any) -> np.ndarray:
         """Return the estimator's answers for frames.
@@ -394,11 +468,17 @@ class DefocusAdapter(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return ``scoring`` on frames. Without one, the accuracy, or a regressor's R squared."""
         weights = {} if sample_weight is None else {"sample_weight": sample_weight}
+        X = self._prepared(X)
+        model = signed(self.estimator_, self._good_answer(y))
         if self.scoring is None:
             metric = r2_score if kind_of(self.estimator) == REGRESSOR else accuracy_score
-            return float(metric(y, self.predict(X), **weights))
-        X = self._prepared(X)
-        return float(check_scoring(self.estimator_, self.scoring)(self.estimator_, X, y, **weights))
+            return float(metric(y, model.predict(X), **weights))
+        return float(check_scoring(self.estimator_, self.scoring)(model, X, y, **weights))
+
+    def _good_answer(self, y: Any) -> Any:
+        """Labels in a detector's own terms are compared with its answers as they are."""
+        good = self._results.get("good_answer")
+        return GOOD if good is None or good in np.ravel(y).tolist() else good
 
     def _answers(self, method: str, X: Any) -> np.ndarray:
         X = self._prepared(X)
@@ -409,23 +489,31 @@ class DefocusAdapter(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
         if self.camera_ is None:
             return X
         twin, steps = core_of(self.camera_), self._steps()
-        if not (steps.restorer or steps.rectification):
-            if not self._results.get("is_ragged"):
-                check_like(X, "X", twin.result)
+        if not steps.steps and self._results.get("is_ragged"):
             return X
-        batch = check_like(X, "X", twin.result)
-        fit = steps.restorer and steps.restorer.fit
+        batch, sharp = check_like(X, "X", self._raw_format()), twin.format
+        shape = (math.prod(sharp.layout.shape),) if sharp.is_flat else sharp.layout.shape
+        like = X if self._blank is None else self._blank
+        if not steps.steps and type(X) is type(like) and np.shape(X)[1:] == np.shape(like)[1:]:
+            return X
+        fit = steps.restorer.fit if steps.restorer and not steps.reduction else None
         if fit and fit.removes_blur and fit.is_contradicted_by(twin.result.images(batch)):
             warn_user(InputWarning(SHARP_BATCH))
-        images, sharp = steps(batch, Call(n_jobs=self.n_jobs)), twin.format
-        shape = (-1,) if sharp.is_flat else sharp.layout.shape
-        return held_like(X, in_type(images.reshape(len(images), *shape), sharp.dtype))
+        images = steps(batch, Call(n_jobs=self.n_jobs))
+        return held_like(like, in_type(images.reshape(len(images), *shape), sharp.dtype))
 
     def _steps(self) -> Preparation:
+        format = self._twin("predict").format
         return Preparation(
             core_of(self.restorer_).one_blur() if self.restorer_ else None,
             core_of(self.rectifier_) if self.rectifier_ else None,
+            FrontNetwork(self._front_end, format) if self._front_end else None,
+            core_of(self._reducer) if self._reducer else None,
         )
+
+    def _raw_format(self) -> Format:
+        """Return that of the frames as the camera delivers them."""
+        return core_of(self._reducer).format if self._reducer else self._twin("predict").result
 
     def drifted(self, frames: Any) -> bool:
         """Return whether new frames no longer look like those of the calibration.
@@ -444,56 +532,128 @@ class DefocusAdapter(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
             If True, fit again with these frames.
         """
         format = self._twin("drifted").result
-        images = format.images(check_like(frames, "frames", format))
-        check_count(len(images), "frames")
-        return self._reference.differs_from(images)
+        batch = check_like(frames, "frames", self._raw_format())
+        check_count(len(batch), "frames")
+        return self._reference.differs_from(format.images(reduced(batch, self._steps().reduction)))
 
-    def report(self) -> Report:
-        """Describe the camera, and what to expect of each class, for whoever signs the line off.
+    def report(
+        self,
+        frames: Any = None,
+        labels: Any = None,
+        *,
+        min_accuracy: float | None = None,
+        min_recall: float | None = None,
+    ) -> Report:
+        """Say what to expect, or test the adapter, for whoever signs the line off.
+
+        Parameters
+        ----------
+        frames : array-like, default=None
+            Test frames. Any that ``fit`` was given are refused. Without ``labels``, the report says
+            whether the camera has drifted.
+        labels : array-like, default=None
+            Their labels.
+        min_accuracy, min_recall : float, default=None
+            The least accuracy, and the least recall of each class. If neither is given, they are
+            0.95 and 0.9.
 
         Returns
         -------
         object
-            It prints as text, and shows in a notebook. Its ``save(path)`` writes one HTML file that
-            needs no network.
+            It prints as text, and shows in a notebook. Its ``verdict`` is "passed", "failed" or
+            "undecided", by the 95% intervals, or None without labels. Its ``save(path)`` writes one
+            HTML file that needs no network, and ``save(path, pictures=False)`` one that shows no
+            image of yours. A loaded adapter has no pictures but the test frames'.
         """
-        twin = self._twin("report")
-        if not self._results:
+        twin, limits = self._twin("report"), limits_of(min_accuracy, min_recall)
+        if "figures" not in self._results:
             raise ValueError("This adapter was saved before there were reports. Fit it again.")
-        sections = sections_of(self._results, self.strategy_, twin.in_words())
-        return Report(sections, pictures(twin, self._reference.sharp, self._reference.frame))
+        if labels is None and (min_accuracy, min_recall) == (None, None):
+            drift = None if frames is None else self.drifted(frames)
+            return report_of(self._results, self._pictures, has_drifted=drift)
+        if frames is None or labels is None:
+            raise ValueError("A test takes both frames and their labels. Give both.")
+        format = self._raw_format()
+        batch = check_like(frames, "frames", format)
+
+        def predict(frames: np.ndarray) -> np.ndarray:
+            return signed(self.estimator_, self._good_answer(())).predict(self._prepared(frames))
+
+        def see(frame: np.ndarray) -> np.ndarray:
+            return picture(self._steps()(frame, Call()), twin.format)
+
+        names = [f"frames[{k}]" for k in range(len(batch))]
+        return tested(self._results, batch, format, labels, names, limits, predict, see)
 
     def plot(self) -> Any:
         """Show a sharp image, the twin's shot of it, a real frame, and the blur's radii.
 
-        If the camera has another view or light, it shows that frame rectified too. It needs
-        matplotlib.
+        If anything runs before the estimator, it also shows what that makes of the frame. A loaded
+        adapter shows only the radii. It needs matplotlib.
 
         Returns
         -------
         matplotlib.figure.Figure
         """
-        return plot_twin(self._twin("plot"), self._reference.sharp, self._reference.frame)
+        return plot_twin(self._twin("plot"), self._pictures.camera)
 
     def to_onnx(
-        self, path: str | os.PathLike[str], *, quantised: bool = True, channels_first: bool = False
+        self,
+        path: str | os.PathLike[str],
+        *,
+        with_classifier: bool | None = None,
+        quantised: bool = True,
+        channels_first: bool = False,
     ) -> None:
-        """Write all that runs before the estimator as one ONNX file, which takes raw frames.
+        """Write one ONNX file, which takes raw "frames". That needs the ``export`` extra.
 
-        That is ``restorer_`` and then ``rectifier_``. The parameters are those of
-        :meth:`DefocusRemover.to_onnx`.
+        Parameters
+        ----------
+        path : str or path
+            The file. One that exists is replaced.
+        with_classifier : bool, default=None
+            If True, the file holds the classifier too, which must be a module or an ONNX file. It
+            gives the "scores" of ``predict_proba``, names its classes in its metadata, and is
+            compared with the adapter before it is written. If False, it gives what the estimator
+            is fed, as "restored". None is True for an ONNX file alone.
+        quantised, channels_first : bool
+            As in :meth:`DefocusRemover.to_onnx`.
         """
         self._twin("to_onnx")
-        if not (self.restorer_ or self.rectifier_):
+        checks.flag("quantised", quantised), checks.flag("channels_first", channels_first)
+        steps, model = self._steps(), self.estimator_
+        if is_file(self.estimator) if with_classifier is None else with_classifier:
+            content = self._whole_model(quantised, channels_first)
+        elif steps.steps:
+            unit = float(model.reading.data_range) if isinstance(model, FrozenModule) else 1.0
+            content = as_onnx(steps, Call(), quantised, channels_first, unit)
+        else:
             raise ValueError(
                 f"Under {self.strategy_!r} this estimator takes the frames as they are, so there "
-                "is nothing to export. Serve estimator_ alone."
+                "is nothing to export before it. Serve it alone, or pass with_classifier=True."
             )
-        model = as_onnx(self._steps(), Call(), quantised, channels_first)
-        save({Path(path): model}, overwrite=True)
+        save({Path(path): content}, overwrite=True)
+
+    def _whole_model(
+        self, quantised: bool, channels_first: bool, frames: np.ndarray | None = None
+    ) -> bytes:
+        if not isinstance(self.estimator_, FrozenNetwork):
+            raise TypeError(
+                "with_classifier=True takes a PyTorch module or an ONNX file, got "
+                f"{type(self.estimator).__name__}. Export only what runs before it."
+            )
+        steps, formats = self._steps(), (self._raw_format(), self._twin("to_onnx").format)
+        record = ServedRecord(
+            self._results, formats[0], steps.reduction, self._reference, channels_first
+        )
+        flags = quantised, channels_first
+        return whole_model(
+            self.estimator_, steps, formats, record.metadata(), flags, self.predict_proba, frames
+        )
 
     def _twin(self, method: str) -> Twin:
-        check_is_fitted(self)
+        if not self.__sklearn_is_fitted__():  # asked first, since the full check builds the tags
+            check_is_fitted(self)
         if self.camera_ is None:
             raise ValueError(f"{method} needs a calibrated camera. Fit with frames=... first.")
         return core_of(self.camera_)
@@ -501,6 +661,16 @@ class DefocusAdapter(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
     @property
     def classes_(self) -> np.ndarray:
         return self.estimator_.classes_
+
+    @property
+    def module_(self) -> Any:
+        if not (self.fine_tune and isinstance(self.estimator_, FrozenModule)):
+            raise AttributeError("module_ takes a PyTorch module, and fine_tune=True.")
+        return self.estimator_.module
+
+    @property
+    def feed_(self) -> dict[str, Any]:
+        return vars(self.estimator_.feed) | {"classes": self.classes_.tolist()}
 
     @property
     def offset_(self) -> float:
@@ -532,19 +702,22 @@ class DefocusAdapter(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
         return tags
 
     def __getstate__(self) -> dict[str, Any]:
-        attributes = {name: value for name, value in vars(self).items() if name != "_reference"}
-        if isinstance(own := attributes.get("estimator_"), FrozenFunction):  # a private class
-            attributes["estimator_"] = own.function, tuple(own.reading), own.classes_
+        # The pictures are the customer's, and a pickle is handed on.
+        attributes = {k: x for k, x in vars(self).items() if k not in ("_reference", "_pictures")}
         return pickles.adapter_state(attributes, getattr(self, "_reference", None))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         attributes, reference = pickles.adapter_from(state)
         self.__dict__.update(defaults_of(self) | attributes)
         if reference:
-            self._reference = reference
-        if isinstance(own := attributes.get("estimator_"), tuple):
-            self.estimator_ = FrozenFunction(own[0], Reading(*own[1]))
-            self.estimator_.classes_ = own[2]
+            self._reference, self._pictures = reference, ReportPictures()
+
+
+def served_with_report(adapter: DefocusAdapter, frames: np.ndarray) -> tuple[bytes, Report, Twin]:
+    """Return the whole ONNX file, tried on these frames, a report that names it, and the twin."""
+    fitted, model = vars(adapter), adapter._whole_model(False, False, frames)  # noqa: SLF001
+    results = fitted["_results"] | {"digest": hashlib.sha256(model).hexdigest()}
+    return model, report_of(results, fitted["_pictures"]), core_of(fitted["camera_"])
 
 
 def _plainly_fitted(estimator: Any, X: Any, y: Any, fit_params: dict[str, Any]) -> Any:

@@ -16,7 +16,7 @@ PACKAGE = Path(skndr.__file__).parent
 #: From top to bottom. "" is the files that lie loose, which are the public API.
 LAYERS = [
     *("__main__.py", "cli", "", "_saving", "_adaptation", "_training", "datasets", "_serving"),
-    *("_calibration", "_restoration", "_io", "_camera", "_arrays", "_numerics"),
+    *("_calibration", "_restoration", "_io", "_camera", "_arrays", "_numerics", "_version.py"),
 ]
 SOURCES = {
     path.relative_to(PACKAGE): ast.parse(path.read_text("utf-8")) for path in PACKAGE.rglob("*.py")

@@ -2,6 +2,7 @@
 
 import io
 import pickle
+import re
 import runpy
 import subprocess
 import sys
@@ -16,6 +17,7 @@ from sklearn.datasets import load_sample_image
 from sklearn.exceptions import NotFittedError
 
 import scenes
+import skndr
 from skndr import CompatibilityWarning, DefocusOperator, DefocusRemover, TiltedDefocus, learn_prior
 
 SAVED = sorted(Path(__file__).parent.glob("format*/*.joblib"))
@@ -39,11 +41,22 @@ def name(path):
     return f"{path.parent.name}-{path.stem}"
 
 
+def saved_again(value):
+    """Return a copy through a pickle, which must name no private class."""
+
+    class Watcher(pickle.Unpickler):
+        def find_class(self, module, name):
+            assert not module.startswith("skndr") or name in (*skndr.__all__, "load_prior")
+            return super().find_class(module, name)
+
+    return Watcher(io.BytesIO(pickle.dumps(value))).load()
+
+
 @pytest.mark.parametrize("path", OPERATORS, ids=name)
 def test_an_old_operator_gives_the_product_that_it_gave(path):
     case = joblib.load(path)
     x, y = case["x"], case["result"]
-    for operator in (case["operator"], pickle.loads(pickle.dumps(case["operator"]))):
+    for operator in (case["operator"], saved_again(case["operator"])):
         assert_allclose(operator @ x, y, atol=1e-6)
         assert (operator.T @ y) @ x == pytest.approx(y @ y, rel=1e-4)
 
@@ -52,7 +65,7 @@ def test_an_old_operator_gives_the_product_that_it_gave(path):
 def test_an_old_estimator_gives_the_images_that_it_gave(path):
     case = joblib.load(path)
     tolerance = 1e-4 + ROUNDING.get(name(path), 0)
-    for estimator in (case["estimator"], pickle.loads(pickle.dumps(case["estimator"]))):
+    for estimator in (case["estimator"], saved_again(case["estimator"])):
         result = np.asarray(estimator.transform(case["X"]))
         assert result.dtype == case["result"].dtype
         assert_allclose(result, case["result"], atol=tolerance * case["result"].max())
@@ -64,26 +77,35 @@ def test_an_old_estimator_gives_the_images_that_it_gave(path):
 @pytest.mark.parametrize("path", ADAPTERS, ids=name)
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
 def test_an_old_adapter_predicts_as_it_did(path, monkeypatch):
-    features = runpy.run_path(path.with_name("write.py"))["fine_power"]
-    features.__module__ = "__main__"
-    monkeypatch.setattr(sys.modules["__main__"], "fine_power", features, raising=False)
+    if "module" in path.stem:
+        pytest.importorskip("torch")
+    for title, function in runpy.run_path(path.with_name("write.py")).items():
+        if title in ("fine_power", "three_scores"):
+            function.__module__ = "__main__"
+            monkeypatch.setattr(sys.modules["__main__"], title, function, raising=False)
     case = joblib.load(path)
-    saved = np.log(case["result"] + 1e-300)
+    method = case.get("method", "predict_proba")
+    scaled = (lambda x: np.log(x + 1e-300)) if method == "predict_proba" else np.asarray
+    saved, data = scaled(case["result"]), pickle.dumps(case["adapter"])
     # The 8-bit network's rounding moves these by up to 0.7%. Without the restorer they are 50% off.
-    tolerance = 0.02 if case["adapter"].strategy_ == "restore" else 1e-6
-    for adapter in (case["adapter"], pickle.loads(pickle.dumps(case["adapter"]))):
-        error = np.log(adapter.predict_proba(case["X"]) + 1e-300) - saved
+    tolerance = 0.02 if case["adapter"].strategy_ == "restore" else 1e-5
+    for adapter in (case["adapter"], pickle.loads(data)):
+        error = scaled(getattr(adapter, method)(case["X"])) - saved
         assert np.linalg.norm(error) < tolerance * np.linalg.norm(saved)
         assert_allclose(adapter.camera_.transform(case["sharp"][:4]), case["shots"], atol=1.01)
         assert adapter.forecast_ == case["forecast"]
         assert adapter.drifted(case["sharp"]) and not adapter.drifted(case["X"])
         assert clone(adapter).get_params().keys() == adapter.get_params().keys()
+    assert case["sharp"][0].tobytes() not in data and b"_adaptation" not in data
+    if "report" in case:
+        [adapted] = re.findall(r"^Adapted +(\S+)", case["report"], re.MULTILINE)
+        assert re.search(rf"^Adapted +{adapted} ", str(adapter.report()), re.MULTILINE)
 
 
 def migrated(path, message):
     with pytest.warns(CompatibilityWarning, match=message):
         case = joblib.load(path)
-    return case, pickle.loads(pickle.dumps(case["estimator"]))  # which warns no more
+    return case, saved_again(case["estimator"])  # which warns no more
 
 
 @pytest.mark.parametrize("path", SEARCHES, ids=name)
@@ -125,27 +147,6 @@ def test_format_1_opens_before_skndr_is_imported():
     [path] = [path for path in SAVED if name(path) == "format1-photograph"]
     code = "import joblib, sys; print(joblib.load(sys.argv[1])['estimator'].method_)"
     assert subprocess.check_output([sys.executable, "-c", code, path], text=True).strip() == "tv"
-
-
-def names_in(data):
-    named = set()
-
-    class Watcher(pickle.Unpickler):
-        def find_class(self, module, name):
-            if module.startswith("skndr"):
-                named.add(name)
-            return super().find_class(module, name)
-
-    Watcher(io.BytesIO(data)).load()
-    return named
-
-
-@pytest.mark.filterwarnings("ignore::skndr.CompatibilityWarning")
-@pytest.mark.parametrize("path", [path for path in SAVED if path not in ADAPTERS], ids=name)
-def test_a_new_pickle_names_no_private_class(path):
-    case = joblib.load(path)
-    named = names_in(pickle.dumps(case.get("estimator", case.get("operator"))))
-    assert named <= {"DefocusOperator", "DefocusRemover", "TiltedDefocus", "load_prior"}
 
 
 @pytest.mark.filterwarnings("ignore:The images contradict")

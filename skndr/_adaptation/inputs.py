@@ -1,49 +1,64 @@
 """Checking what an adapter is given, before any work."""
 
+import inspect
 import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from sklearn.exceptions import UndefinedMetricWarning
-from sklearn.metrics import check_scoring
+from sklearn.base import clone
+from sklearn.exceptions import NotFittedError, UndefinedMetricWarning
+from sklearn.metrics import check_scoring, get_scorer
 from sklearn.utils import check_consistent_length
 
+from .._arrays.formats import Format, Reading
 from .._arrays.layout import as_batch
+from .._arrays.messages import ignore
+from .frozen.decoding import check_order
+from .judge import is_built_in
 from .learner import is_frozen
-from .tasks import CLASSIFIER, DETECTOR, REGRESSOR, as_values, class_names, detector_labels, kind_of
+from .tasks import CLASSIFIER, DETECTOR, REGRESSOR, as_values, detector_labels, kind_of
 from .training_set import TrainingSet
 
 
-def labels_of(estimator: Any, y: Any, count: int) -> tuple[Any, np.ndarray]:
-    """Return the labels as the trials use them, and each image's class as a number from 0."""
+def labels_of(estimator: Any, y: Any, count: int) -> Any:
+    """Return the labels as the trials use them."""
     kind = kind_of(estimator)
     if kind != DETECTOR and y is None:
         raise ValueError("DefocusAdapter requires y to be passed, but the target y is None.")
     check_consistent_length(range(count), y)
     y = detector_labels(y, count, "y") if kind == DETECTOR else y
-    y = y if hasattr(y, "shape") else np.asarray(y)
-    if kind == REGRESSOR:
-        return y, np.zeros(count, int)
-    return y, np.unique(class_names(as_values(y)), return_inverse=True)[1]
+    return y if hasattr(y, "shape") else np.asarray(y)
 
 
 def check_classes(estimator: Any, data: TrainingSet) -> None:
-    """Refuse labels that a frozen classifier never gives, by which all would seem equally wrong."""
-    if (
-        kind_of(estimator) != CLASSIFIER
-        or not is_frozen(estimator)
-        or as_values(data.y).shape[1] > 1
-    ):
+    """Refuse labels by which a frozen classifier would seem wrong on its own sharp images."""
+    if data.kind != CLASSIFIER or not is_frozen(estimator) or as_values(data.y).shape[1] > 1:
         return
-    labels, known = set(as_values(data.y)[:, 0].tolist()), getattr(estimator, "classes_", None)
-    said = set(np.ravel(estimator.predict(data.as_given(data.batch[:16]))).tolist())
-    known = set() if known is None else set(np.ravel(known).tolist())
+    images, y = data.examples()
+    try:
+        answers = np.ravel(estimator.predict(images))
+    except NotFittedError:  # what wraps the frozen classifier is still to be fitted
+        estimator = clone(estimator).fit(data.X, data.y, **data.fit_params)
+        answers = np.ravel(estimator.predict(images))
+    labels, said = set(data.labels.tolist()), set(answers.tolist())
+    known = set(np.ravel(getattr(estimator, "classes_", [])).tolist())
     if not (labels <= known if said <= known else said & labels):
         theirs = known if said <= known else said
         raise ValueError(
             f"y holds the labels {sorted(labels, key=str)[:5]}, but the frozen classifier's "
             f"classes are {sorted(theirs, key=str)[:5]}. Give y in its own classes."
+        )
+    check_order(y, answers)
+
+
+def check_trainable(model: Any, data: TrainingSet, reading: Reading) -> None:
+    format = Format.of(data.batch, reading, ignore)
+    if not (list(model.module.parameters()) and model.differentiable(data, format)):
+        raise ValueError(
+            "fine_tune=True takes a module with parameters, and with scores through which "
+            "gradients flow. Pass it as it was before it was frozen or quantised, or drop "
+            "fine_tune."
         )
 
 
@@ -72,6 +87,18 @@ def labelled_frames_of(
     return frames, given.reshape(count, *np.shape(data.y)[1:])
 
 
+def weights_for(scoring: Any, params: dict[str, Any]) -> dict[str, Any]:
+    """Without metadata routing, a search hands ``sample_weight`` to any scorer that takes it."""
+    if scoring is None or params.get("sample_weight") is None:
+        return {}
+    scorer = get_scorer(scoring)
+    if is_built_in(scorer):
+        takes_weights = "sample_weight" in scorer.get_metadata_routing().score.requests
+    else:
+        takes_weights = "sample_weight" in inspect.signature(scorer).parameters
+    return {"sample_weight": np.asarray(params["sample_weight"])} if takes_weights else {}
+
+
 def scorer_of(estimator: Any, scoring: Any, data: TrainingSet) -> Callable[..., float] | None:
     """Return the scorer, once it has scored an estimator of this kind that takes no time to fit."""
     if scoring is None:
@@ -79,12 +106,12 @@ def scorer_of(estimator: Any, scoring: Any, data: TrainingSet) -> Callable[..., 
     if not (isinstance(scoring, str) or callable(scoring)):
         raise TypeError(f"scoring must be one name or one callable, got {scoring!r}.")
     scorer = check_scoring(estimator, scoring)
-    if not type(scorer).__module__.startswith("sklearn"):
+    if not is_built_in(scorer):
         return scorer  # the user's own may need the real estimator
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UndefinedMetricWarning)
-            if np.isnan(scorer(_StandIn(estimator, data.y), np.arange(len(data)), data.y)):
+            if np.isnan(scorer(_Oracle(estimator, data.y), np.arange(len(data)), data.y)):
                 raise ValueError("It has no value for them. A detector's y may need faults, as -1.")
     except (ValueError, TypeError, AttributeError) as error:
         raise ValueError(
@@ -94,7 +121,7 @@ def scorer_of(estimator: Any, scoring: Any, data: TrainingSet) -> Callable[..., 
     return scorer
 
 
-class _StandIn:
+class _Oracle:
     """Has the estimator's methods, and answers with the labels themselves."""
 
     def __init__(self, estimator: Any, y: Any) -> None:

@@ -1,46 +1,23 @@
-"""Fitting clones of the user's estimator on images and on their shots."""
+"""Fitting clones of the user's estimator, and asking them."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+import functools
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 from sklearn import get_config
-from sklearn.base import clone, is_classifier
+from sklearn.base import clone
+from sklearn.ensemble import VotingClassifier, VotingRegressor
 from sklearn.frozen import FrozenEstimator
-from sklearn.model_selection import ShuffleSplit, check_cv
+from sklearn.model_selection import FixedThresholdClassifier
 from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 
-from .frozen import FrozenFunction, is_function
-from .tasks import DETECTOR, FAULT, as_values, kind_of
-from .training_set import Fold, TrainingSet, params_of, rows_of
-
-
-@dataclass(frozen=True, eq=False)
-class Rows:
-    """What an estimator is fitted on."""
-
-    inputs: np.ndarray
-    #: For each row, the training image whose label and fit parameters it has.
-    images: np.ndarray
-    #: For each row, the number of the labelled frame that it is, or else -1.
-    frames: np.ndarray
-
-    @classmethod
-    def of(cls, copies: np.ndarray) -> "Rows":
-        """Take (copies, images, ...). An image's copies lie together, for unshuffled folds."""
-        images = np.arange(copies.shape[1]).repeat(len(copies))
-        return cls(copies.swapaxes(0, 1).reshape(-1, *copies.shape[2:]), images, 0 * images - 1)
-
-    def __getitem__(self, chosen: np.ndarray) -> "Rows":
-        return Rows(self.inputs[chosen], self.images[chosen], self.frames[chosen])
-
-    def __add__(self, other: "Rows") -> "Rows":
-        return Rows(
-            *map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True))
-        )
+from .frozen.classifier import FrozenFunction, is_function
+from .rows import NO_FRAME, Rows
+from .searches import copies_kept_together
+from .tasks import DETECTOR, FAULT, GOOD, as_values, good_answer, signed
+from .training_set import TrainingSet, params_of, rows_of
 
 
 class Learner:
@@ -49,107 +26,132 @@ class Learner:
     The *inputs* of the remaining steps are those features, or else the images themselves.
     """
 
-    def __init__(self, estimator: Any, data: TrainingSet, frame_labels: Any) -> None:
-        self.estimator, self.data, self.kind = estimator, data, kind_of(estimator)
-        self.frame_labels, self.extractor = frame_labels, None
-        #: The steps that turn images into features: the extractor, or those of a frozen pipeline.
-        self.feature_steps = _frozen_steps(estimator)
+    def __init__(self, estimator: Any, data: TrainingSet) -> None:
+        self.estimator, self.data, self.extractor = estimator, data, None
+        #: What a detector calls a good part. Its first fit shows that.
+        self.good_answer: Any = None
         if count := _stateless_steps(estimator, data):
             first = np.arange(2)
             sample = data.as_given(data.batch[first])
             extractor = clone(estimator[:count]).fit(sample, rows_of(data.y, first))
             # A data frame's names or a sparse matrix would not survive being cut into rows.
             if type(_through(extractor, sample)) is np.ndarray:
-                self.extractor = self.feature_steps = extractor
+                self.extractor = extractor
 
     def inputs(self, images: np.ndarray) -> np.ndarray:
         """Take images in the layout and on the scale of the training set."""
         if self.extractor is None:
             return self.data.typed(images)
-        return self.features(images)
+        return _through(self.extractor, self.data.as_given(images))
 
-    def features(self, images: np.ndarray) -> Any:
-        return _through(self.feature_steps, self.data.as_given(images))
+    @functools.cached_property
+    def sharp(self) -> Rows:
+        return self.rows(self.inputs(self.data.batch), np.arange(len(self.data)))
+
+    def rows(self, inputs: np.ndarray, images: np.ndarray) -> Rows:
+        """Take the inputs of training images or of their shots, and which image each one shows."""
+        return Rows(inputs, as_values(self.data.y)[images], images, np.full(len(images), NO_FRAME))
+
+    def frame_rows(self, inputs: np.ndarray, labels: np.ndarray, frames: np.ndarray) -> Rows:
+        """A frame has no fit parameters of its own, so it takes those of an image of its class."""
+        known = as_values(self.data.y)
+        alike = np.array([(label == known).all(axis=1).argmax() for label in labels])
+        return Rows(inputs, labels, alike, frames)
 
     def fitted(self, rows: Rows) -> Any:
         """Return a fitted clone of the whole estimator."""
-        if is_frozen(self.estimator) and type(self.estimator) is not Pipeline:
+        if isinstance(self.estimator, FrozenEstimator | FrozenFunction):
             return self.estimator
-        y = self._labels(rows)
-        if self.kind == DETECTOR:
-            rows, y = rows[y != FAULT], None
-        model = clone(self.estimator)
+        data, model = self.data, clone(self.estimator)
         head = self._head(model)
-        searches = [(search, search.cv) for search in _searches(head)]
-        for search, cv in searches:
-            search.cv = self._folds(search, cv, rows)
-        head.fit(
-            self._held(rows.inputs),
-            y,
-            **params_of(self.data.fit_params, len(self.data), rows.images),
-        )
-        for search, cv in searches:
-            search.cv = cv
+        if data.kind == DETECTOR:
+            rows = rows[rows.labels[:, 0] != FAULT]
+        with copies_kept_together(head, rows, data) as rows:
+            params = params_of(data.fit_params, len(data), rows.images)
+            head.fit(self.held(rows.inputs), self._y(rows), **params)
         if self.extractor is not None:
             model.steps = [*self.extractor.steps, *head.steps]
         return model
 
+    def reader(self, model: Any) -> Any:
+        """Return the part of a model that takes `held` inputs, with scikit-learn's answers."""
+        return self.signed(self._head(model))
+
+    def signed(self, model: Any) -> Any:
+        return signed(model, GOOD if self.good_answer is None else self.good_answer)
+
+    def settle_answers(self, model: Any) -> None:
+        if self.data.kind == DETECTOR:
+            good = self.sharp.inputs[self.data.labels != FAULT][:200]
+            self.good_answer = good_answer(np.ravel(self._head(model).predict(self.held(good))))
+
     def predict(self, model: Any, inputs: np.ndarray) -> np.ndarray:
-        return as_values(self._head(model).predict(self._held(inputs)))
+        return as_values(self.reader(model).predict(self.held(inputs)))
+
+    def sureness(self, model: Any, inputs: np.ndarray) -> np.ndarray | None:
+        """Return by how much each answer leads the next best, or how normal a detector finds it.
+
+        None if the estimator gives no scores.
+        """
+        reader = self.reader(model)
+        names = ("decision_function", "predict_proba", "score_samples")
+        name = next((name for name in names if hasattr(reader, name)), None)
+        if name is None or self.data.labels.size != as_values(self.data.y).size:
+            return None
+        scores = as_values(getattr(reader, name)(self.held(inputs))).astype(float)
+        if self.data.kind == DETECTOR:
+            return scores[:, 0]
+        if scores.shape[1] == 1:
+            return np.abs(scores[:, 0])
+        if name == "predict_proba":  # those near 1 differ only in their rivals' logarithms
+            scores = np.log(scores + 1e-30)
+        second, first = np.sort(scores, axis=1)[:, -2:].T
+        return first - second
+
+    def probabilities(self, model: Any, inputs: np.ndarray) -> np.ndarray:
+        """Return (n, classes of the training set), from whatever a classifier gives."""
+        labels, reader, held = self.data.class_labels[:, 0], self.reader(model), self.held(inputs)
+        if hasattr(reader, "predict_proba") and hasattr(reader, "classes_"):
+            return reader.predict_proba(held) @ (np.asarray(reader.classes_)[:, None] == labels)
+        return (self.predict(model, inputs) == labels).astype(float)
+
+    def held(self, inputs: np.ndarray) -> Any:
+        return self.data.as_given(inputs) if self.extractor is None else inputs
 
     def _head(self, model: Any) -> Any:
         return model if self.extractor is None else model[len(self.extractor) :]
 
-    def _held(self, inputs: np.ndarray) -> Any:
-        return self.data.as_given(inputs) if self.extractor is None else inputs
-
-    def _labels(self, rows: Rows) -> Any:
-        y, is_frame = rows_of(self.data.y, rows.images), rows.frames >= 0
-        if not is_frame.any():
+    def _y(self, rows: Rows) -> Any:
+        if self.data.kind == DETECTOR:
+            return None
+        y = rows_of(self.data.y, rows.images)
+        if np.array_equal(as_values(y), rows.labels):
             return y
-        values = np.concatenate([as_values(self.data.y), as_values(self.frame_labels)])
-        values = values[np.where(is_frame, len(self.data) + rows.frames, rows.images)]
-        values = values.reshape(np.shape(y))
-        return sparse.csr_array(values) if sparse.issparse(y) else values
-
-    def _folds(self, search: Any, cv: Any, rows: Rows) -> list[Fold]:
-        """Split the images, and let their shots follow. Each labelled frame joins one test fold."""
-        data = self.data
-        cv = ShuffleSplit(1, test_size=cv, random_state=0) if isinstance(cv, float) else cv
-        splitter = check_cv(cv, data.y, classifier=is_classifier(search))
-        splits = list(
-            splitter.split(
-                np.zeros(len(data)), data.y, data.groups if _takes_groups(splitter) else None
-            )
-        )
-        folds = []
-        for k, (train, test) in enumerate(splits):
-            is_frame, its_turn = rows.frames >= 0, rows.frames % max(len(splits), 2) == k
-            parts = (
-                np.where(is_frame, turn, np.isin(rows.images, own))
-                for own, turn in ((train, ~its_turn), (test, its_turn))
-            )
-            train, test = map(np.flatnonzero, parts)
-            folds += [(train, test)] if len(train) and len(test) else []
-        return folds
+        return sparse.csr_array(rows.labels) if sparse.issparse(y) else rows.labels.reshape(y.shape)
 
 
 def is_frozen(estimator: Any) -> bool:
+    """Return whether a fit on other images would leave its last word as it is."""
     if isinstance(estimator, Pipeline):
         return is_frozen(estimator.steps[-1][1])
+    if isinstance(estimator, FixedThresholdClassifier):
+        return is_frozen(estimator.estimator)
+    if isinstance(estimator, VotingClassifier | VotingRegressor):
+        return all(is_frozen(voter) for _, voter in estimator.estimators if voter != "drop")
     return isinstance(estimator, FrozenEstimator | FrozenFunction) or is_function(estimator)
+
+
+def has_seen_all_images(estimator: Any) -> bool:
+    """Return whether it holds a frozen predictor, from which no image can be held out."""
+    parts = estimator.get_params().values() if hasattr(estimator, "get_params") else ()
+    frozen = (x for x in parts if isinstance(x, FrozenEstimator))
+    return is_frozen(estimator) or any(hasattr(x, "predict") for x in frozen)
 
 
 def _through(extractor: Pipeline, images: Any) -> Any:
     for _, step in extractor.steps:
         images = images if step in (None, "passthrough") else step.transform(images)
     return images
-
-
-def _frozen_steps(estimator: Any) -> Pipeline | None:
-    """Return all but the last step of a frozen pipeline."""
-    inner: Any = estimator.estimator if isinstance(estimator, FrozenEstimator) else None
-    return inner[:-1] if type(inner) is Pipeline and len(inner) > 1 else None
 
 
 def _stateless_steps(estimator: Any, data: TrainingSet) -> int:
@@ -165,18 +167,3 @@ def _stateless_steps(estimator: Any, data: TrainingSet) -> int:
         if name in given or (learns and step not in (None, "passthrough")):
             return count
     return len(estimator) - 1
-
-
-def _searches(estimator: Any) -> Iterator[Any]:
-    """Yield the outermost estimators that split their rows into folds."""
-    if isinstance(estimator, Pipeline):
-        for _, step in estimator.steps:
-            yield from _searches(step)
-    elif not is_frozen(estimator) and not isinstance(getattr(estimator, "cv", ""), str):
-        yield estimator
-
-
-def _takes_groups(splitter: Any) -> bool:
-    """The other splitters warn that they ignore them."""
-    routing = getattr(splitter, "get_metadata_routing", None)
-    return routing is None or bool(routing().consumes("split", ["groups"]))

@@ -1,45 +1,74 @@
 """The pictures of a calibration."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from .._arrays.fitted import Call
+from .._arrays.formats import Format
+from .._arrays.scale import sample
 from .._camera.optics.description import blur_in_words
-from .._camera.rectification import Rectification, is_rectifiable
 from .._camera.twin import Twin
+from .._serving.preparation import Preparation
+from .answers import Answers
+from .tasks import REGRESSOR, class_names, named
+
+MOST_MISTAKES = 20
 
 
-def pictures(twin: Twin, sharp: np.ndarray, frame: np.ndarray) -> dict[str, np.ndarray]:
-    """Return uint8 pictures by their titles, given a sharp image and a frame as batches of one."""
-    panels = {
-        "A sharp image": twin.format.images(sharp),
-        "The twin's shot of it": twin.result.images(twin.transform(sharp, Call())),
-        "A real frame": twin.result.images(frame),
-    }
-    if is_rectifiable(twin.camera, tone=False):
-        rectification = Rectification.of(twin.camera, twin.result, twin.format, tone=True)
-        panels["That frame, rectified"] = twin.format.images(rectification.transform(frame, Call()))
-    stacks = {title: 255 * images.read()[0].clip(0, 1) for title, images in panels.items()}
-    return {
-        title: np.rint(np.moveaxis(x, 0, -1) if len(x) == 3 else x.mean(axis=0)).astype(np.uint8)
-        for title, x in stacks.items()
-    }
+def pictures(
+    twin: Twin, sharp: np.ndarray, frames: np.ndarray, preparation: Preparation
+) -> dict[str, np.ndarray]:
+    """Return uint8 pictures by their titles. ``sharp`` is a batch of one image."""
+    shot = twin.transform(sharp, Call())
+    shown = {"A sharp image": picture(sharp, twin.format)}
+    shown["The twin's shot of it"] = picture(shot, twin.result)
+    if len(frames):
+        frames = sample(frames)
+        nearest = np.argmin([np.linalg.norm(x.ravel() - shot.ravel()) for x in frames])
+        frame = frames[nearest : nearest + 1]
+        shown["A real frame"] = picture(frame, twin.result)
+        if preparation.steps:
+            seen = preparation(frame, Call())
+            shown["That frame, as the estimator sees it"] = picture(seen, twin.format)
+    return shown
 
 
-def plot_twin(twin: Twin, sharp: np.ndarray, frame: np.ndarray) -> Any:
-    """Return a figure, given a sharp image and a frame, each as a batch of one."""
+def mistakes(
+    answers: Answers, frames: np.ndarray, format: Format, names: Sequence[str]
+) -> dict[str, np.ndarray]:
+    """Return pictures of the first frames that were answered wrongly, each with one answer."""
+    if answers.kind == REGRESSOR:
+        return {}
+    truth, said = class_names(answers.truth), class_names(answers.predicted)
+    shown = {}
+    for row in np.flatnonzero(truth[answers.images] != said)[:MOST_MISTAKES]:
+        k, true, told = answers.images[row], truth[answers.images[row]], said[row]
+        caption = f"{names[k]}: {named(true, answers.kind)}, taken for {named(told, answers.kind)}"
+        shown[caption] = picture(frames[k : k + 1], format)
+    return shown
+
+
+def picture(batch: np.ndarray, format: Format) -> np.ndarray:
+    """Return the first image of a batch as grey or RGB, in 8 bits."""
+    planes = 255 * format.images(batch[:1]).read()[0].clip(0, 1)
+    pixels = np.moveaxis(planes, 0, -1) if len(planes) == 3 else planes.mean(axis=0)
+    return np.rint(pixels).astype(np.uint8)
+
+
+def plot_twin(twin: Twin, shown: dict[str, np.ndarray]) -> Any:
+    """Return a figure of some `pictures`, and of the blur's radii."""
     try:
         from matplotlib import pyplot
     except ImportError as error:
         raise ImportError("plot needs matplotlib. Run: pip install matplotlib") from error
 
-    shown = pictures(twin, sharp, frame)
-    figure, axes = pyplot.subplots(
-        1, len(shown) + 1, figsize=(3 * len(shown) + 3, 3.3), layout="constrained"
+    figure, [axes] = pyplot.subplots(
+        1, len(shown) + 1, figsize=(3 * len(shown) + 3, 3.3), layout="constrained", squeeze=False
     )
-    for axis, (title, picture) in zip(axes, shown.items(), strict=False):
-        axis.imshow(picture, cmap="gray", vmin=0, vmax=255)
+    for axis, (title, pixels) in zip(axes, shown.items(), strict=False):
+        axis.imshow(pixels, cmap="gray", vmin=0, vmax=255)
         axis.set(title=title, xticks=[], yticks=[])
     optics = twin.camera.blur.optics
     radii = optics.radius(np.arange(optics.shape[0])[:, None], np.arange(optics.shape[1]))

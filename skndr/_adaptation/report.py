@@ -1,172 +1,237 @@
-"""What an adapter found, for whoever signs the line off: as text, and as one HTML page."""
+"""What an adapter found and how it tested, in words for whoever signs the line off."""
 
-import base64
-import html
-import io
-import os
-from dataclasses import dataclass
-from pathlib import Path
+import datetime
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from PIL import Image
 
-from .._io.disk import save
-from .forecast import wilson
-from .tasks import DETECTOR, REGRESSOR
+from .acceptance import FAILED, MOST_FRAMES, PASSED, UNDECIDED, Acceptance, Criterion
+from .answers import wilson
+from .page import Block, Report
+from .strategies import BASELINE, STRATEGIES
+from .tasks import DETECTOR, REGRESSOR, class_names, named
 
-STRATEGIES = {
-    "as_shot": "The estimator is left as it is.",
-    "rectify": "Frames are warped back to the old camera's view and light.",
-    "retrain": "The estimator is retrained on the twin's shots of the training images.",
-    "restore": "Frames are restored before the estimator sees them.",
-}
-DETECTOR_CLASSES = {"-1": "fault", "1": "good"}
-#: The longest side of a picture on the page.
-PICTURE_SIDE = 512
-STYLE = """
-.skndr { font: 15px/1.45 system-ui, sans-serif; max-width: 60em; margin: 1.5em auto; padding: 0 1em
-} .skndr table { border-collapse: collapse; margin: 0.8em 0 }
-.skndr th, .skndr td { padding: 0.25em 1.2em 0.25em 0; text-align: left; vertical-align: top }
-.skndr tr { border-bottom: 1px solid #8884 }
-.skndr td { font-variant-numeric: tabular-nums }
-.skndr figure { display: inline-block; margin: 0 1em 1em 0 }
-.skndr img { height: 11em; max-width: 100%; object-fit: contain; image-rendering: pixelated }
-"""
-#: A paragraph, or a table whose first row is its head.
-Block = str | list[list[str]]
+#: The most classes in a confusion matrix, and the most rows in a list of mistakes.
+MOST_COLUMNS, MOST_ROWS = 16, 40
+NOT_RECORDED = "not recorded"
+DRIFTED = "Drifted: the focus, the view, the light or the product has changed. Adapt it again."
+NO_DRIFT = "No drift: the frames look like those that the model was adapted to."
 
 
-@dataclass(frozen=True, repr=False)
-class Report:
-    """Print it, show it in a notebook, or save it."""
+@dataclass(frozen=True)
+class ReportPictures:
+    """By their captions. A loaded adapter has none."""
 
-    sections: dict[str, list[Block]]
-    pictures: dict[str, np.ndarray]
-
-    def __repr__(self) -> str:
-        parts = []
-        for heading, blocks in self.sections.items():
-            parts.append(f"{heading}\n{'-' * len(heading)}")
-            parts += [x + "\n" if isinstance(x, str) else _aligned(x) for x in blocks]
-        return "\n".join(parts)
-
-    def _repr_html_(self) -> str:
-        parts = [f'<div class="skndr"><style>{STYLE}</style>']
-        for heading, blocks in self.sections.items():
-            parts.append(f"<h2>{heading}</h2>")
-            parts += [
-                f"<p>{html.escape(x)}</p>" if isinstance(x, str) else _table(x) for x in blocks
-            ]
-            parts += [_figure(*x) for x in self.pictures.items() if heading == "The camera"]
-        return "\n".join([*parts, "</div>"])
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write one HTML file that needs no network. One that exists is replaced."""
-        head = '<meta charset="utf-8"><meta name="viewport" content="width=device-width">'
-        page = f'<!doctype html>\n<html lang="en">{head}<title>A new camera</title>\n'
-        save({Path(path): f"{page}{self._repr_html_()}\n</html>\n".encode()}, overwrite=True)
+    camera: dict[str, np.ndarray] = field(default_factory=dict)
+    mistakes: dict[str, np.ndarray] = field(default_factory=dict)
 
 
-def sections_of(
-    results: dict[str, Any], strategy: str, camera: dict[str, str]
-) -> dict[str, list[Block]]:
-    """Put an adapter's results into words. They are those of `Choice.results`, and a few more."""
-    kind, figures = results["kind"], results["figures"]
-    columns = {
-        "Sharp": figures["sharp"],
-        "As shot": figures["as_shot"],
-        "Adapted": figures[strategy],
-    }
-    measure, form = ("R squared", "{:.2f}") if kind == REGRESSOR else ("Accuracy", "{:.0%}")
-    source = (
-        f"measured on {results['labelled']} labelled frames" if results["labelled"] else "simulated"
-    )
-    summary: list[Block] = [
-        STRATEGIES[strategy] + " Frames are rectified before it sees them." * results["rectifies"],
-        [
-            ["", measure, "95% interval", "Source"],
-            *(
-                [
-                    name,
-                    form.format(x["value"]),
-                    _interval(x["interval"], form),
-                    "held-out images" if name == "Sharp" else source,
-                ]
-                for name, x in columns.items()
-            ),
-        ],
+def report_of(
+    results: Mapping[str, Any],
+    pictures: ReportPictures,
+    test: Acceptance | None = None,
+    has_drifted: bool | None = None,
+) -> Report:
+    """``results`` are those of `results_of`."""
+    kind, sections = results["kind"], dict[str, list[Block]]()
+    sections["Verdict"] = _verdict(results, test)
+    if has_drifted is not None:
+        sections["Verdict"].append(DRIFTED if has_drifted else NO_DRIFT)
+    sections["Record"] = [_record(results, test)]
+    if confusion := test.answers.confusion() if test else results["confusion"]:
+        source = "measured on the test frames" if test else _source(results)
+        sections["Confusion matrix"] = _confusion(confusion, source, kind)
+    if test and kind != REGRESSOR:
+        sections["Frames that it got wrong"] = [_mistakes(test), pictures.mistakes]
+    elif pictures.mistakes:
+        text = "These labelled frames were judged by a model that had not learned from them."
+        sections["Frames that it got wrong"] = [text, pictures.mistakes]
+    sections["What the fit expected" if test else "What to expect"] = _expectation(results)
+    if kind != REGRESSOR:
+        sections["Each class"] = _each_class(results)
+    sections["The camera"] = [*_camera(results), pictures.camera]
+    sections["Appendix: the twin"] = [
+        "The twin is a simulation of the camera. These settings make its shots look most like the "
+        "frames. They are no measurements: another slant or light may look the same.",
+        [["", ""], *map(list, results["camera"].items())],
     ]
+    return Report(test.outcome if test else None, sections)
+
+
+def _verdict(results: Mapping[str, Any], test: Acceptance | None) -> list[Block]:
+    measure, form = _measure(results["kind"])
+    if test is None:
+        own = results["figures"][results["strategy"]]
+        return [
+            "Not tested yet.",
+            f"Its {measure} is {form.format(own['value'])}, {_source(results)}. To sign it off, "
+            "label frames that it has not learned from, with some of each class. Then run skndr "
+            "check, or report(frames, labels).",
+        ]
+    count = len(test.answers.truth)
+    if test.outcome is None:
+        value, interval = test.answers.hits.mean(), _interval(test.answers.interval(), form)
+        return [f"R squared is {value:.2f} ({interval}), measured on {count} test frames."]
+    wanted = f"about {test.frames_wanted:,} more frames"
+    if test.frames_wanted >= MOST_FRAMES:
+        wanted = "more frames than can be labelled, since a figure lies at its limit"
+    headline = {
+        PASSED: f"Passed: {count} test frames show that it meets every limit.",
+        FAILED: f"Failed: {count} test frames show that it misses a limit.",
+        UNDECIDED: f"Undecided: {count} test frames are too few to tell. It takes {wanted}.",
+    }
+    head = ["", "Frames", "Measured", "95% interval", "Limit", "Outcome"]
+    return [
+        headline[test.outcome],
+        [head, *(_criterion(x, results["kind"]) for x in test.criteria)],
+        "A limit is met if the whole interval lies at or above it, and missed if all of it lies "
+        "below. That holds for frames of different items, drawn as the line delivers them.",
+    ]
+
+
+def _criterion(criterion: Criterion, kind: str) -> list[str]:
+    title = "Accuracy" if criterion.name is None else f"Recall of {named(criterion.name, kind)}"
+    value = f"{criterion.share:.1%}" if criterion.count else "no frames"
+    row = [title, str(criterion.count), value, _interval(criterion.interval, "{:.1%}")]
+    if criterion.limit is None:
+        return [*row, "none", ""]
+    outcome = criterion.outcome
+    if outcome == UNDECIDED and criterion.frames_wanted < MOST_FRAMES:
+        outcome += f": about {criterion.frames_wanted:,} more"
+    return [*row, f"{100 * criterion.limit:g}%", outcome]
+
+
+def _record(results: Mapping[str, Any], test: Acceptance | None) -> Block:
+    counts = results["counts"]
+    rows = {"Tested on": datetime.date.today().isoformat()} if test else {}
+    rows |= {"Fitted on": results["date"], "Versions": results["versions"]}
+    rows["Model's SHA-256"] = results["digest"]
+    rows["Learned from"] = counts and (
+        f"{counts['images']:,} training images, {counts['frames']:,} unlabelled frames and "
+        f"{results['labelled']:,} labelled frames"
+    )
+    rows["What is done"] = STRATEGIES[results["strategy"]].words
+    if results["rectifies"]:
+        rows["What is done"] += " Frames are brought to the old camera's view and light."
+    return [["", ""], *([name, text or NOT_RECORDED] for name, text in rows.items())]
+
+
+def _confusion(confusion: Mapping[str, Any], source: str, kind: str) -> list[Block]:
+    names, counts = [named(x, kind) for x in confusion["names"]], np.array(confusion["counts"])
+    if len(names) <= MOST_COLUMNS:
+        rows = ([name, *map(str, row)] for name, row in zip(names, counts, strict=True))
+        text = f"A row is the true class, and a column the answer. The counts are {source}."
+        return [text, [["", *names], *rows]]
+    np.fill_diagonal(counts, 0)
+    commonest = np.argsort(-counts, axis=None, kind="stable")[
+        : min(MOST_ROWS, np.count_nonzero(counts))
+    ]
+    pairs = zip(*np.unravel_index(commonest, counts.shape), strict=True)
+    table = [
+        ["True class", "Answer", "Count"],
+        *([names[i], names[j], str(counts[i, j])] for i, j in pairs),
+    ]
+    return [f"Of {len(names)} classes, these are confused most. The counts are {source}.", table]
+
+
+def _mistakes(test: Acceptance) -> Block:
+    answers = test.answers
+    truth, said = class_names(answers.truth), class_names(answers.predicted)
+    rows = [
+        [test.names[k], named(truth[k], answers.kind), named(said[k], answers.kind)]
+        for k in np.flatnonzero(answers.hits < 1).tolist()
+    ]
+    more = [[f"and {len(rows) - MOST_ROWS} more", "", ""]] if len(rows) > MOST_ROWS else []
+    return [["Frame", "True class", "Answer"], *rows[:MOST_ROWS], *more] if rows else "None."
+
+
+def _expectation(results: Mapping[str, Any]) -> list[Block]:
+    (measure, form), columns = _measure(results["kind"]), _columns(results)
+    rows = [["", measure[0].upper() + measure[1:], "95% interval", "Source"]]
+    for name, own in columns.items():
+        source = "measured on held-out training images" if name == "Sharp" else _source(results)
+        interval = _interval(own["interval"], form) if _has_intervals(own) else "unknown"
+        rows.append([name, form.format(own["value"]), interval, source])
+    blocks: list[Block] = [rows]
     if results["is_bound"]:
-        summary.append(
-            "The real frames do not bear the twin out, so the simulated figures are only "
-            "bounds: real frames may fare far worse. Label 50 frames to measure them."
+        blocks.append(
+            f"{results['doubt']}. So the simulated figures are no forecast: real frames may fare "
+            "better, or far worse. Label 50 frames, with some of each class, to measure them."
         )
     if results["is_frozen"]:
-        summary.append("The frozen estimator may have seen the held-out images, which flatters it.")
-    if kind == DETECTOR and "-1" not in figures[strategy]["classes"]:
-        summary.append("No faults were given, so this tells the false alarms, and not the catches.")
-    sections = {"What to expect": summary}
-    if kind != REGRESSOR:
-        sections["Each class"] = [_by_class(columns, x, kind) for x in ("recall", "false alarms")]
-        sections["Each class"].append(
-            "In brackets are 95% intervals. A false alarm is an item of another class that is "
-            "taken for this one. The figures are simulated on training images that were held out"
-            + (", but those with a star are measured on frames." if results["labelled"] else ".")
-        )
+        blocks.append("The frozen estimator may have seen the held-out images, which flatters it.")
+    if results["kind"] == DETECTOR and "recall" not in columns["Adapted"]["classes"].get("-1", {}):
+        blocks.append("No faults were given, so this tells the false alarms, and not the catches.")
+    return blocks
+
+
+def _each_class(results: Mapping[str, Any]) -> list[Block]:
+    columns, blocks = _columns(results), list[Block]()
+    names = dict.fromkeys(name for x in columns.values() for name in x["classes"])
+    for rate in ("recall", "false alarms"):
+        rows = [
+            [named(name, results["kind"]), *(_rate(x, name, rate) for x in columns.values())]
+            for name in names
+            if any(rate in x["classes"].get(name, {}) for x in columns.values())
+        ]
+        blocks += [[[rate.capitalize(), *columns], *rows]] if rows else []
+    text = (
+        "In brackets are 95% intervals, where they are known. A false alarm is an item of another "
+        "class that is taken for this one. Sharp is measured on held-out training images. The "
+        "others are simulated"
+    )
+    ending = ", but those with a star are measured on frames." if results["labelled"] else "."
+    return [*blocks, text + ending]
+
+
+def _rate(figures: Mapping[str, Any], name: str, rate: str) -> str:
+    own = figures["classes"].get(name, {})
+    if rate not in own:
+        return "0%" if rate == "false alarms" and not own else "no such images"
+    share, count = own[rate]
+    if (figures["is_measured"] and not own["is_measured"]) or not _has_intervals(figures):
+        return f"{share:.0%}"
+    text = f"{share:.0%} ({_interval(wilson(share, count), '{:.0%}')})"
+    return f"{text} *" if own["is_measured"] else text
+
+
+def _camera(results: Mapping[str, Any]) -> list[Block]:
+    measure, form = _measure(results["kind"])
+    facts = [[heading.capitalize(), results["camera"][heading]] for heading in results["proven"]]
+    blocks: list[Block] = ["The frames prove no particular blur, view or light."]
+    if facts:
+        blocks = ["The frames bear these out, against the training images:", [["", ""], *facts]]
     sharp, blurred = (form.format(results[x]) for x in ("refocused", "unfocused"))
-    points = results["refocused"] - results["unfocused"]
-    won = f"{points:+.2f}" if kind == REGRESSOR else f"{100 * points:+.0f} points"
-    sections["Refocusing"] = [
-        f"With no other change, refocusing this camera would take the {measure.lower()} from "
-        f"{blurred} to {sharp}: {won}. That is simulated."
-    ]
-    return sections | {"The camera": [[["", "The twin"], *map(list, camera.items())]]}
+    if sharp != blurred:
+        blocks.append(
+            f"With no other change, refocusing this camera would take the {measure} from {blurred} "
+            f"to {sharp}. That is simulated."
+        )
+    return blocks
 
 
-def _by_class(columns: dict[str, Any], rate: str, kind: str) -> Block:
-    rows = [[rate.capitalize(), *columns]]
-    for name in dict.fromkeys(name for x in columns.values() for name in x["classes"]):
-        rows.append([DETECTOR_CLASSES[name] if kind == DETECTOR else name])
-        for figures in columns.values():
-            own, text = figures["classes"].get(name, {}), "none seen"
-            if rate in own:
-                text = f"{own[rate][0]:.0%} ({_interval(wilson(*own[rate]), '{:.0%}')})"
-            rows[-1].append(text + " *" * (rate in own and own["is_measured"]))
-    return rows
+def _columns(results: Mapping[str, Any]) -> dict[str, Any]:
+    keys = {"Sharp": "sharp", "As shot": BASELINE, "Adapted": results["strategy"]}
+    return {title: results["figures"][key] for title, key in keys.items()}
+
+
+def _source(results: Mapping[str, Any]) -> str:
+    if results["labelled"]:
+        return f"measured on {results['labelled']} labelled frames"
+    return "simulated only" if results["is_bound"] else "simulated, and borne out by the frames"
+
+
+def _has_intervals(figures: Mapping[str, Any]) -> bool:
+    """A simulation that the frames contradict has the widest interval that there is."""
+    low, high = figures["interval"]
+    return not (low in (0, -np.inf) and high == 1)
+
+
+def _measure(kind: str) -> tuple[str, str]:
+    return ("R squared", "{:.2f}") if kind == REGRESSOR else ("accuracy", "{:.0%}")
 
 
 def _interval(ends: tuple[float, float], form: str) -> str:
-    return (
-        " to ".join(map(form.format, ends))
-        if np.isfinite(ends[0])
-        else f"up to {form.format(ends[1])}"
-    )
-
-
-def _aligned(rows: list[list[str]]) -> str:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "".join("  ".join(map(str.ljust, row, widths)).rstrip() + "\n" for row in rows)
-
-
-def _table(rows: list[list[str]]) -> str:
-    lines = (
-        "".join(
-            f"<{tag}>{html.escape(x)}</{tag}>"
-            for j, x in enumerate(row)
-            for tag in ["td" if j and k else "th"]
-        )
-        for k, row in enumerate(rows)
-    )
-    return "<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
-
-
-def _figure(title: str, pixels: np.ndarray) -> str:
-    picture, file = Image.fromarray(pixels), io.BytesIO()
-    picture.thumbnail((PICTURE_SIDE, PICTURE_SIDE))
-    picture.save(file, "PNG")
-    source, title = base64.b64encode(file.getvalue()).decode(), html.escape(title)
-    return (
-        f'<figure><img alt="{title}" src="data:image/png;base64,{source}">'
-        f"<figcaption>{title}</figcaption></figure>"
-    )
+    return " to ".join(map(form.format, ends))

@@ -1,6 +1,5 @@
 """What differs between classifiers, outlier detectors and regressors."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -30,11 +29,18 @@ def class_names(values: np.ndarray) -> np.ndarray:
     return np.array([", ".join(map(str, row)) for row in values.tolist()])
 
 
+def named(name: str, kind: str) -> str:
+    """Return a class's name as a report shows it."""
+    return {"-1": "fault", "1": "good"}.get(name, name) if kind == DETECTOR else name
+
+
 def detector_labels(y: Any, count: int, name: str) -> np.ndarray:
     """Only -1 marks a fault. A constant stands for no labels."""
     values = np.ones(count) if y is None else as_values(y)[:, 0]
     is_fault = np.array([value == FAULT for value in values.tolist()])
-    if len(others := set(values[~is_fault].tolist())) != 1 and (others or name == "y"):
+    others = set(values[~is_fault].tolist())
+    # Labelled frames may all be faults, but a detector needs good parts to learn from.
+    if len(others) > 1 or (not others and name == "y"):
         raise ValueError(
             f"For an outlier detector, {name} marks faults by -1 and good parts by 1, got "
             f"{sorted(set(values.tolist()), key=str)[:5]}. Mark them so, or leave {name} out."
@@ -42,43 +48,35 @@ def detector_labels(y: Any, count: int, name: str) -> np.ndarray:
     return np.where(is_fault, FAULT, GOOD)
 
 
-@dataclass(frozen=True, eq=False)
-class Answers:
-    """What an estimator said of some images, each of which may have been shot several times."""
+def good_answer(answers: np.ndarray) -> Any:
+    """Return what a detector calls a good part, given its answers for those it learned from.
 
-    kind: str
-    #: (images, outputs), and (copies, images, outputs).
-    truth: np.ndarray
-    predicted: np.ndarray
+    That is 1 in scikit-learn, but 0 in PyOD.
+    """
+    if set(answers.tolist()) <= {GOOD, FAULT}:
+        return GOOD
+    values, counts = np.unique(answers, return_counts=True)
+    return values.tolist()[counts.argmax()]
 
-    @property
-    def hits(self) -> np.ndarray:
-        """One number for each image, whose mean is the accuracy, or a regressor's R squared."""
-        if self.kind != REGRESSOR:
-            return (self.predicted == self.truth).all(axis=2).mean(axis=0)
-        errors = np.square(self.predicted - self.truth.astype(float)).mean(axis=0)
-        return 1 - np.mean(errors / (self.truth.astype(float).var(axis=0) + 1e-30), axis=1)
 
-    @property
-    def balanced(self) -> np.ndarray:
-        """The same, but that each class counts alike, however rare it is."""
-        if self.kind == REGRESSOR or self.truth.shape[1] > 1:
-            return self.hits
-        _, classes, counts = np.unique(
-            class_names(self.truth), return_inverse=True, return_counts=True
-        )
-        return self.hits * counts.mean() / counts[classes]
+class SignedDetector:
+    """A detector with other answers than scikit-learn's, as its scorers expect one.
 
-    def by_class(self) -> dict[str, dict[str, tuple[float, int]]]:
-        """Return each class's "recall" and "false alarms", as a share and a count of images."""
-        if self.kind == REGRESSOR:
-            return {}
-        truth, said = class_names(self.truth), np.array([class_names(x) for x in self.predicted])
-        rates = {}
-        for name in np.unique(truth).tolist():
-            parts = {"recall": truth == name, "false alarms": truth != name}
-            named = (said == name).mean(axis=0)
-            rates[name] = {
-                k: (float(named[x].mean()), int(x.sum())) for k, x in parts.items() if x.any()
-            }
-        return rates
+    Where a fault is 1, it also has the higher score.
+    """
+
+    def __init__(self, detector: Any, good: Any) -> None:
+        self.detector, self.good = detector, good
+
+    def predict(self, X: Any) -> np.ndarray:
+        return np.where(np.ravel(self.detector.predict(X)) == self.good, GOOD, FAULT)
+
+    def decision_function(self, X: Any) -> np.ndarray:
+        return -self.detector.decision_function(X)
+
+    def __sklearn_tags__(self) -> Any:
+        return get_tags(self.detector)
+
+
+def signed(detector: Any, good: Any) -> Any:
+    return detector if good == GOOD else SignedDetector(detector, good)

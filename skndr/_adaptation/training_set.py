@@ -1,5 +1,6 @@
 """The user's labelled images, and the folds in which they are held out."""
 
+import functools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,13 +9,18 @@ from typing import Any
 import numpy as np
 from sklearn.model_selection import GroupKFold, StratifiedGroupKFold, check_cv
 
-from .._arrays.collection import held_like
+from .._arrays.collection import cells_of, held_like
 from .._arrays.single import in_type
+from .tasks import REGRESSOR, as_values, class_names
 
-#: A quarter of the images is held out, but no more than so many.
-FOLDS, MOST_HELD = 4, 1000
+#: A quarter of the images is held out, but no more than so many images, or values in them.
+FOLDS, MOST_HELD, MOST_HELD_VALUES = 4, 1000, 2**25
 #: A class is rare under this share of the mean class. Every image is then held out in its turn.
 RARE = 0.4
+#: A regressor's images fall into at most so many classes, by the size of their targets.
+TARGET_BINS = 5
+#: A frozen model is first tried on about so many images.
+EXAMPLES = 128
 #: The indices to train on, and those to hold out.
 Fold = tuple[np.ndarray, np.ndarray]
 
@@ -25,14 +31,39 @@ class TrainingSet:
     X: Any
     batch: np.ndarray
     y: Any
-    #: Each image's class as a number from 0. Without classes, all are 0.
-    classes: np.ndarray
+    #: That of the estimator.
+    kind: str
     groups: Any
-    #: For the estimator's ``fit``. Those with a value for each image follow their images.
+    #: For the estimator's ``fit`` and the scorer. Those with a value for each image follow it.
     fit_params: Mapping[str, Any]
+    score_params: Mapping[str, Any]
 
     def __len__(self) -> int:
         return len(self.batch)
+
+    @property
+    def labels(self) -> np.ndarray:
+        """The first column of ``y``."""
+        return as_values(self.y)[:, 0]
+
+    @functools.cached_property
+    def classes(self) -> np.ndarray:
+        """Each image's class as a number from 0."""
+        keys = class_names(as_values(self.y))
+        if self.kind == REGRESSOR:
+            bins = int(np.clip(len(self) // 20, 1, TARGET_BINS))
+            targets = self.labels.astype(float)
+            keys = np.digitize(targets, np.quantile(targets, np.arange(1, bins) / bins))
+        return np.unique(keys, return_inverse=True)[1]
+
+    @property
+    def class_labels(self) -> np.ndarray:
+        """(classes, outputs): the label of each class."""
+        return as_values(self.y)[np.unique(self.classes, return_index=True)[1]]
+
+    @functools.cached_property
+    def is_ragged(self) -> bool:
+        return len({np.shape(cell) for cell in cells_of(self.X) or ()}) > 1
 
     def typed(self, images: np.ndarray) -> np.ndarray:
         return in_type(images.reshape(len(images), *self.batch.shape[1:]), self.batch.dtype)
@@ -40,9 +71,22 @@ class TrainingSet:
     def as_given(self, images: np.ndarray) -> Any:
         return held_like(self.X, self.typed(images))
 
-    def folds(self, cv: Any, is_classifier: bool, rng: np.random.Generator) -> list[Fold]:
+    def of_each_class(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Return about so many images' indices, as many of each class as it has to give."""
+        order = rng.permutation(len(self))
+        each = math.ceil(count / (self.classes.max() + 1))
+        members = (order[self.classes[order] == k][:each] for k in range(self.classes.max() + 1))
+        return np.sort(np.concatenate(list(members)))
+
+    def examples(self) -> tuple[Any, np.ndarray]:
+        """Return some images of each class as the user holds them, and their labels."""
+        count = max(EXAMPLES, 6 * (self.classes.max() + 1))
+        chosen = self.of_each_class(count, np.random.default_rng(0))
+        return self.as_given(self.batch[chosen]), self.labels[chosen]
+
+    def folds(self, cv: Any, rng: np.random.Generator) -> list[Fold]:
         if cv is not None:
-            splitter = check_cv(cv, self.y, classifier=is_classifier)
+            splitter = check_cv(cv, self.y, classifier=self.kind != REGRESSOR)
             return list(splitter.split(np.zeros(len(self)), self.y, self.groups))
         counts = np.bincount(self.classes)
         folds = self._stratified(rng) if self.groups is None else self._grouped()
@@ -56,7 +100,8 @@ class TrainingSet:
     def _stratified(self, rng: np.random.Generator) -> list[Fold]:
         order = rng.permutation(len(self))
         order = order[np.argsort(self.classes[order], kind="stable")]
-        step = max(FOLDS, math.ceil(len(order) / MOST_HELD))
+        most = np.clip(MOST_HELD_VALUES // self.batch[0].size, MOST_HELD // 10, MOST_HELD)
+        step = max(FOLDS, math.ceil(len(order) / most))
         # A class of one image stays, so that the estimator learns of them all.
         can_go = np.bincount(self.classes)[self.classes[order]] > 1
         masks = ((np.arange(len(order)) % step == (k + 1) % step) & can_go for k in range(FOLDS))
@@ -80,9 +125,9 @@ def rows_of(values: Any, indices: np.ndarray) -> Any:
     return values.iloc[indices] if hasattr(values, "iloc") else values[indices]
 
 
-def params_of(fit_params: Mapping[str, Any], count: int, indices: np.ndarray) -> dict[str, Any]:
-    """Return the fit parameters of some of so many images."""
-    return {k: rows_of(x, indices) if _has_rows(x, count) else x for k, x in fit_params.items()}
+def params_of(params: Mapping[str, Any], count: int, indices: np.ndarray) -> dict[str, Any]:
+    """Return the parameters that belong to some of so many images."""
+    return {k: rows_of(x, indices) if _has_rows(x, count) else x for k, x in params.items()}
 
 
 def _has_rows(value: Any, count: int) -> bool:

@@ -27,7 +27,7 @@ from .thresholds import (
     OVERLOOKED_LEAD,
     PAPERS_LOST_SHARE,
 )
-from .verdict import Candidate, Doubt, Kind
+from .verdict import BlurCandidate, Doubt, Kind
 
 #: The paper's PSF has a bright core, so the patch classifier sees this share of its radius.
 SEEN_SHARE = 0.8
@@ -64,9 +64,9 @@ class BlindModel(PatchModel):
         super().__init__(evidence)
         self.measurer = measurer
         #: The blur under the paper's PSF, once a likelihood has proved it.
-        self.proved: Candidate | None = None
+        self.proved: BlurCandidate | None = None
 
-    def best_psf(self, leader: Candidate, candidates: list[Candidate]) -> Candidate:
+    def best_psf(self, leader: BlurCandidate, candidates: list[BlurCandidate]) -> BlurCandidate:
         """A faint softness that is not proved to be a lens's or the paper's is no blur at all."""
         best = self._likeliest_psf(leader, candidates)
         is_faint = best.is_defocus and best.optics.radius_range()[1] < FAINT_RADIUS
@@ -74,7 +74,9 @@ class BlindModel(PatchModel):
             return next(x for x in candidates if x.kind is Kind.SHARP)
         return best
 
-    def _likeliest_psf(self, leader: Candidate, candidates: list[Candidate]) -> Candidate:
+    def _likeliest_psf(
+        self, leader: BlurCandidate, candidates: list[BlurCandidate]
+    ) -> BlurCandidate:
         rivals = self._rivals(leader, candidates)
         papers = next((x for x in rivals if x.optics.softness is None), None)
         lens = next((x for x in rivals if x.optics.softness is not None), None)
@@ -85,12 +87,14 @@ class BlindModel(PatchModel):
             return papers
         return lens if papers is leader else leader
 
-    def doubts(self, best: Candidate) -> tuple[Doubt, ...]:
+    def doubts(self, best: BlurCandidate) -> tuple[Doubt, ...]:
         """The likelihood settles whether a blur is there, though not from a still scene."""
         is_sure = best is self.proved and not self.evidence.scenes.is_still
         return tuple(x for x in super().doubts(best) if not (is_sure and x is Doubt.WEAK))
 
-    def _rivals(self, leader: Candidate, candidates: list[Candidate]) -> list[Candidate]:
+    def _rivals(
+        self, leader: BlurCandidate, candidates: list[BlurCandidate]
+    ) -> list[BlurCandidate]:
         """Return one blur under both PSFs, if a likelihood is to choose between them."""
         if not leader.is_defocus:
             return self.overlooked() if leader.kind is Kind.SHARP else []
@@ -101,11 +105,11 @@ class BlindModel(PatchModel):
         alike = [x for x in candidates if x.kind is leader.kind and x.is_defocus]
         return [] if is_settled else sorted(alike, key=by_cost)
 
-    def _is_presumed(self, blur: Candidate) -> bool:
+    def _is_presumed(self, blur: BlurCandidate) -> bool:
         """Whoever gives a tilt has mostly simulated it, under the paper's PSF."""
         return blur.kind is Kind.TILTED and not self.unknowns.d
 
-    def _is_proved(self, papers: Candidate, lens: Candidate, is_overlooked: bool) -> bool:
+    def _is_proved(self, papers: BlurCandidate, lens: BlurCandidate, is_overlooked: bool) -> bool:
         """Return whether the likelihood's lead outweighs the patch classifier's objection."""
         found = self.measurer.under(papers, self.evidence)
         if is_overlooked:

@@ -11,14 +11,14 @@ from .patch_classifier import Evidence
 from .problem import Problem
 from .result import ESTIMATION_ERROR, Estimate
 from .thresholds import LOST_SHARE
-from .verdict import Candidate, Kind
+from .verdict import BlurCandidate, Kind
 
 
 class Measurer:
     def __init__(self, images: np.ndarray, problem: Problem, needs_noise: bool) -> None:
         """Without ``needs_noise``, a lens's noise and spectrum are guessed, which is faster."""
         self.images, self.problem, self.needs_noise = images, problem, needs_noise
-        self._estimates: dict[Candidate, Estimate] = {}
+        self._estimates: dict[BlurCandidate, Estimate] = {}
 
     def as_given(self) -> Estimate:
         """Take the given d, with the focus in the middle unless that is given too, or no blur."""
@@ -27,14 +27,14 @@ class Measurer:
         settled = replace(problem, optics=optics, unknowns=Unknowns())
         return replace(self._measured(settled, self.needs_noise, 0), blurred=blurred)
 
-    def under(self, candidate: Candidate, evidence: Evidence) -> Estimate:
+    def under(self, candidate: BlurCandidate, evidence: Evidence) -> Estimate:
         """Take a candidate, refined by a likelihood where that is more precise."""
         if candidate not in self._estimates:
             found = self._refined(candidate, evidence) if candidate.is_defocus else self.as_given()
             self._estimates[candidate] = found
         return self._estimates[candidate]
 
-    def _refined(self, candidate: Candidate, evidence: Evidence) -> Estimate:
+    def _refined(self, candidate: BlurCandidate, evidence: Evidence) -> Estimate:
         unknowns, optics = self.problem.unknowns, candidate.optics
         is_papers = optics.softness is None
         if is_papers and candidate.kind is Kind.UNIFORM and unknowns.angle:

@@ -9,7 +9,7 @@ from .._restoration.prior import Prior
 from .geometry import tidy
 from .measurement import Measurement
 from .patch_classifier import Evidence
-from .verdict import Candidate, Doubt, Verdict
+from .verdict import BlurCandidate, Doubt, Verdict
 
 #: A blur that is off by a percent or two misses noise-free data by this share of its range.
 ESTIMATION_ERROR = 0.002
@@ -29,7 +29,7 @@ class Estimate:
     doubts: tuple[Doubt, ...] = ()
     #: None if nothing was open, or the images could not show it.
     evidence: Evidence | None = None
-    verdict: Verdict[Candidate] | None = None
+    verdict: Verdict[BlurCandidate] | None = None
 
     @property
     def reach(self) -> float:

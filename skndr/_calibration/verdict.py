@@ -54,7 +54,7 @@ class Doubt(Enum):
 
 
 @dataclass(frozen=True, eq=False)
-class Candidate:
+class BlurCandidate:
     """A model's best fit of one kind, under one PSF."""
 
     kind: Kind
@@ -68,7 +68,7 @@ class Candidate:
         return self.kind is not Kind.SHARP and self.cause is Cause.DEFOCUS
 
 
-C = TypeVar("C", bound=Candidate)
+C = TypeVar("C", bound=BlurCandidate)
 
 
 class Model(Protocol[C]):

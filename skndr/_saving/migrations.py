@@ -4,20 +4,21 @@ Format 1 holds whole objects: an estimator's solver, a prior and an operator ali
 holds an operator so. It holds the rest as dicts that mirror the private classes of its release.
 """
 
-import sys
-from types import ModuleType
 from typing import Any
 
 import numpy as np
+from scipy.cluster.hierarchy import fcluster, linkage
 
-from .. import _camera  # noqa: F401
+from .._adaptation.drift import ViewSample, view_traits
+from .._adaptation.frozen.decoding import UNSETTLED
+from .._arrays.images import Images
 from .._arrays.messages import CompatibilityWarning, warn_user
+from .._arrays.scale import Scale
 from .._calibration.rows.likelihood import modelled_channels
 from .._calibration.scoring import CLASSIFIED
 from .._camera.operators import BOUNDARIES, Span, row_entries
 from .._camera.optics.psf import even_waves
 from .._camera.optics.zones import Optics
-from .._restoration import Prior
 
 Values = dict[str, Any]
 
@@ -61,67 +62,13 @@ FAITHFUL_DIGEST = "4f49b774d3c287c4"
 REFINER_INPUTS = ("estimate", "change", "radius", "noise")
 
 
-class _Object:
+class OldObject:
     """Stands in for an instance of a class that is gone, and keeps its attributes."""
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("__"):
             raise AttributeError(name)
         return None  # a pickle may also ask for one of the class's methods
-
-
-class _Tuple(tuple):
-    """Stands in for a named tuple."""
-
-    def __new__(cls, *members: Any) -> "_Tuple":
-        return super().__new__(cls, members)
-
-
-def _first_prior(*fields: Any) -> Prior:
-    names = ("shape", "colours", "mean", "weights", "covariance", "srgb")
-    return Prior(**dict(zip(names, fields, strict=True)))
-
-
-def _load_prior(state: Values) -> Prior:
-    from .pickles import load_prior  # which imports this module
-
-    return load_prior(state)
-
-
-#: The classes and functions that older pickles name, by their modules within skndr.
-OLD_NAMES = {
-    "_batch": "Job",
-    "_camera": "Camera",
-    "_estimation._calibration": "Calibration",
-    "_estimation._problem": "Problem Unknowns",
-    "_estimation._scoring": "Fit",
-    "_images": "Layout Scale",
-    "_pickles": "load_prior",
-    "_operators._banded": "Banded Factors Pattern",
-    "_operators._basis": "BasisOperator _blend",
-    "_operators._rows": "ColumnOperator RowOperator _Cosines _solve _transposed",
-    "_operators._span": "Span",
-    "_operators._stencil": "StencilOperator _Layout",
-    "_operators._sweep": "Sweep Terms",
-    "_solvers": "Recipe",
-    "_solvers._base": "Unchanged",
-    "_solvers._black_border": "BlackBorder",
-    "_solvers._descent": "Descent",
-    "_solvers._fista": "Fista",
-    "_solvers._highlights": "Highlights",
-    "_solvers._prior": "Prior",
-    "_solvers._tv": "TotalVariation _Admm",
-    "_solvers._wiener": "DenseWiener FactoredWiener",
-    "_stages": "Exposure Restoration _Exposing _Restoring",
-    "_tiles": "Piece",
-}
-STAND_INS: Values = dict.fromkeys(["Pattern", "Terms", "_Layout"], _Tuple)
-STAND_INS |= {"Prior": _first_prior, "load_prior": _load_prior}
-
-for _path, _names in OLD_NAMES.items():
-    # A package of today may have an old module's name.
-    _module = sys.modules.setdefault(f"skndr.{_path}", ModuleType(f"skndr.{_path}"))
-    vars(_module).update({name: STAND_INS.get(name, _Object) for name in _names.split()})
 
 
 def estimator(state: Values) -> Values:
@@ -152,7 +99,43 @@ def adapter(state: Values) -> Values:
         added: Values = {"rectifier_": None, "forecast_is_bound_": False, "_results": {}}
         attributes = attributes | added | {"forecast_intervals_": {}, "scores_": {}}
         witness = witness and witness | {"runs": None, "copies": None}
-    return {"skndr_format": 6, "attributes": attributes, "witness": witness}
+    if state["skndr_format"] < 7 and "estimator_" in attributes:
+        attributes, witness = _adapter_6_to_7(attributes), witness and _without_pictures(witness)
+    return {"skndr_format": 7, "attributes": attributes, "witness": witness}
+
+
+def _adapter_6_to_7(attributes: Values) -> Values:
+    model, results = attributes["estimator_"], attributes["_results"]
+    if isinstance(model, tuple):
+        function, (shape, axis, white), classes = model
+        # Its outputs were read by their shape, and its white was guessed anew for each batch.
+        white = getattr(attributes["camera_"], "data_range_", white)
+        decoding = {"classes": classes, "part": None, "kind": UNSETTLED}
+        model = {"function": function, "decoding": decoding, "reading": (shape, axis, white)}
+        model |= {"frame": None, "batch": None}
+    if results:
+        doubt = "The real frames do not bear the twin out" if results["is_bound"] else None
+        unknown = dict.fromkeys(["date", "versions", "digest", "counts", "learned", "confusion"])
+        unknown |= {"vetoed": [], "proven": [], "classes": [], "good_answer": None}
+        camera = attributes["camera_"]._core.in_words()
+        results = (
+            results
+            | unknown
+            | {"strategy": attributes["strategy_"], "camera": camera, "doubt": doubt}
+        )
+    added = dict.fromkeys(["_front_end", "_blank", "_reducer"])
+    return attributes | added | {"estimator_": model, "_results": results}
+
+
+def _without_pictures(witness: Values) -> Values:
+    """Format 6 held small copies of frames. Clusters of them stand in for the classes."""
+    view = None
+    if (copies := witness["copies"]) is not None:
+        traits = view_traits(Images(copies[:, None], Scale(255.0, False)))
+        clusters = fcluster(linkage(traits, "ward"), 1 + len(traits) // 10, "maxclust")
+        sample = ViewSample.of(traits, [traits[clusters == k] for k in np.unique(clusters)])
+        view = vars(sample) | {"count": len(traits)}
+    return {name: witness[name] for name in ("patches", "sample", "runs")} | {"view": view}
 
 
 def operator(state: Values) -> Values:
@@ -319,7 +302,7 @@ def _scorer(calibration: Values) -> Values | None:
 
 
 def _as_dicts(value: Any) -> Any:
-    if not isinstance(value, _Object):
+    if not isinstance(value, OldObject):
         return value
     return {name: _as_dicts(member) for name, member in vars(value).items() if name[0] != "_"}
 

@@ -11,9 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from .._adaptation.drift import DriftReference
+from .._adaptation.drift import DriftReference, ViewSample
+from .._adaptation.frozen.classifier import FrozenFunction, FrozenNetwork
+from .._adaptation.frozen.decoding import Decoding
+from .._adaptation.frozen.module import FrozenModule
+from .._adaptation.frozen.running import is_module
 from .._arrays.fitted import Fitted
-from .._arrays.formats import Format
+from .._arrays.formats import Format, Reading
 from .._arrays.layout import Layout
 from .._arrays.messages import CompatibilityWarning, warn_user
 from .._arrays.scale import Scale
@@ -33,9 +37,10 @@ from .._restoration import METHODS, Prior, Settings
 from .._restoration.network.refiner import INPUTS, Refiner
 from .._restoration.network.restorer import WEIGHTS
 from .._restoration.network.runtime import digest
+from .._serving import needing_onnx
 from . import migrations
 
-FORMAT = 6
+FORMAT = 7
 Values = dict[str, Any]
 CHECK_RESULTS, PATCH_CLASSIFIER = "Check its results", "patch_classifier"
 
@@ -48,7 +53,8 @@ SETTINGS = (
 )
 SCORER = ("model", "parameters", "boundary", "srgb", "learned")
 SHARPNESS = ("mean", "error")
-REFERENCE = ("sharp", "frame", "runs", "copies")
+VIEW, DECODING = ("count", "mean", "variance", "runs"), ("classes", "part", "kind")
+FEED = ("layout", "size", "colours", "scale")
 PATCHES, SAMPLE = ("frame", "floor"), ("count", "mean", "covariances")
 PRIOR = ("shape", "colours", "mean", "weights", "covariance", "srgb")
 REFINER = ("model", "boundary", "noise", "white", "digest", "is_tuned")
@@ -58,7 +64,7 @@ def estimator_state(attributes: Values, core: Fitted | None) -> Values:
     state = {"skndr_format": FORMAT, "attributes": attributes, "fitted": None}
     if core is None:
         return state
-    values, stored = _format_values(core.format), _depth_maps_in(attributes)
+    values, stored = format_values(core.format), _depth_maps_in(attributes)
     if isinstance(core, Twin):
         values["twin"] = {"camera": _camera_values(core.camera, stored), "seed": core.seed}
     elif isinstance(core, Rectification):
@@ -80,7 +86,7 @@ def estimator_from(state: Values) -> tuple[Values, Fitted | None]:
     attributes, values = state["attributes"], state["fitted"]
     if values is None:
         return attributes, None
-    format, stored = _format(values), _depth_maps_in(attributes)
+    format, stored = format_from(values), _depth_maps_in(attributes)
     if twin := values.get("twin"):
         return attributes, Twin(_camera(twin["camera"], format, stored), format, twin["seed"])
     if rectification := values.get("rectification"):
@@ -93,13 +99,13 @@ def estimator_from(state: Values) -> tuple[Values, Fitted | None]:
     return attributes, BatchRemover(attributes, format, fit, attributes["noise_std_"])
 
 
-def _format_values(format: Format) -> Values:
+def format_values(format: Format) -> Values:
     layout = {"image_shape": format.layout.shape, "channel_axis": format.layout.channel_axis}
     given = {"given_dtype": format.dtype.name, "is_flat": format.is_flat}
     return layout | given | _taken(format.scale, SCALE)
 
 
-def _format(values: Values) -> Format:
+def format_from(values: Values) -> Format:
     layout, scale = Layout(values["image_shape"], values["channel_axis"]), _chosen(values, SCALE)
     return Format(layout, Scale(**scale), np.dtype(values["given_dtype"]), values["is_flat"])
 
@@ -160,31 +166,68 @@ def _restoration(values: Values, stored: Values) -> BatchFit:
 
 
 def rectification_values(core: Rectification) -> Values:
-    formats = {"frames": _format_values(core.format), "images": _format_values(core.result)}
+    formats = {"frames": format_values(core.format), "images": format_values(core.result)}
     return formats | {"camera": _camera_values(core.camera, {})}
 
 
 def rectification_from(values: Values) -> Rectification:
-    frames, sharp = _format(values["frames"]), _format(values["images"])
+    frames, sharp = format_from(values["frames"]), format_from(values["images"])
     return Rectification(_camera(values["camera"], sharp, {}), frames, sharp)
 
 
 def adapter_state(attributes: Values, reference: DriftReference | None) -> Values:
     """The estimator, the twin and what runs before it are attributes, and save themselves."""
-    values = reference and _taken(reference, REFERENCE) | {
-        "patches": _taken(reference.patches, PATCHES),
-        "sample": _taken(reference.sample, SAMPLE),
-    }
-    return {"skndr_format": FORMAT, "attributes": attributes, "witness": values}
+    if isinstance(model := attributes.get("estimator_"), FrozenFunction):
+        attributes = attributes | {"estimator_": _frozen_values(model)}
+    witness = reference and reference_values(reference)
+    return {"skndr_format": FORMAT, "attributes": attributes, "witness": witness}
 
 
 def adapter_from(state: Values) -> tuple[Values, DriftReference | None]:
     state = migrations.adapter(_readable(state, "adapter"))
-    if (values := state["witness"]) is None:
-        return state["attributes"], None
+    attributes, witness = state["attributes"], state["witness"]
+    if isinstance(model := attributes.get("estimator_"), dict):
+        attributes = attributes | {"estimator_": _frozen(model)}
+    return attributes, witness and reference_from(witness)
+
+
+def reference_values(reference: DriftReference) -> Values:
+    return {
+        "patches": _taken(reference.patches, PATCHES),
+        "sample": _taken(reference.sample, SAMPLE),
+        "runs": reference.runs,
+        "view": reference.view and _taken(reference.view, VIEW),
+    }
+
+
+def reference_from(values: Values) -> DriftReference:
     patches, sample = _chosen(values["patches"], PATCHES), _chosen(values["sample"], SAMPLE)
-    reference = DriftReference(Patches(**patches), Sample(**sample), **_chosen(values, REFERENCE))
-    return state["attributes"], reference
+    view = values["view"] and ViewSample(**_chosen(values["view"], VIEW))
+    return DriftReference(Patches(**patches), Sample(**sample), values["runs"], view)
+
+
+def _frozen_values(model: FrozenFunction) -> Values:
+    values = {"function": model.function, "decoding": _taken(model.decoding, DECODING)}
+    if isinstance(model, FrozenNetwork):
+        values |= {"reading": tuple(model.reading), "frame": model.frame, "batch": model.batch}
+    if isinstance(model.function, bytes):
+        values |= {"feed": _taken(vars(model)["feed"], FEED), "shape": vars(model)["shape"]}
+    return values
+
+
+def _frozen(values: Values) -> FrozenFunction:
+    function, decoding = values["function"], Decoding(**_chosen(values["decoding"], DECODING))
+    if is_module(function):
+        reading = Reading(*values["reading"])
+        return FrozenModule(function, decoding, reading, values["frame"], values["batch"])
+    if not isinstance(function, bytes):
+        return FrozenFunction(function, decoding)
+    with needing_onnx("This adapter"):
+        from .._adaptation.frozen.onnx_file import FrozenOnnx
+        from .._serving.feed import Feed
+
+    feed = Feed(**_chosen(values["feed"], FEED))
+    return FrozenOnnx(function, decoding, Reading(*values["reading"]), feed, values["shape"])
 
 
 def prior_state(prior: Prior) -> Values:

@@ -4,9 +4,10 @@ import math
 from typing import Any
 
 import numpy as np
-from onnx import TensorProto, helper
+from onnx import TensorProto, ValueInfoProto, helper
 
 from .._arrays.channels import LUMA
+from .._arrays.formats import Format
 from .._arrays.layout import Layout
 from .._arrays.scale import WHITES, Scale
 from .._camera.effects import Tone
@@ -18,35 +19,52 @@ from .restoration import check_size, restored
 NOT_IN_TENSORRT = {"int16", "uint16", "uint32", "uint64"}
 
 
-def exported(steps: Preparation, flatten: bool, quantised: bool, channels_first: bool) -> bytes:
-    first, last = steps.restorer or steps.rectification, steps.rectification or steps.restorer
-    assert first and last
-    given, result, graph = first.format, last.result, Graph(quantised)
-    layouts = [x.layout for x in (given, result)]
-    flat = given.is_flat, given.is_flat or flatten
-    if channels_first:
-        layouts, flat = [Layout((x.channels, *x.frame), 0) for x in layouts], (False, flatten)
+def exported(
+    steps: Preparation, flatten: bool, quantised: bool, channels_first: bool, unit: float
+) -> bytes:
+    given, result, graph = steps.steps[0].format, steps.steps[-1].result, Graph(quantised)
+    layout = _layout(result, channels_first)
+    is_flat = flatten or (given.is_flat and not channels_first)
+    shape = [math.prod(layout.shape)] if is_flat else list(layout.shape)
+    values = prepared(graph, steps, given, channels_first) / unit
+    values = values.op("Transpose", perm=np.argsort(_order(layout)).tolist())
+    kind = helper.np_dtype_to_tensor_dtype(given.float_type)
+    values = values.op("Reshape", [-1, *shape]).op("Cast", to=kind)
+    out = helper.make_tensor_value_info("restored", kind, ["n", *shape])
+    return graph.model(input_of(given, quantised, channels_first), values, out).SerializeToString()
+
+
+def input_of(
+    given: Format, quantised: bool, channels_first: bool, count: int | str = "n"
+) -> ValueInfoProto:
+    shape = _layout(given, channels_first).shape
+    shape = (math.prod(shape),) if given.is_flat and not channels_first else shape
+    kind = helper.np_dtype_to_tensor_dtype(_input_type(given.dtype, quantised))
+    return helper.make_tensor_value_info("frames", kind, [count, *shape])
+
+
+def prepared(graph: Graph, steps: Preparation, given: Format, channels_first: bool) -> Value:
+    """Return the input "frames" after all steps, as planes on the last one's scale."""
+    result = steps.steps[-1].result if steps.steps else given
     check_size(result.layout.frame)
-    frames = Value(graph, "frames").op("Cast", to=TensorProto.FLOAT)
-    planes = _planes(
-        frames.op("Reshape", [-1, *layouts[0].shape]) if flat[0] else frames, layouts[0]
+    frames, layout = (
+        Value(graph, "frames").op("Cast", to=TensorProto.FLOAT),
+        _layout(given, channels_first),
     )
+    if given.is_flat and not channels_first:
+        frames = frames.op("Reshape", [-1, *layout.shape])
+    planes = _planes(frames, layout)
     white = _white(planes, given.scale)
-    planes = restored(steps.restorer, planes / white) if steps.restorer else planes / white
+    planes = _rectified(steps.reduction, planes / white) if steps.reduction else planes / white
+    planes = restored(steps.restorer, planes) if steps.restorer else planes
     planes = _rectified(steps.rectification, planes) if steps.rectification else planes
-    planes *= white if result.scale == given.scale else result.scale.white
-    shapes = [
-        [math.prod(x.shape)] if own else list(x.shape) for x, own in zip(layouts, flat, strict=True)
-    ]
-    out = planes.op("Transpose", perm=np.argsort(_order(layouts[1])).tolist())
-    types = _input_type(given.dtype, quantised), given.float_type
-    kinds = [helper.np_dtype_to_tensor_dtype(x) for x in types]
-    out = out.op("Reshape", [-1, *shapes[1]]).op("Cast", to=kinds[1])
-    ends = (
-        helper.make_tensor_value_info(name, kind, ["n", *shape])
-        for name, kind, shape in zip(("frames", "restored"), kinds, shapes, strict=True)
-    )
-    return graph.model(next(ends), out, next(ends)).SerializeToString()
+    planes = graph.call(steps.front_end.model, planes) if steps.front_end else planes
+    return planes * (white if result.scale == given.scale else result.scale.white)
+
+
+def _layout(format: Format, channels_first: bool) -> Layout:
+    layout = format.layout
+    return Layout((layout.channels, *layout.frame), 0) if channels_first else layout
 
 
 def _input_type(dtype: np.dtype, quantised: bool) -> np.dtype:

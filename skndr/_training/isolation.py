@@ -13,13 +13,14 @@ _turn = threading.RLock()
 @contextlib.contextmanager
 def isolated(seed: int) -> Iterator[None]:
     """Seed PyTorch and give it its default settings. The caller's come back afterwards."""
+    is_on_cpu = torch.get_default_device().type == "cpu"  # naming a device slows every operation
     with (
         _turn,
         torch.random.fork_rng(devices=[]),
         torch.inference_mode(False),
         torch.enable_grad(),
         torch.autocast("cpu", enabled=False),
-        torch.device("cpu"),
+        contextlib.nullcontext() if is_on_cpu else torch.device("cpu"),
     ):
         callers_type = torch.get_default_dtype()
         torch.set_default_dtype(torch.float32)

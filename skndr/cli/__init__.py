@@ -14,7 +14,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = parse(arguments)
     try:
         return options.run(options)
-    except (OSError, ValueError) as error:
+    except (ImportError, OSError, ValueError) as error:
         say(f"skndr: {error if isinstance(error, OSError) else reason(error)}", aside=True)
         return 1
     except KeyboardInterrupt:

@@ -14,12 +14,12 @@ from .._calibration.twin.reading import in_one_size
 from .._camera.optics.description import summary
 from .._camera.rectification import is_rectifiable
 from .._io.classes import likely_classes
-from .._io.disk import obstacle, save
 from .._io.folders import Source, gather, read_each
 from .._saving.camera_file import CameraFile, restorer_path
 from .._serving import as_onnx
 from .._serving.preparation import Preparation
 from .._training.priors import Training, missing_extra, trained_prior, training_obstacle
+from ._outputs import check_outputs, write
 from ._runner import say, tell_of, warn
 from ._stored import camera_in
 
@@ -29,7 +29,7 @@ MOST_FILES, MOST_VALUES, FEWEST_FILES = 2000, 2**28, 24
 
 def calibrate(options: Namespace) -> int:
     out = Path(options.output)
-    _check_outputs([out, restorer_path(out)] if options.tune else [out], options.overwrite)
+    check_outputs([out, restorer_path(out)] if options.tune else [out], options.overwrite)
     if options.tune and (missing := missing_extra()):
         raise ValueError(f"cannot tune. {missing}")
     frames, sharp = _stacked(_read_set(options.inputs, options)), None
@@ -52,44 +52,28 @@ def calibrate(options: Namespace) -> int:
             useless = "Tuning did not help on the held-out images, so no restorer is stored."
             warn(AdaptationWarning(useless))
             prior = None
-    _write(CameraFile(twin, prior).contents(out), options.overwrite)
+    write(CameraFile(twin, prior).contents(out), options.overwrite)
     return 0
 
 
 def export(options: Namespace) -> int:
     out = Path(options.output)
-    _check_outputs([out], options.overwrite)
+    check_outputs([out], options.overwrite)
     file = camera_in(options)
     twin, remover = file.twin, None
     if options.restore:
         remover = file.remover(twin.result, warn, weights=options.weights, alpha=options.alpha)
     differs = is_rectifiable(twin.camera, tone=False) or twin.result != twin.format
     rectification = file.rectification(twin.result, remover) if differs or not remover else None
-    try:
-        flags = not options.floats, options.channels_first
-        model = as_onnx(Preparation(remover, rectification), Call(), *flags)
-    except ImportError as error:
-        raise ValueError(error) from error
-    _write({out: model}, options.overwrite)
+    flags = not options.floats, options.channels_first
+    model = as_onnx(Preparation(remover, rectification), Call(), *flags)
+    write({out: model}, options.overwrite)
     layout = twin.result.layout
     shape = ", ".join(
         map(str, (layout.channels, *layout.frame) if options.channels_first else layout.shape)
     )
     say(f'Its input "frames" is {twin.result.dtype}, of shape (n, {shape}).')
     return 0
-
-
-def _check_outputs(paths: list[Path], overwrite: bool) -> None:
-    for path in paths:
-        if problem := obstacle(path):
-            raise ValueError(f"cannot write {path}: {problem}. Choose another output.")
-        if path.exists() and not overwrite:
-            raise ValueError(f"{path} exists. Choose another output, or pass --overwrite.")
-
-
-def _write(files: dict[Path, bytes], overwrite: bool) -> None:
-    save(files, overwrite)
-    say(f"Wrote {' and '.join(map(str, files))}")
 
 
 def _read_set(inputs: list[Path], options: Namespace) -> dict[Source, np.ndarray]:

@@ -18,6 +18,7 @@ from .._io.disk import save
 from .._remover import DefocusRemover
 from ..datasets import _phones
 from ._comparison import as_png, side_by_side
+from ._example import write_example
 from ._paths import numbered
 
 CREDIT = "Photograph: danielbuechele on Flickr, CC BY 2.0; cropped, blurred and restored."
@@ -28,6 +29,9 @@ SHOWN = 4, 5
 
 
 def demo(options: Namespace) -> int:
+    if options.example:
+        write_example(options.example)
+        return 0
     picture, path = as_png(_classifier(), _photograph()), Path("skndr-demo.png")
     path = numbered(path, Path.exists) if path.exists() else path
     save({path: picture}, overwrite=False)
@@ -57,7 +61,7 @@ def _classifier() -> Image.Image:
     )
     forecast = f"{model.forecast_[model.strategy_]:.0%}"
     if model.forecast_is_bound_:
-        forecast += ", unsure"
+        forecast += ", simulated only"
     print(f"  as shot    {before:.1%} right")
     print(f"  adapted    {after:.1%} right (forecast {forecast})")
     panels = {

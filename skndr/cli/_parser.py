@@ -7,15 +7,21 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from .. import __version__
 from .._restoration import METHODS
 from .._restoration.network.restorer import FOR_CLASSIFIERS, WEIGHTS
 from .._training.priors import TUNING_STEPS
+from .._version import __version__
 from ._camera import calibrate, export
 from ._commands import blur, estimate, restore
 from ._demo import demo
+from ._line import adapt, check
 
 EXAMPLES = {
+    "adapt": ["skndr adapt train/ frames/ --model classifier.onnx -o line/"],
+    "check": [
+        "skndr check line/ labelled/ --min-accuracy 0.95 --min-recall 0.9 -o acceptance.html",
+        "skndr check line/ new_frames/",
+    ],
     "calibrate": [
         "skndr calibrate frames/ --sharp train/ --recursive -o camera.json",
         "skndr calibrate frames/ --sharp train/ --recursive -o camera.json --tune",
@@ -34,7 +40,7 @@ EXAMPLES = {
         "skndr restore frames/ -o restored/ --recursive --camera camera.json",
     ],
     "estimate": ["skndr estimate page.jpg", "skndr estimate photos/ --json"],
-    "demo": ["skndr demo"],
+    "demo": ["skndr demo", "skndr demo --example example/"],
 }
 #: The flags whose part a camera file takes, with their defaults.
 IN_CAMERA = {
@@ -70,10 +76,7 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
 def _parser() -> argparse.ArgumentParser:
     top = argparse.ArgumentParser(
         prog="skndr",
-        description=(
-            "Move a classifier to a new camera: measure the camera from its frames, then give the\n"
-            "training images its look, or restore its frames."
-        ),
+        description=("Move a classifier to a new camera, and test it there."),
         **_with_examples([lines[0] for lines in EXAMPLES.values()]),
     )
     top.add_argument("--version", action="version", version=f"skndr {__version__}")
@@ -87,12 +90,19 @@ def _parser() -> argparse.ArgumentParser:
         sub.set_defaults(run=run)
         return sub
 
+    _add_adaptation(command(adapt, "write a classifier that works on a new camera's frames"))
+    _add_check(command(check, "test that classifier on labelled frames, or look for drift"))
     _add_calibration(command(calibrate, "describe a camera in a file, from its frames"))
     blurring = command(blur, "simulate a camera, or a given blur")
     _add_export(command(export, "write a camera's restorer and rectifier as one ONNX file"))
     restoring = command(restore, "remove the blur, estimating whatever is not given")
     estimating = command(estimate, "print the blur's parameters, as flags for restore")
-    command(demo, "adapt a classifier and restore a photograph, offline")
+    command(demo, "adapt a classifier and restore a photograph, offline").add_argument(
+        "--example",
+        type=Path,
+        metavar="FOLDER",
+        help="instead, write example folders and a small classifier for skndr adapt",
+    )
 
     for sub in (restoring, estimating, blurring):
         _add_files(sub, writes=sub is not estimating)
@@ -141,6 +151,46 @@ def _with_examples(lines: list[str]) -> dict[str, Any]:
         "formatter_class": argparse.RawDescriptionHelpFormatter,
         "allow_abbrev": False,
     }
+
+
+def _add_adaptation(sub: argparse.ArgumentParser) -> None:
+    add = sub.add_argument
+    add("train", type=Path, metavar="TRAIN", help="the sharp training images, in class folders")
+    add("frames", type=Path, metavar="FRAMES", help="50 frames or more from the new camera")
+    add("--model", required=True, type=Path, metavar="FILE", help="the classifier, as an ONNX file")
+    _add_output(sub, "the folder for model.onnx, report.html and camera.json")
+    add("--labelled", type=Path, metavar="DIR", help="further frames, in class folders")
+    add(
+        "--steps",
+        type=_count,
+        default=TUNING_STEPS,
+        metavar="N",
+        help="of the front end's training (default: %(default)s)",
+    )
+    add("--seed", type=int, default=0, metavar="N", help="(default: 0)")
+    add = sub.add_argument_group(
+        "how the classifier is fed, which is found unless given"
+    ).add_argument
+    add("--layout", help="NCHW, NHWC or NHW")
+    add("--size", type=_count, nargs=2, metavar=("HEIGHT", "WIDTH"))
+    add("--colours", help="RGB, BGR or grey")
+    add("--scale", help="0..1, 0..255, imagenet, imagenet-reversed, or as --scale=-1..1")
+    add("--classes", nargs="+", metavar="NAME", help="the folders' names, in the scores' order")
+
+
+def _add_check(sub: argparse.ArgumentParser) -> None:
+    add = sub.add_argument
+    add("line", type=Path, metavar="LINE", help="the folder from skndr adapt, or its model.onnx")
+    add(
+        "frames",
+        type=Path,
+        metavar="FRAMES",
+        help="class folders of new frames, or unlabelled ones",
+    )
+    add("--min-accuracy", type=_share, metavar="SHARE", help="(default: 0.95, if neither is given)")
+    add("--min-recall", type=_share, metavar="SHARE", help="of each class (default: 0.9, likewise)")
+    add("-o", "--output", metavar="OUT", help="also write the report, such as acceptance.html")
+    add("--overwrite", action="store_true", help="replace a report that exists")
 
 
 def _add_calibration(sub: argparse.ArgumentParser) -> None:

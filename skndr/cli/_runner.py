@@ -18,7 +18,7 @@ from .._io.pictures import quiet_decoders
 from ._paths import Task
 
 #: The arguments whose flag has another name.
-INSTEAD = {"per_image=True": "no --same-camera"}
+INSTEAD = {"per_image=True": "no --same-camera", "labelled_frames and frame_labels": "--labelled"}
 
 
 @dataclass
@@ -44,6 +44,8 @@ def as_flag(argument: str) -> str:
     name, _, value = argument.partition("=")
     if name.partition("[")[0] == "X":
         return "the image"
+    if name.startswith("feed["):
+        return "--" + name.removeprefix("feed").strip("[]'")
     return INSTEAD.get(argument, f"--{name.replace('_', '-')} {value}".strip())
 
 

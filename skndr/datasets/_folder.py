@@ -2,20 +2,24 @@
 
 import itertools
 import os
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 from sklearn.utils import Bunch
-from tqdm import tqdm
 
+from .._arrays import checks
 from .._arrays.messages import InputWarning, warn_user
+from .._arrays.progress import progress
 
 #: Room for all images is taken only once so many have come in one size.
 FIRST_IMAGES = 4
 
 
-def load_folder(path: str | os.PathLike[str], *, verbose: bool = False) -> Bunch:
+def load_folder(
+    path: str | os.PathLike[str], *, max_bytes: int | None = None, verbose: bool = False
+) -> Bunch:
     """Read the images in a folder and its subfolders, by the rules of the ``skndr`` command.
 
     Every picture that Pillow reads is loaded, whatever its suffix. Files keep their bit depth and
@@ -28,8 +32,10 @@ def load_folder(path: str | os.PathLike[str], *, verbose: bool = False) -> Bunch
         A folder with one subfolder for each class, or a folder of unlabelled frames. A folder that
         only wraps these is entered, and so is one such as ``images`` beside ``labels``. A folder of
         splits, such as ``train`` and ``val``, is refused: load one of them.
+    max_bytes : int, default=None
+        If the images would take more memory, a random sample is read, alike from each class.
     verbose : bool, default=False
-        Whether to show a progress bar.
+        Whether to show a progress bar at once. Long work shows one anyway.
 
     Returns
     -------
@@ -54,18 +60,24 @@ def load_folder(path: str | os.PathLike[str], *, verbose: bool = False) -> Bunch
     doubts, failures = listing.doubts, dict[Path, str]()
     classes = class_folders(folder, listing, doubts.append)
 
-    files = tqdm(listing.images, unit="file", disable=not verbose, leave=False)
+    depth, sources = len(classes[0].parts) if classes else 0, listing.images
+    if max_bytes is not None:
+        checks.integer("max_bytes", max_bytes, 1)
+        sizes = (pixels.nbytes for _, pixels in read_each(sources, failures.__setitem__))
+        count = max(max_bytes // max(itertools.islice(sizes, FIRST_IMAGES), default=1), 1)
+        sources = [sources[k] for k in _sample([x.branch.parts[:depth] for x in sources], count)]
+    files = progress(sources, "Reading", verbose)
     readable = (pixels for _, pixels in read_each(files, failures.__setitem__))
-    images = _collected(readable, len(listing.images))
-    loaded = [file for file in listing.images if file.path not in failures]
+    images = _collected(readable, len(sources))
+    loaded = [file for file in sources if file.path not in failures]
     failed = [f"{file}: {reason}" for file, reason in failures.items()]
     if not loaded:
         raise ValueError(f"{folder} holds no images that can be read. The first is {failed[0]}.")
 
     names, target = [branch.name for branch in classes], None
     if classes:
-        numbers, depth = {name: k for k, name in enumerate(names)}, len(classes[0].parts) - 1
-        target = np.array([numbers[file.branch.parts[depth]] for file in loaded])
+        numbers = {name: k for k, name in enumerate(names)}
+        target = np.array([numbers[file.branch.parts[depth - 1]] for file in loaded])
         if empty := [names[k] for k in np.setdiff1d(range(len(names)), target)]:
             doubts.append(
                 f"These classes have no images, and keep their numbers: {some_of(empty)}."
@@ -84,6 +96,15 @@ def load_folder(path: str | os.PathLike[str], *, verbose: bool = False) -> Bunch
         filenames=[str(file.path) for file in loaded],
         skipped={str(file): reason for file, reason in skipped.items()},
     )
+
+
+def _sample(classes: list[tuple[str, ...]], count: int) -> list[int]:
+    """Return so many sorted indices. The classes take turns, so a rare one keeps its images."""
+    taken, turns = Counter[tuple[str, ...]](), {}
+    for k in np.random.default_rng(0).permutation(len(classes)).tolist():
+        turns[k] = taken[classes[k]]
+        taken[classes[k]] += 1
+    return sorted(sorted(turns, key=turns.__getitem__)[:count])
 
 
 def _collected(images: Iterator[np.ndarray], most: int) -> np.ndarray | list[np.ndarray]:

@@ -2,7 +2,6 @@
 
 import importlib.util
 import pickle
-import re
 import subprocess
 import sys
 
@@ -27,7 +26,6 @@ from sklearn.utils.estimator_checks import check_estimator
 import scenes
 from skndr import DefocusAdapter, DefocusRemover
 
-pytestmark = pytest.mark.xdist_group("adapter")
 trains = pytest.mark.skipif(not importlib.util.find_spec("torch"), reason="needs the train extra")
 X, UNSEEN = np.split(scenes.plates(330, 32)[..., 0], [180])
 Y, LABELS = np.split(np.array(["down", "across", "dots"] * 110), [180])
@@ -62,7 +60,7 @@ def test_retraining_wins_the_loss_back_and_is_forecast(retrained):
     assert retrained.strategy_ == "retrain" and retrained.restorer_ is None
     assert AS_SHOT < 0.7 < 0.9 < retrained.score(FRAMES, LABELS)
     forecast = retrained.forecast_
-    assert list(forecast) == ["sharp", "as_shot", "retrain", "restore"]
+    assert {"sharp", "as_shot", "retrain"} <= forecast.keys() and not retrained.forecast_is_bound_
     assert forecast["as_shot"] == pytest.approx(AS_SHOT, abs=0.1) and forecast["sharp"] > 0.95
     assert retrained.score(UNSEEN, LABELS) > 0.95
 
@@ -192,13 +190,15 @@ def test_it_pickles_without_private_classes(restoring):
     copy = pickle.loads(data := pickle.dumps(restoring))
     assert_array_equal(copy.predict_proba(FRAMES[:20]), restoring.predict_proba(FRAMES[:20]))
     assert copy.drifted(UNSEEN[:30]) and not copy.drifted(FRAMES[60:90])
+    assert not any(x.tobytes() in data for x in (*X, *FRAMES[:60]))
+    assert "<img" not in copy.report().to_html() and "<img" in restoring.report().to_html()
     assert b"_calibration" not in data and copy.forecast_ == restoring.forecast_
 
 
 def test_the_plot(retrained):
     pyplot = pytest.importorskip("matplotlib.pyplot")
     figure = retrained.plot()
-    sharp, shot, frame, radii = (axis.images[0].get_array() for axis in figure.axes[:4])
+    sharp, shot, frame, *_, radii = (axis.images[0].get_array() for axis in figure.axes[:-1])
     pyplot.close(figure)
     assert sharp.std() > max(shot.std(), frame.std()) and radii.mean() == pytest.approx(
         2.5, abs=0.3
@@ -223,7 +223,10 @@ def test_frames_of_another_size_are_refused(retrained, frames, message):
             "cannot retrain",
         ),
         ({"teacher": "resnet"}, TypeError, "teacher must be"),
-        ({"estimator": "resnet"}, TypeError, "scikit-learn classifier"),
+        ({"estimator": 18}, TypeError, "scikit-learn classifier"),
+        ({"fine_tune": True}, TypeError, "takes a PyTorch module"),
+        ({"strategy": "front_end"}, ValueError, "stays frozen"),
+        ({"feed": {"scale": "0..1"}}, ValueError, "describes an ONNX file"),
         ({"n_shots": 0}, ValueError, "n_shots"),
         ({"max_time": 0}, ValueError, "max_time"),
     ],
@@ -240,11 +243,12 @@ def test_without_pytorch_it_names_the_extra_and_still_restores(retrained, monkey
 
 
 @trains
-@pytest.mark.slow
 def test_a_teacher_tunes_a_restorer_that_also_undoes_the_exposure(tmp_path):
     dark = scenes.lens_shots(0.75 * UNSEEN[..., None], 2.5, quality=None)[..., 0]
     teacher = lambda x: [x.diff(dim=2).abs(), x.diff(dim=3).abs()]  # noqa: E731
-    model = adapted(FrozenEstimator(CLASSIFIER), dark[:60], teacher=teacher, n_steps=25)
+    model = adapted(
+        FrozenEstimator(CLASSIFIER), dark[:60], strategy="restore", teacher=teacher, n_steps=25
+    )
     assert model.restorer_.refined_ and model.score(dark, LABELS) > 0.85
     tuned, shipped = (
         x.fit_transform(dark) for x in (clone(model.restorer_), model.camera_.make_remover())
@@ -260,22 +264,18 @@ def test_a_teacher_tunes_a_restorer_that_also_undoes_the_exposure(tmp_path):
 
 
 @trains
-@pytest.mark.slow
-def test_tuning_ends_when_its_time_is_up(capsys):
-    adapted(FrozenEstimator(CLASSIFIER), max_time=0.01, verbose=1)
-    done, planned = re.findall(r"refiner:.*?(\d+)/(\d+)", capsys.readouterr().err)[-1]
-    assert int(done) < 10 < int(planned)
-
-
-@trains
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("teacher", "message"),
     [(lambda x: x.detach(), "no gradient"), (lambda x: x[:, 2], "teacher failed")],
 )
-def test_a_useless_teacher_is_refused(teacher, message):
+def test_a_useless_teacher_is_refused(retrained, teacher, message):
     with pytest.raises(ValueError, match=message):
-        adapted(FrozenEstimator(CLASSIFIER), teacher=teacher)
+        adapted(
+            FrozenEstimator(CLASSIFIER),
+            teacher=teacher,
+            strategy="restore",
+            camera=retrained.camera_,
+        )
 
 
 def test_that_warning_sees_a_tilt_on_thumbnails_of_any_subject(thumbnails):

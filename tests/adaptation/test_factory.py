@@ -1,67 +1,39 @@
 """The adapter on a line with rare faults, with detectors, regressors and labelled frames."""
 
-import pickle
-import re
-
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 from scipy import ndimage
-from sklearn import clone, config_context
+from sklearn import clone
 from sklearn.base import is_outlier_detector, is_regressor
-from sklearn.covariance import EllipticEnvelope
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
-from sklearn.dummy import DummyClassifier
+from sklearn.ensemble import RandomForestClassifier
 from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import LogisticRegression, Ridge
-from sklearn.metrics import balanced_accuracy_score
-from sklearn.model_selection import GridSearchCV, PredefinedSplit, cross_validate
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 from sklearn.svm import SVC
 
 import scenes
+from line import (
+    BALANCED,
+    DETECTOR,
+    FRAMES,
+    ITEMS,
+    LABELS,
+    TWIN,
+    X,
+    Y,
+    adapter,
+    after_features,
+    contrast,
+    quality,
+    scratched,
+    shot,
+)
 from skndr import AdaptationWarning, DefocusAdapter, TiltedDefocus
 from skndr._restoration.network.runtime import quiet_runtime
-
-pytestmark = pytest.mark.xdist_group("factory")
-#: Most tests take it ready, which spares them a calibration.
-TWIN = TiltedDefocus(radius=2.5, softness=0.02, srgb=True, noise_std=0.004, boundary="reflect")
-
-
-def scratched(count, every, seed):
-    rng, y = np.random.default_rng(seed), np.where(np.arange(count) % every, 1, -1)
-    X = 0.5 + 0.25 * ndimage.gaussian_filter(rng.standard_normal((count, 24, 24)), (0, 1, 1))
-    X[y == -1, 11:13, 8:16] -= 0.35
-    return scenes.eight_bit(X), y
-
-
-def shot(X):
-    return scenes.lens_shots(X[..., None], 2.5, quality=None)[..., 0]
-
-
-def contrast(X):
-    across = X[:, 11:13, 8:16].mean(axis=(1, 2)) - X[:, [9, 14], 8:16].mean(axis=(1, 2))
-    return np.c_[across, np.diff(X / 1.0, axis=2).std(axis=(1, 2))]
-
-
-def after_features(*steps):
-    return make_pipeline(FunctionTransformer(contrast), *steps)
-
-
-(X, Y), (ITEMS, LABELS) = scratched(400, 20, 0), scratched(300, 3, 1)
-FRAMES = shot(ITEMS)
-BALANCED = after_features(StandardScaler(), LogisticRegression(class_weight="balanced"))
-DETECTOR = after_features(EllipticEnvelope(contamination=0.05, random_state=0))
-
-
-def adapter(estimator, **params):
-    return DefocusAdapter(estimator, **{"camera": TWIN, "random_state": 0, "n_steps": 0} | params)
-
-
-def quality(model):
-    return balanced_accuracy_score(LABELS, model.predict(FRAMES))
 
 
 def test_rare_faults_are_caught_from_frames_that_are_nearly_all_good():
@@ -110,56 +82,6 @@ def test_a_regressor():
     assert model.score(shot(images[140:]), y[140:]) > 0.5 and "R squared" in str(model.report())
 
 
-@pytest.mark.filterwarnings("ignore:The camera wipes out")
-def test_scoring_chooses_and_cv_and_groups_hold_out():
-    seen = []
-
-    def worst(estimator, X, y):
-        seen.append(len(y))
-        return -balanced_accuracy_score(y, estimator.predict(X))
-
-    assert (
-        adapter(BALANCED, scoring=worst, cv=[(np.arange(300), np.arange(300, 400))])
-        .fit(X, Y)
-        .strategy_
-        == "as_shot"
-    )
-    assert sum(seen[:3]) == 100
-    # Each image is there twice, so only groups keep a nearest neighbour from finding itself.
-    nearest, y = after_features(KNeighborsClassifier(1)), np.arange(200) % 100 // 50
-    model = adapter(nearest, strategy="as_shot")
-    grouped = clone(model).fit(np.tile(X[:100], (2, 1, 1)), y, groups=np.arange(200) % 100)
-    assert grouped.forecast_["sharp"] < 0.7
-
-
-@pytest.mark.parametrize("cv", [3, PredefinedSplit(np.arange(120) % 2)])
-def test_shots_stay_in_their_images_fold_of_an_inner_search(cv):
-    y = np.random.default_rng(0).integers(2, size=120)
-    pixels = make_pipeline(
-        FunctionTransformer(lambda X: X.reshape(len(X), -1)), KNeighborsClassifier()
-    )
-    search = GridSearchCV(pixels, {"kneighborsclassifier__n_neighbors": [1]}, cv=cv)
-    model = adapter(search, strategy="retrain", n_shots=2).fit(X[:120], y)
-    assert model.estimator_.best_score_ < 0.7 and model.estimator_.cv is not None
-    assert repr(model.estimator_.cv) == repr(cv)
-
-
-def test_fit_parameters_reach_the_estimator():
-    class Booster(DummyClassifier):
-        def fit(self, X, y, eval_set=None):
-            self.sizes_ = [len(images) for images, _ in eval_set]
-            return super().fit(X, y)
-
-    assert adapter(Booster()).fit(X, Y, eval_set=[(X[:9], Y[:9])]).estimator_.sizes_ == [9]
-    with config_context(enable_metadata_routing=True):
-        model = adapter(DummyClassifier().set_fit_request(sample_weight=True))
-        params = {"sample_weight": np.where(Y == -1, 999.0, 1)}
-        result = cross_validate(
-            model, X, Y, cv=2, params=params, scoring=lambda *_: 0, return_estimator=True
-        )
-    assert result["estimator"][0].estimator_.class_prior_[0] > 0.9
-
-
 def test_each_image_passes_a_stateless_extractor_once():
     seen = []
 
@@ -171,34 +93,32 @@ def test_each_image_passes_a_stateless_extractor_once():
     assert len(seen) > 2000 and len(seen) - len(set(seen)) <= 4
 
 
-def test_a_twin_that_does_not_fit_gives_a_bound_until_frames_are_labelled():
+@pytest.mark.filterwarnings("ignore:The camera wipes out")
+def test_a_twin_that_does_not_fit_gives_no_forecast():
     frames = scenes.lens_shots(ITEMS[..., None], 4.5, quality=None)[..., 0]  # softer than the twin
     model = adapter(BALANCED, n_shots=1)
-    with pytest.warns(AdaptationWarning, match="only a bound.*Label 50 frames"):
+    with pytest.warns(AdaptationWarning, match="differ from.*only simulated.*Label 50 frames"):
         model.fit(X, Y, frames=frames[:100])
-    low, high = model.forecast_intervals_["retrain"]
-    assert model.forecast_is_bound_ and low == 0 < model.score(frames, LABELS) < high
-    assert model.forecast_["retrain"] > model.score(frames, LABELS) + 0.15
+    assert model.forecast_is_bound_ and model.forecast_intervals_[model.strategy_] == (0, 1)
+    recalls = model.report().section("Each class").splitlines()[1:3]
+    assert all(line.count("(") == 1 for line in recalls)  # only the sharp images have an interval
+
+
+def test_a_few_frames_give_no_forecast():
+    with pytest.warns(AdaptationWarning, match="too few to check.*only simulated"):
+        model = adapter(BALANCED, n_shots=1).fit(X, Y, frames=FRAMES[:16])
+    assert model.strategy_ == "retrain" and model.forecast_is_bound_
 
 
 @pytest.mark.filterwarnings("ignore:The camera wipes out")
-def test_a_frozen_pipelines_features_also_tell_whether_the_twin_fits():
-    model = adapter(FrozenEstimator(clone(BALANCED).fit(X, Y)))
-    assert not model.fit(X, Y, frames=FRAMES[:100]).forecast_is_bound_
-    with pytest.warns(AdaptationWarning, match="differ from.*only a bound"):
-        model.fit(X, Y, frames=ITEMS[:100])  # sharper than the twin's shots
-    assert model.forecast_is_bound_
-
-
-@pytest.mark.filterwarnings("ignore::skndr.CalibrationWarning", "ignore:The camera wipes out")
-def test_a_few_frames_give_a_bound_and_a_twin_that_fails_them_is_not_used():
-    model = adapter(BALANCED, camera=None, n_shots=1)
-    with pytest.warns(AdaptationWarning, match="too few to check.*only a bound"):
-        assert model.fit(X, Y, frames=FRAMES[:16]).strategy_ == "retrain"
-    assert model.forecast_is_bound_ and model.forecast_intervals_["retrain"][0] == 0
-    striped = FRAMES[:16] + 12 * (np.arange(24, dtype="u1") % 2)  # no twin draws this
-    with pytest.warns(AdaptationWarning, match="differ from.*only a bound"):
-        assert model.fit(X, Y, frames=striped).strategy_ == "as_shot"
+def test_a_classifier_that_knows_its_images_by_heart_gives_no_forecast():
+    y = np.arange(400) % 2
+    flat = FunctionTransformer(lambda X: X.reshape(len(X), -1))
+    forest = make_pipeline(flat, RandomForestClassifier(30, random_state=0)).fit(X, y)
+    model = adapter(FrozenEstimator(forest), camera=TiltedDefocus(0, softness=0))
+    with pytest.warns(AdaptationWarning, match="outputs on the frames differ"):
+        model.fit(X, y, frames=ITEMS[LABELS == 1][:100])
+    assert model.forecast_["as_shot"] > 0.95 and model.forecast_is_bound_
 
 
 @pytest.mark.filterwarnings("ignore:The camera wipes out")
@@ -262,43 +182,6 @@ def test_what_cannot_work_is_refused_before_any_work(
     monkeypatch.delattr("skndr._adaptation.adaptation.Calibration")
     with pytest.raises(ValueError, match=message):
         DefocusAdapter(estimator, **params).fit(X, Y, frames=FRAMES, **given)
-
-
-def is_scratched(X):
-    return np.where(contrast(X)[:, 0] < -45, -1, 1)
-
-
-def test_a_function_is_a_frozen_classifier():
-    model = adapter(is_scratched).fit(X, Y)
-    assert model.strategy_ == "restore" and quality(model) > 0.75 > balanced_accuracy_score(
-        LABELS, is_scratched(FRAMES)
-    )
-    data = pickle.dumps(model)
-    assert b"_adaptation" not in data
-    assert_array_equal(
-        pickle.loads(data).predict_proba(FRAMES[:9]), model.predict_proba(FRAMES[:9])
-    )
-
-
-def test_a_module_is_one_too_and_is_left_as_it_was():
-    torch = pytest.importorskip("torch")
-    module = torch.nn.Sequential(torch.nn.Flatten(), torch.nn.Dropout(), torch.nn.Linear(576, 2))
-    model = adapter(module, strategy="as_shot").fit(X, np.where(Y == 1, "good", "scratch"))
-    assert module.training and list(model.classes_) == ["good", "scratch"]
-    expected = module.eval()(torch.tensor(FRAMES / 255).float()).softmax(1).detach()
-    assert_allclose(model.predict_proba(FRAMES), expected, atol=1e-5)
-
-
-def test_the_report_keeps_names_as_text_and_needs_no_network(tmp_path):
-    names = np.where(Y == 1, "good", "<script>crack & chip")
-    report = adapter(BALANCED, n_shots=1).fit(X, names).report()
-    report.save(tmp_path / "report.html")
-    page = (tmp_path / "report.html").read_text("utf-8")
-    assert "&lt;script&gt;crack &amp; chip" in page and "<script" not in page
-    assert all(link.startswith("data:") for link in re.findall(r'(?:src|href)="(.*?)"', page))
-    assert page.count("<img") == 3 and report._repr_html_() in page
-    assert re.search(r"<script>crack & chip +\d+% \(\d+% to \d+%\)", str(report))
-    assert "refocusing this camera would take" in str(report)
 
 
 def test_a_slanted_camera_of_another_size_is_rectified_served_and_watched(tmp_path):

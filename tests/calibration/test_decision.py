@@ -20,7 +20,7 @@ from scenes import psnr
 from skndr import DefocusRemover
 from skndr._calibration.decide import decide
 from skndr._calibration.patch_classifier.scenes import Scenes
-from skndr._calibration.verdict import Candidate, Cause, Kind
+from skndr._calibration.verdict import BlurCandidate, Cause, Kind
 from skndr._camera.optics.zones import Optics
 from skndr.cli import main
 from skndr.datasets import load_tools
@@ -41,7 +41,9 @@ def gain(remover, shots, truth):
 def test_no_candidate_beats_the_winner_by_more_than_the_margin(entries, margin):
     class Model:
         def candidates(self):
-            return [Candidate(kind, Optics((1, 1)), cost, Cause.DEFOCUS) for kind, cost in entries]
+            return [
+                BlurCandidate(kind, Optics((1, 1)), cost, Cause.DEFOCUS) for kind, cost in entries
+            ]
 
         def margin(self, richer, simpler):
             return margin

@@ -11,7 +11,7 @@ import numpy as np
 from ..._camera.optics.zones import Optics
 from .. import thresholds as limit
 from ..geometry import nominal_radius
-from ..verdict import Candidate, Cause, Doubt, Kind
+from ..verdict import BlurCandidate, Cause, Doubt, Kind
 from .consistency import contradicts, images_disagree
 from .evidence import Evidence
 from .network import Spot
@@ -31,13 +31,13 @@ class PatchModel:
         self.patch_scores, self.spots = evidence.patch_scores, evidence.spots
         self.given, self.unknowns = evidence.problem.optics, evidence.unknowns
 
-    def candidates(self) -> list[Candidate]:
+    def candidates(self) -> list[BlurCandidate]:
         evidence, unknowns = self.evidence, self.unknowns
         if not unknowns.geometry:
             return self._under_each_psf(self.given, self.patch_scores.gain(self.given))
         if not unknowns.d:
             return self._under_each_psf(evidence.plane, self._gain(evidence.plane))
-        found = [Candidate(Kind.SHARP, replace(self.given, softness=None), 0, Cause.DEFOCUS)]
+        found = [BlurCandidate(Kind.SHARP, replace(self.given, softness=None), 0, Cause.DEFOCUS)]
         if unknowns.n0 and (disc := evidence.faint_disc()):
             found += self._under_each_psf(disc, RING_WEIGHT * evidence.rings.gain(disc))
         if evidence.most < limit.LEAST_GAIN:
@@ -49,7 +49,7 @@ class PatchModel:
         # Whoever gives the softness knows that it is defocus.
         return found + self._other_causes() if self.given.softness is None else found
 
-    def margin(self, richer: Candidate, simpler: Candidate) -> float:
+    def margin(self, richer: BlurCandidate, simpler: BlurCandidate) -> float:
         optics = richer.optics
         if simpler.kind is not Kind.SHARP and richer.kind is Kind.MAPPED:
             # A map is too rough for rings, so it must beat the plane that is found without them.
@@ -63,7 +63,7 @@ class PatchModel:
         share = limit.SUBJECT_SHARE if _may_be_the_subject(optics) else limit.LEAST_SHARE
         return max(limit.LEAST_GAIN, share * self.evidence.most)
 
-    def doubts(self, best: Candidate) -> tuple[Doubt, ...]:
+    def doubts(self, best: BlurCandidate) -> tuple[Doubt, ...]:
         optics, evidence = best.optics, self.evidence
         if not self.unknowns.geometry:
             return (Doubt.CONTRADICTED,) if contradicts(self.patch_scores, optics) else ()
@@ -86,7 +86,7 @@ class PatchModel:
         is_narrow = -best.cost < limit.SURE * self.margin(best, replace(best, kind=Kind.SHARP))
         return (Doubt.WEAK,) if is_narrow or may_be_the_scene else ()
 
-    def overlooked(self) -> list[Candidate]:
+    def overlooked(self) -> list[BlurCandidate]:
         """Return a tilt under each PSF, if the paper's may be there though no blur is found.
 
         That PSF has a bright core, so on a plain or a very fine scene it looks sharp.
@@ -103,7 +103,7 @@ class PatchModel:
             return []
         # Even where the user has ruled a lens out, it is the rival that a likelihood must beat.
         lens = replace(plane, softness=SOFTNESSES[Spot.SOFT])
-        return [Candidate(Kind.TILTED, blur, -gain, Cause.DEFOCUS) for blur in (plane, lens)]
+        return [BlurCandidate(Kind.TILTED, blur, -gain, Cause.DEFOCUS) for blur in (plane, lens)]
 
     def _gain(self, blur: Optics) -> float:
         """Round things make rings too, so those count only where the patch classifier agrees."""
@@ -120,18 +120,18 @@ class PatchModel:
         ringless = limit.FAINT_RADIUS if is_still else limit.LEAST_RINGLESS_RADIUS
         return nominal_radius(optics) > ringless or self.evidence.is_ringed(optics)
 
-    def _under_each_psf(self, blur: Optics, gain: float) -> list[Candidate]:
+    def _under_each_psf(self, blur: Optics, gain: float) -> list[BlurCandidate]:
         evidence = self.evidence
         kind = Kind.UNIFORM if blur.uniform_radius else Kind.TILTED
         if blur.depth_map is not self.given.depth_map:
             kind = Kind.MAPPED
             rings = evidence.rings.gain(scaled_to_rings(evidence.rings, blur))
             if rings < limit.MAP_RINGS * gain or self.spots.hardness < limit.LEAST_HARDNESS:
-                return [Candidate(kind, blur, -gain, Cause.SHADING)]
+                return [BlurCandidate(kind, blur, -gain, Cause.SHADING)]
         if not self.unknowns.softness:
-            return [Candidate(kind, blur, -gain, Cause.DEFOCUS)]
+            return [BlurCandidate(kind, blur, -gain, Cause.DEFOCUS)]
         softness = self.spots.softness(evidence.is_ringed(blur))
-        lens = Candidate(kind, replace(blur, softness=softness), -gain, Cause.DEFOCUS)
+        lens = BlurCandidate(kind, replace(blur, softness=softness), -gain, Cause.DEFOCUS)
         if kind is Kind.MAPPED:
             return [lens]
         # The patch classifier can only rule the paper's PSF out, so that PSF wins a tie.
@@ -140,7 +140,7 @@ class PatchModel:
         shows = gain > max(limit.LEAST_GAIN, limit.SUBJECT_SHARE * evidence.most)
         if not (shows or self.unknowns.geometry):
             against = 0
-        return [Candidate(kind, blur, against - gain, Cause.DEFOCUS), lens]
+        return [BlurCandidate(kind, blur, against - gain, Cause.DEFOCUS), lens]
 
     def _lens_penalty(self) -> float:
         if self.evidence.problem.compressed:
@@ -149,13 +149,13 @@ class PatchModel:
             return limit.GIVEN_LENS_PENALTY
         return limit.LENS_PENALTY + limit.SCENE_PENALTY / self.evidence.scenes.count**0.5
 
-    def _other_causes(self) -> list[Candidate]:
+    def _other_causes(self) -> list[BlurCandidate]:
         """These are not removed, so their radius need not be precise."""
         totals = self.patch_scores.scores.sum(axis=0)
         best = max(int(totals.argmax()), int(np.searchsorted(RADII, limit.LEAST_BLIND_RADIUS)) + 1)
         blur, gain = self.given.with_uniform_blur(RADII[best]), float(totals.max() - totals[0])
         return [
-            Candidate(Kind.UNIFORM, blur, self.spots.against(spot, penalty) - gain, cause)
+            BlurCandidate(Kind.UNIFORM, blur, self.spots.against(spot, penalty) - gain, cause)
             for spot, cause, penalty in OTHER_CAUSES
         ]
 

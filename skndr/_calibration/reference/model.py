@@ -30,7 +30,7 @@ from ..twin.thresholds import (
     TILT_GAIN,
     UNLIKE_MISFIT,
 )
-from ..verdict import Candidate, Cause, Doubt, Kind
+from ..verdict import BlurCandidate, Cause, Doubt, Kind
 from .parameters import (
     BOUNDS,
     EARLY,
@@ -73,7 +73,7 @@ FINE_DETAIL = [
 
 
 @dataclass(frozen=True, eq=False)
-class CameraFit(Candidate):
+class CameraFit(BlurCandidate):
     camera: Camera
     #: The standard error of each parameter, which is 0 for those that are held.
     errors: dict[str, float]

@@ -5,7 +5,7 @@ from ..._camera.optics.description import blur_in_words
 from ..geometry import Unknowns
 from ..result import Estimate
 from ..thresholds import LEAST_PIXELS, LEAST_SIDE
-from ..verdict import Candidate, Cause, Doubt, Kind
+from ..verdict import BlurCandidate, Cause, Doubt, Kind
 
 #: Why no blur was looked for, or none found.
 REFUSALS = {
@@ -92,7 +92,7 @@ def findings(found: Estimate, unknowns: Unknowns) -> dict[str, str]:
     return lines
 
 
-def _in_words(candidate: Candidate) -> str:
+def _in_words(candidate: BlurCandidate) -> str:
     if candidate.kind is Kind.SHARP:
         return "no blur: score 0.0"
     psf = "the paper's PSF" if candidate.optics.softness is None else "a lens"

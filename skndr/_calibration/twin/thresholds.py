@@ -42,5 +42,3 @@ HOPELESS_MISFIT = 8.0
 
 #: Beyond this misfit against the frames of a calibration, new frames come from another camera.
 DRIFT_MISFIT = 4.0
-#: They are a run of other classes if another mix of the classes lowers the misfit by this much.
-RUN_MISFIT = 1.0

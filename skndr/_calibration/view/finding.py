@@ -31,8 +31,7 @@ class FoundView:
     simpler: np.ndarray | None = None
     #: The standard errors of the log "zoom" and of the "roll", in degrees.
     errors: dict[str, float] = field(default_factory=dict)
-    #: Whether a change of view is beyond doubt, and whether it holds a mirror or a quarter turn.
-    is_plain: bool = False
+    #: Whether it holds a mirror or a quarter turn.
     is_turned: bool = False
     #: The correlation of the mean images, if the view comes from parts in a fixed place.
     correlation: float = 0.0
@@ -47,7 +46,7 @@ class FoundView:
 
 
 def copy_frames(sharp: Frame, frames: Frame) -> list[Frame]:
-    """Return the sizes of the copies that `find_view` takes. Their shorter sides are equal."""
+    """Return the sizes of the copies in which a view is sought. Their shorter sides are equal."""
     side = min(SIDE, *sharp, *frames)
     return [(round(h * side / min(h, w)), round(w * side / min(h, w))) for h, w in (sharp, frames)]
 
@@ -64,17 +63,6 @@ def same_field(sharp: Frame, frames: Frame) -> np.ndarray:
 
 def can_show_a_view(sharp: np.ndarray, frames: np.ndarray) -> bool:
     return min(sharp.shape[1:]) >= LEAST_SIDE and min(len(sharp), len(frames)) >= FEW_IMAGES // 2
-
-
-def find_view(
-    sharp: np.ndarray, frames: np.ndarray, painted: np.ndarray, sizes: tuple[Frame, Frame]
-) -> FoundView:
-    """Take (n, rows, cols) grey copies, and the sizes of their originals.
-
-    In ``painted``, what stands still in the frames is painted over. A part's outline against a
-    still background helps to register it, but would pass for a texture's direction.
-    """
-    return by_registration(sharp, frames, sizes) or by_spectra(sharp, painted, sizes)
 
 
 def by_registration(
@@ -95,7 +83,7 @@ def by_registration(
         or correlation < limit.LEAST_CORRELATION
     ):
         return None
-    found = FoundView(homography, is_plain=True, correlation=correlation)
+    found = FoundView(homography, correlation=correlation)
     return _of_originals(found, np.eye(2), (sharp.shape[1:], frames.shape[1:]), sizes)
 
 
@@ -108,7 +96,7 @@ def by_spectra(
     view = linear_view(Matching(sharp, frames), math.log(min(sizes[0]) / min(sizes[1])), may_move)
     copies = sharp.shape[1:], frames.shape[1:]
     homography = in_pixels(affine(view.matrix), *copies)
-    found = FoundView(homography, errors=view.errors, is_plain=view.lead > limit.PLAIN_VIEW)
+    found = FoundView(homography, errors=view.errors)
     return _of_originals(found, view.way_up, copies, sizes)
 
 
@@ -127,7 +115,7 @@ def _of_originals(
     simpler = in_pixels(affine(way_up * min(sizes[1]) / min(sizes[0])), *sizes)
     is_turned = not np.allclose(way_up, np.eye(2))
     if _apart(found.homography, in_pixels(affine(way_up), *copies), copies[0]) < limit.LEAST_MOVE:
-        return FoundView(simpler, None, {}, is_turned, is_turned, found.correlation)
+        return FoundView(simpler, None, {}, is_turned, found.correlation)
     homography = resizing(copies[1], sizes[1]) @ found.homography @ resizing(sizes[0], copies[0])
     return replace(found, homography=homography, simpler=simpler, is_turned=is_turned)
 

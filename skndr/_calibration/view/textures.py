@@ -144,8 +144,6 @@ class LinearView(NamedTuple):
     matrix: np.ndarray
     #: The standard errors of the log "zoom" and of the "roll", in degrees.
     errors: dict[str, float]
-    #: By how many standard errors the map beats its way up alone.
-    lead: float
     #: Each frame's, under the map.
     costs: np.ndarray
 
@@ -173,7 +171,7 @@ def linear_view(matching: Matching, other_zoom: float, may_move: bool) -> Linear
 
 
 def _unmoved(matching: Matching, way: np.ndarray) -> LinearView:
-    return LinearView(way, way, {}, 0.0, matching.costs(way))
+    return LinearView(way, way, {}, matching.costs(way))
 
 
 def _searched(
@@ -210,7 +208,7 @@ def _searched(
     resamples = np.random.default_rng(0).choice(len(unit), (50, len(unit)))
     error = zooms[table[:, resamples].mean(axis=2).argmin(axis=0)].std()
     errors = {"zoom": math.hypot(error, ZOOM_ERROR), "roll": ROLL_ERROR}
-    return LinearView(way, linear(_shown(logs)) @ way, errors, _lead(gains), costs)
+    return LinearView(way, linear(_shown(logs)) @ way, errors, costs)
 
 
 def _lead(gains: np.ndarray) -> float:

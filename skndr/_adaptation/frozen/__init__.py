@@ -1,0 +1,1 @@
+"""Classifiers that come ready trained, and are no scikit-learn estimators."""

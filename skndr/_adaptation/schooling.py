@@ -1,0 +1,140 @@
+"""The course that trains a network, whether a copy of the user's module or a front end."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._arrays.images import Images
+from .._serving.preparation import Preparation
+from .lessons import Lessons, most_shots
+from .rows import Rows
+from .situation import Candidate, Situation, Solution
+
+#: About so many shots are learned from.
+SHOTS = 3200
+#: The share of the steps before the network is judged. The others are spread over the rounds.
+FIRST_STEPS = 0.55
+#: The share of each class's frames that teaches by its answers, round by round.
+ROUNDS = 0.5, 0.7, 0.85
+#: The rounds learn at this share of the first rate.
+LATER_RATE = 0.5
+#: A network's normalisation is taken from about so many images, this often.
+NORMALISING_IMAGES, NORMALISINGS = 600, 3
+
+
+class Schooling:
+    """``new_student`` makes an untrained student, and ``solution_of`` what serves a trained one."""
+
+    def __init__(
+        self,
+        situation: Situation,
+        preparation: Preparation,
+        new_student: Callable[["Schooling"], Any],
+        solution_of: Callable[[Any], Solution],
+        rng: np.random.Generator,
+    ) -> None:
+        self.situation, self.solution_of, self.rng = situation, solution_of, rng
+        self.data, self.training = situation.data, situation.settings.training
+        self.deadline = time.monotonic() + self.training.seconds
+        self.lessons = Lessons(situation, preparation, rng)
+        self.lessons.shoot(self._images_to_shoot())
+        self.student = self._first_taught(new_student(self))
+        self.solution = solution_of(self.student)
+        preparation, model = self.solution.preparation, self.solution.model
+        self.lessons.veto(situation.held_out.vetoes(preparation, [model]))
+        if self.lessons.were_misleading:
+            self.student = self._first_taught(new_student(self))
+            self.solution = solution_of(self.student)
+
+    def candidate(self) -> Candidate:
+        return Candidate([self.solution], self.finish, frozenset(self.lessons.vetoed))
+
+    def finish(self, labelled: np.ndarray) -> Solution:
+        lessons, student = self.lessons, self.student.copy()
+        rows = self._rows() + lessons.labelled(labelled)
+        frames = lessons.unlabelled() if lessons.can_answer else None
+        for share in ROUNDS:
+            answered = rows[:0]
+            if frames is not None:
+                solution = self._normalised(student, frames)
+                answered = lessons.answered(solution.model, self._inputs(solution, frames), share)
+            self._teach(student, rows + answered, (1 - FIRST_STEPS) / len(ROUNDS), LATER_RATE)
+        return self.solution_of(student) if frames is None else self._normalised(student, frames)
+
+    def _images_to_shoot(self) -> np.ndarray:
+        """Each class gets as many shots, or a network could win by never naming a rare one."""
+        data, n_shots = self.data, self.situation.settings.n_shots
+        count = n_shots * len(data) if n_shots else min(SHOTS, most_shots(self.situation))
+        order, classes = self.rng.permutation(len(data)), data.classes.max() + 1
+        members = (order[data.classes[order] == k] for k in range(classes))
+        return np.sort(np.concatenate([np.resize(x, -(-count // classes)) for x in members]))
+
+    def _rows(self) -> Rows:
+        """A quarter as many sharp images as shots keep the network from forgetting them."""
+        shots, learner = self.lessons.shots, self.situation.learner
+        images = shots.images[::4]
+        return learner.rows(learner.inputs(self.data.batch[images]), images) + shots
+
+    def _first_taught(self, student: Any) -> Any:
+        rows = self._rows()
+        self._teach(
+            student, rows[np.isin(rows.images, self.situation.held_out.folds[0][0])], FIRST_STEPS, 1
+        )
+        return student
+
+    def _teach(self, student: Any, rows: Rows, steps: float, rate: float) -> None:
+        training = replace(
+            self.training,
+            n_steps=max(round(steps * self.training.n_steps), 1),
+            seconds=self.deadline - time.monotonic(),
+            seed=int(self.rng.integers(2**31)),
+        )
+        student.learn(
+            self._planes(rows.inputs), self.lessons.classes_of(rows.labels), training, rate
+        )
+
+    def _normalised(self, student: Any, frames: np.ndarray) -> Solution:
+        """Take the normalisation from the frames, as AdaBN does (Li et al., 2016).
+
+        On frames of one class that would be ruinous. So shots fill in for the missing classes.
+        """
+        solution, shots = self.solution_of(student), self.lessons.shots
+        frames = frames[self.rng.permutation(len(frames))[:NORMALISING_IMAGES]]
+        classes = self.data.classes[shots.images]
+        for _ in range(NORMALISINGS if student.has_norms else 0):
+            answers = self.situation.learner.predict(solution.model, self._inputs(solution, frames))
+            real, made = topped_up(self.lessons.classes_of(answers), classes, self.rng)
+            student.normalise(self._planes(np.concatenate([frames[real], shots.inputs[made]])))
+            solution = self.solution_of(student)
+        return solution
+
+    def _inputs(self, solution: Solution, frames: np.ndarray) -> np.ndarray:
+        """Take frames that are prepared but for any front end."""
+        front = Preparation(front_end=solution.preparation.front_end)
+        return self.data.typed(front(frames, self.situation.settings.call))
+
+    def _planes(self, batch: np.ndarray) -> Images:
+        return self.situation.twin.format.images(batch)
+
+
+def topped_up(
+    said: np.ndarray, classes: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return indices of frames and of shots, which together have as many of each class.
+
+    ``said`` are the frames' classes and ``classes`` the shots'. A class may have twice its share of
+    the frames, or half, before that counts as a skew and not as chance.
+    """
+    counts = np.bincount(said[said >= 0], minlength=classes.max() + 1)
+    even = len(said) / len(counts)
+    each = max(counts.max() - 2 * np.sqrt(even), even)
+    each = int(min(each, max(NORMALISING_IMAGES / len(counts), even)))
+    real, made = [], []
+    for k, count in enumerate(counts):
+        real.append(np.flatnonzero(said == k)[: int(each + 2 * np.sqrt(even))])
+        missing = max(int(each - count - np.sqrt(even)), 0)
+        made.append(rng.permutation(np.flatnonzero(classes == k))[:missing])
+    return np.concatenate(real), np.concatenate(made)

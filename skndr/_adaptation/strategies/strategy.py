@@ -1,0 +1,28 @@
+"""What a strategy is."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ..situation import AdapterSettings, Candidate, Situation
+
+
+class Strategy:
+    name: str
+    #: What the report says is done.
+    words: str
+    #: By how many standard errors it must lead the best so far.
+    margin = 0.0
+    #: Whether it learns from varied shots and from frames. The others only undo what the twin does.
+    learns = False
+    #: Whether it takes so long that it is tried on the first fold alone.
+    is_slow = False
+
+    def obstacle(self, estimator: Any, settings: AdapterSettings) -> str | None:
+        """Return why it cannot apply to this estimator, if so."""
+        return None
+
+    def candidates(self, situation: Situation, rng: np.random.Generator) -> Iterator[Candidate]:
+        """Yield its variants, from the one to prefer."""
+        raise NotImplementedError

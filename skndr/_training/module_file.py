@@ -1,0 +1,80 @@
+"""Between the user's classifier in PyTorch and in ONNX."""
+
+import io
+import logging
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import onnx
+import torch
+from torch import Tensor, nn
+
+from .copies import evaluating_copy
+from .export import OPSET
+
+
+class _Scores(nn.Module):
+    def __init__(self, module: nn.Module, pick: Callable[[Any], Tensor]) -> None:
+        super().__init__()
+        self.module, self.pick, self.training = module, pick, False
+
+    def forward(self, planes: Tensor) -> Tensor:
+        return self.pick(self.module(planes))
+
+
+def module_as_onnx(
+    module: nn.Module, pick: Callable[[Any], Tensor], shape: tuple[int, ...], batch: int | None
+) -> onnx.ModelProto:
+    """Return a model from "planes" of this shape to the "scores" that ``pick`` takes out."""
+    own, example = evaluating_copy(module).to("cpu", torch.float32), torch.rand(batch or 2, *shape)
+    names: dict[str, Any] = {"input_names": ["planes"], "output_names": ["scores"]}
+    logging.getLogger("torch.onnx").setLevel(logging.ERROR)  # it lists what it does not need
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of PyTorch's own use of itself
+        if isinstance(own, torch.jit.ScriptModule):  # only the older exporter reads TorchScript
+            file: Any = io.BytesIO()
+            traced = torch.jit.trace(_Scores(own, pick), example)
+            axes = {"planes": {0: "n"}, "scores": {0: "n"}}
+            torch.onnx.export(
+                traced,
+                (example,),
+                file,
+                dynamo=False,
+                dynamic_axes=axes,
+                opset_version=OPSET,
+                **names,
+            )
+            return onnx.load_from_string(file.getvalue())
+        shapes = None if batch else ({0: torch.export.Dim("n")},)
+        program = torch.onnx.export(
+            _Scores(own, pick),
+            (example,),
+            dynamic_shapes=shapes,
+            opset_version=OPSET,
+            verbose=False,
+            **names,
+        )
+    assert program is not None
+    model = program.model_proto
+    for node in model.graph.node:  # the notes hold the paths of the user's source files
+        node.ClearField("metadata_props")
+    return model
+
+
+def onnx_as_module(
+    model: onnx.ModelProto, planes: np.ndarray, scores: np.ndarray
+) -> nn.Module | None:
+    """Return the model in PyTorch, or None unless that gives these scores for these planes."""
+    try:
+        import onnx2fx
+
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            module = onnx2fx.convert(model).eval()
+            with torch.no_grad():
+                own = module(torch.from_numpy(planes)).numpy()
+    except Exception:  # it needs Python 3.11, and lacks some operators. A stand-in then serves.
+        return None
+    return module if own.shape == scores.shape and np.allclose(own, scores, atol=0.01) else None
