@@ -57,7 +57,9 @@ def trial(suites: ModuleType, name: str, setup: str, is_one_class: bool) -> list
         given = frames[nearly_one_class(case)] if is_one_class else frames[:FRAMES]
         model.fit(case.X, case.y, frames=given)
         forecast = {key: round(100 * value, 1) for key, value in model.forecast_.items()}
-        notes = f"{model.strategy_} {forecast}" + " (a bound)" * model.forecast_is_bound_
+        notes = f"{model.strategy_} {forecast}" + (
+            " (simulated only)" if model.forecast_is_bound_ else ""
+        )
     seconds = time.perf_counter() - start
     sharp_labels = case.labels if case.sharp_labels is None else case.sharp_labels
     scores = [
