@@ -16,7 +16,7 @@ from ._linear_operator import DefocusOperator
 from ._rectifier import Rectifier
 from ._remover import DefocusRemover
 from ._twin import calibrate, load_camera, save_camera
-from ._version import __version__ as __version__
+from ._version import __version__
 
 __all__ = [
     "AdaptationWarning",

@@ -19,18 +19,19 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted, has_fit_parameter
 
 from ._adaptation import inputs
-from ._adaptation.acceptance import limits_of
 from ._adaptation.adaptation import adapted, check_strategy
 from ._adaptation.export import whole_model
 from ._adaptation.frozen.classifier import FrozenFunction, FrozenNetwork, is_file, is_function
 from ._adaptation.frozen.module import FrozenModule
 from ._adaptation.frozen.running import is_module
 from ._adaptation.frozen.settling import frozen_classifier
-from ._adaptation.page import Report
-from ._adaptation.plot import picture, plot_twin
-from ._adaptation.records import digest
 from ._adaptation.reduction import reduced
-from ._adaptation.report import ReportPictures, report_of
+from ._adaptation.reporting.acceptance import limits_of
+from ._adaptation.reporting.page import Report
+from ._adaptation.reporting.plot import picture, plot_twin
+from ._adaptation.reporting.records import digest
+from ._adaptation.reporting.report import ReportPictures, report_of
+from ._adaptation.reporting.testing import tested
 from ._adaptation.situation import AdapterSettings
 from ._adaptation.strategies import BASELINE, STRATEGIES
 from ._adaptation.tasks import (
@@ -43,7 +44,6 @@ from ._adaptation.tasks import (
     kind_of,
     signed,
 )
-from ._adaptation.testing import tested
 from ._adaptation.training_set import TrainingSet, params_of, rows_of
 from ._arrays import checks
 from ._arrays.collection import held_like

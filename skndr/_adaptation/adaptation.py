@@ -22,11 +22,11 @@ from .held_out import HeldOut
 from .judge import Judge
 from .learner import Learner
 from .lessons import MOST_VALUES
-from .plot import mistakes, pictures
-from .records import record_of
 from .reduction import reduced, reduction
-from .report import ReportPictures
-from .results import results_of
+from .reporting.plot import mistakes, pictures
+from .reporting.records import record_of
+from .reporting.report import ReportPictures
+from .reporting.results import results_of
 from .situation import AdapterSettings, RealFrames, Situation, Solution
 from .strategies import BASELINE, STRATEGIES, Strategy
 from .tasks import DETECTOR, as_values

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from sklearn.utils import Bunch
 
-from .._adaptation.acceptance import PASSED, limits_of
-from .._adaptation.plot import picture
 from .._adaptation.reduction import reduced
-from .._adaptation.report import DRIFTED, NO_DRIFT
-from .._adaptation.testing import tested
+from .._adaptation.reporting.acceptance import PASSED, limits_of
+from .._adaptation.reporting.plot import picture
+from .._adaptation.reporting.report import DRIFTED, NO_DRIFT
+from .._adaptation.reporting.testing import tested
 from .._adapter import DefocusAdapter, served_with_report
 from .._arrays.formats import PLANES, Format
 from .._arrays.messages import SkndrWarning, ignore

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from skndr._adaptation.acceptance import Acceptance, Criterion
 from skndr._adaptation.answers import Answers, wilson, wiped_out
 from skndr._adaptation.distances import distance, distance_by_class
 from skndr._adaptation.forecast import mean_rank
+from skndr._adaptation.reporting.acceptance import Acceptance, Criterion
 from skndr._adaptation.schooling import topped_up
 from skndr._adaptation.strategies.retrain import aligned
 

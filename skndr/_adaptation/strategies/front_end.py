@@ -26,6 +26,7 @@ SHARP_IMAGES = 800
 class FrontEnd(Strategy):
     name = "front_end"
     words = "The classifier is left as it is, behind a small network that was trained for it."
+    looks = "The small network makes its pictures for this classifier alone, so they may look odd."
     learns = is_slow = True
 
     def obstacle(self, estimator: Any, settings: AdapterSettings) -> str | None:

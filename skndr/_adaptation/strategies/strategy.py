@@ -12,6 +12,8 @@ class Strategy:
     name: str
     #: What the report says is done.
     words: str
+    #: What it says of the frame as the estimator sees it, if that needs explaining.
+    looks = ""
     #: By how many standard errors it must lead the best so far.
     margin = 0.0
     #: Whether it learns from varied shots and from frames. The others only undo what the twin does.

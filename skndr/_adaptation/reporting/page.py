@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from .._io.disk import save
+from ..._io.disk import save
 
 #: The longest side of a picture on the page.
 PICTURE_SIDE = 384
@@ -23,11 +23,12 @@ STYLE = """
 .skndr .passed p:first-of-type { border-color: #2a7d46 }
 .skndr .failed p:first-of-type { border-color: #c0392b }
 .skndr .undecided p:first-of-type { border-color: #c98a00 }
-.skndr table { border-collapse: collapse; margin: 0.8em 0 }
+.skndr table { border-collapse: collapse; margin: 0.8em 0; break-inside: avoid }
 .skndr th, .skndr td { padding: 0.2em 1.2em 0.2em 0; text-align: left; vertical-align: top }
+.skndr th:first-child { min-width: 8.5em }
 .skndr td { font-variant-numeric: tabular-nums; overflow-wrap: anywhere }
 .skndr tr { border-bottom: 1px solid #8884; break-inside: avoid }
-.skndr figure { display: inline-block; width: 9.4em; margin: 0 1em 1em 0; vertical-align: top;
+.skndr figure { display: inline-block; width: 9.6em; margin: 0 1em 1em 0; vertical-align: top;
   break-inside: avoid }
 .skndr figcaption { font-size: 0.8em; overflow-wrap: anywhere }
 .skndr img { width: 100%; max-height: 12em; object-fit: contain; image-rendering: pixelated }

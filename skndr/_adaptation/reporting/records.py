@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays.pictures import as_array, is_tensor
-from .._version import __version__
-from .frozen.running import is_module
+from ..._arrays.pictures import as_array, is_tensor
+from ..._version import __version__
+from ..frozen.running import is_module
 
 PACKAGES = "scikit-learn", "numpy", "onnxruntime"
 

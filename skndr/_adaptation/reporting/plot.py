@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays.fitted import Call
-from .._arrays.formats import Format
-from .._arrays.scale import sample
-from .._camera.optics.description import blur_in_words
-from .._camera.twin import Twin
-from .._serving.preparation import Preparation
-from .answers import Answers
-from .tasks import REGRESSOR, class_names, named
+from ..._arrays.fitted import Call
+from ..._arrays.formats import Format
+from ..._arrays.scale import sample
+from ..._camera.optics.description import blur_in_words
+from ..._camera.twin import Twin
+from ..._serving.preparation import Preparation
+from ..answers import Answers
+from ..tasks import REGRESSOR, class_names, named
 
 MOST_MISTAKES = 20
 
@@ -45,7 +45,7 @@ def mistakes(
     shown = {}
     for row in np.flatnonzero(truth[answers.images] != said)[:MOST_MISTAKES]:
         k, true, told = answers.images[row], truth[answers.images[row]], said[row]
-        caption = f"{names[k]}: {named(true, answers.kind)}, taken for {named(told, answers.kind)}"
+        caption = f"{named(true, answers.kind)}, taken for {named(told, answers.kind)}: {names[k]}"
         shown[caption] = picture(frames[k : k + 1], format)
     return shown
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import checks
-from .answers import Answers, wilson
+from ..._arrays import checks
+from ..answers import Answers, wilson
+from ..tasks import REGRESSOR
 from .records import fingerprints
-from .tasks import REGRESSOR
 
 PASSED, FAILED, UNDECIDED = "passed", "failed", "undecided"
 #: The limits of a test that is given none.

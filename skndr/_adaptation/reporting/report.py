@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from ..answers import wilson
+from ..strategies import BASELINE, STRATEGIES
+from ..tasks import DETECTOR, REGRESSOR, class_names, named
 from .acceptance import FAILED, MOST_FRAMES, PASSED, UNDECIDED, Acceptance, Criterion
-from .answers import wilson
 from .page import Block, Report
-from .strategies import BASELINE, STRATEGIES
-from .tasks import DETECTOR, REGRESSOR, class_names, named
 
 #: The most classes in a confusion matrix, and the most rows in a list of mistakes.
 MOST_COLUMNS, MOST_ROWS = 16, 40
@@ -48,10 +48,13 @@ def report_of(
     elif pictures.mistakes:
         text = "These labelled frames were judged by a model that had not learned from them."
         sections["Frames that it got wrong"] = [text, pictures.mistakes]
-    sections["What the fit expected" if test else "What to expect"] = _expectation(results)
-    if kind != REGRESSOR:
+    if not test:  # what was measured takes the place of what was expected
+        sections["What to expect"] = _expectation(results)
+    if not test and kind != REGRESSOR:
         sections["Each class"] = _each_class(results)
     sections["The camera"] = [*_camera(results), pictures.camera]
+    if pictures.camera and (looks := STRATEGIES[results["strategy"]].looks):
+        sections["The camera"].append(looks)
     sections["Appendix: the twin"] = [
         "The twin is a simulation of the camera. These settings make its shots look most like the "
         "frames. They are no measurements: another slant or light may look the same.",

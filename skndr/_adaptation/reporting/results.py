@@ -5,19 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from .._camera.effect import declared
-from .._camera.effects import Blur, Lighting, View
-from .._camera.model import Camera
-from .._camera.twin import Twin
-from .._numerics.resampling import resizing
-from .check import misfit_of
-from .forecast import Unproven, summarised
-from .judge import Seen
-from .learner import has_seen_all_images
-from .situation import Situation
-from .tasks import class_names
-from .trials import Trial, Trials
-from .variation import shoot
+from ..._camera.effect import declared
+from ..._camera.effects import Blur, Lighting, View
+from ..._camera.model import Camera
+from ..._camera.twin import Twin
+from ..._numerics.resampling import resizing
+from ..check import misfit_of
+from ..forecast import Unproven, summarised
+from ..judge import Seen
+from ..learner import has_seen_all_images
+from ..situation import Situation
+from ..tasks import class_names
+from ..trials import Trial, Trials
+from ..variation import shoot
 
 #: The frames prove an effect if the twin's misfit rises by this much without it.
 PROOF = 2.0

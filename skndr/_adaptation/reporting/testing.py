@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays.formats import Format
+from ..._arrays.formats import Format
+from ..answers import Answers
+from ..tasks import DETECTOR, REGRESSOR, as_values, class_names, detector_labels
 from .acceptance import Acceptance, unseen
-from .answers import Answers
 from .page import Report
 from .plot import mistakes, picture
 from .report import ReportPictures, report_of
-from .tasks import DETECTOR, REGRESSOR, as_values, class_names, detector_labels
 
 
 def tested(

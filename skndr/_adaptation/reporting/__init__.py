@@ -1,0 +1,1 @@
+"""What an adapter tells of itself: its results, its pictures, its report and its test."""
