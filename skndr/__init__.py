@@ -29,6 +29,7 @@ __all__ = [
     "Rectifier",
     "SkndrWarning",
     "TiltedDefocus",
+    "__version__",
     "apply_defocus",
     "calibrate",
     "datasets",

@@ -561,7 +561,7 @@ class DefocusAdapter(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
         -------
         object
             It prints as text, and shows in a notebook. Its ``verdict`` is "passed", "failed" or
-            "undecided", by the 95% intervals, or None without labels. Its ``save(path)`` writes one
+            "undecided", by the 95% intervals, or None without labels or for a regressor. Its ``save(path)`` writes one
             HTML file that needs no network, and ``save(path, pictures=False)`` one that shows no
             image of yours. A loaded adapter has no pictures but the test frames'.
         """
@@ -573,6 +573,8 @@ class DefocusAdapter(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
             return report_of(self._results, self._pictures, has_drifted=drift)
         if frames is None or labels is None:
             raise ValueError("A test takes both frames and their labels. Give both.")
+        if kind_of(self.estimator) == REGRESSOR and (min_accuracy, min_recall) != (None, None):
+            raise ValueError("A regressor has no accuracy or recall. Leave the limits out.")
         format = self._raw_format()
         batch = check_like(frames, "frames", format)
 
@@ -613,8 +615,8 @@ class DefocusAdapter(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
             The file. One that exists is replaced.
         with_classifier : bool, default=None
             If True, the file holds the classifier too, which must be a module or an ONNX file. It
-            gives the "scores" of ``predict_proba``, names its classes in its metadata, and is
-            compared with the adapter before it is written. If False, it gives what the estimator
+            gives probabilities as "scores", in the classifier's own order of classes, which its
+            metadata name. It is compared with the adapter before it is written. If False, it gives what the estimator
             is fed, as "restored". None is True for an ONNX file alone.
         quantised, channels_first : bool
             As in :meth:`DefocusRemover.to_onnx`.
@@ -670,7 +672,7 @@ class DefocusAdapter(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
 
     @property
     def feed_(self) -> dict[str, Any]:
-        return vars(self.estimator_.feed) | {"classes": self.classes_.tolist()}
+        return vars(self.estimator_.feed) | {"classes": self.estimator_.decoding.classes.tolist()}
 
     @property
     def offset_(self) -> float:

@@ -176,7 +176,8 @@ def _reducer(
     before, after, own = (Layout.of(x, None, axis).frame for x in (originals, data.batch, frames))
     shares = np.divide(after, before)
     shares *= min(1, FINEST_FRAMES * min(after) / min(shares * own))
-    return reduction(frames, settings.reading, shares)
+    least = np.minimum(np.divide(after, own), 1)  # what the classifier takes
+    return reduction(frames, settings.reading, np.maximum(shares, least))
 
 
 def _twin(data: TrainingSet, frames: np.ndarray | None, settings: AdapterSettings) -> Twin:

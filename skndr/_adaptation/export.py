@@ -42,7 +42,9 @@ def whole_model(
         given = raw.layout.view(frames)
     else:
         given = frames.reshape(len(frames), *([-1] if raw.is_flat else raw.layout.shape))
-    scores = ClassifierFile(content).outputs(given)["scores"]
+    scores = ClassifierFile(content).outputs(given)["scores"][
+        :, np.argsort(classifier.decoding.classes)
+    ]
     if (
         not (difference := np.abs(scores - probabilities(frames)).max(axis=1).mean())
         < MOST_DIFFERENCE

@@ -81,13 +81,10 @@ def summarised(
 ) -> dict[str, Any]:
     """Return the forecast, its interval and the classes' rates, in plain values.
 
-    Labelled frames have the last word. Within their interval, a simulation that the frames bear
-    out is more precise. One that they contradict says nothing of them.
+    Labelled frames have the last word. A simulation that the frames contradict says nothing.
     """
     answers = measured or simulated
     value, (low, high) = float(answers.hits.mean()), answers.interval()
-    if measured and not doubt and low <= simulated.hits.mean() <= high:
-        value = (value + float(simulated.hits.mean())) / 2
     if not measured and doubt not in (None, Unproven.NO_FRAMES):
         low, high = -math.inf if answers.kind == REGRESSOR else 0.0, 1.0
     rates = {name: own | {"is_measured": False} for name, own in simulated.by_class().items()}

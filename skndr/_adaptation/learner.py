@@ -54,8 +54,12 @@ class Learner:
 
     def frame_rows(self, inputs: np.ndarray, labels: np.ndarray, frames: np.ndarray) -> Rows:
         """A frame has no fit parameters of its own, so it takes those of an image of its class."""
-        known = as_values(self.data.y)
-        alike = np.array([(label == known).all(axis=1).argmax() for label in labels])
+        known, params = as_values(self.data.y), self.data.fit_params
+        given = (x for name, x in params.items() if name.endswith("sample_weight") and np.ndim(x))
+        order = np.argsort(np.asarray(next(given, np.ones(len(known)))), kind="stable")
+        members = (order[(label == known[order]).all(axis=1)] for label in labels)
+        # The one of middle weight, where the first might have none.
+        alike = np.array([x[len(x) // 2] if len(x) else order[len(order) // 2] for x in members])
         return Rows(inputs, labels, alike, frames)
 
     def fitted(self, rows: Rows) -> Any:

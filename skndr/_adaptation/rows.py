@@ -26,6 +26,8 @@ class Rows:
         return Rows(*(column[chosen] for column in vars(self).values()))
 
     def __add__(self, other: "Rows") -> "Rows":
+        if not len(other):
+            return self
         images, frames = np.r_[self.images, other.images], np.r_[self.frames, other.frames]
         order = np.lexsort((images, frames))
         # The inputs may be large, so they are copied only once.

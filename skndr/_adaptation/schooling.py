@@ -21,8 +21,8 @@ FIRST_STEPS = 0.55
 ROUNDS = 0.5, 0.7, 0.85
 #: The rounds learn at this share of the first rate.
 LATER_RATE = 0.5
-#: A network's normalisation is taken from about so many images, this often.
-NORMALISING_IMAGES, NORMALISINGS = 600, 3
+#: A network's normalisation is taken from about so many images, at least so many, and this often.
+NORMALISING_IMAGES, FEWEST_NORMALISING, NORMALISINGS = 600, 60, 3
 
 
 class Schooling:
@@ -67,7 +67,8 @@ class Schooling:
     def _images_to_shoot(self) -> np.ndarray:
         """Each class gets as many shots, or a network could win by never naming a rare one."""
         data, n_shots = self.data, self.situation.settings.n_shots
-        count = n_shots * len(data) if n_shots else min(SHOTS, most_shots(self.situation))
+        # Half as many fit as elsewhere, since a network's training takes memory of its own.
+        count = n_shots * len(data) if n_shots else min(SHOTS, 1 + most_shots(self.situation) // 2)
         order, classes = self.rng.permutation(len(data)), data.classes.max() + 1
         members = (order[data.classes[order] == k] for k in range(classes))
         return np.sort(np.concatenate([np.resize(x, -(-count // classes)) for x in members]))
@@ -125,16 +126,17 @@ def topped_up(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return indices of frames and of shots, which together have as many of each class.
 
-    ``said`` are the frames' classes and ``classes`` the shots'. A class may have twice its share of
-    the frames, or half, before that counts as a skew and not as chance.
+    ``said`` are the frames' classes and ``classes`` the shots'. A count that is within a deviation
+    or two of the others is chance, and no skew.
     """
     counts = np.bincount(said[said >= 0], minlength=classes.max() + 1)
     even = len(said) / len(counts)
-    each = max(counts.max() - 2 * np.sqrt(even), even)
-    each = int(min(each, max(NORMALISING_IMAGES / len(counts), even)))
+    deviation = np.sqrt(even)
+    each = min(counts.max() - 2 * deviation, NORMALISING_IMAGES / len(counts))
+    each = int(max(each, even, np.ceil(FEWEST_NORMALISING / len(counts)) + 1))
     real, made = [], []
     for k, count in enumerate(counts):
-        real.append(np.flatnonzero(said == k)[: int(each + 2 * np.sqrt(even))])
-        missing = max(int(each - count - np.sqrt(even)), 0)
+        real.append(np.flatnonzero(said == k)[: int(each + 2 * deviation)])
+        missing = max(int(each - count - deviation), 0)
         made.append(rng.permutation(np.flatnonzero(classes == k))[:missing])
     return np.concatenate(real), np.concatenate(made)

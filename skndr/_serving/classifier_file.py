@@ -16,7 +16,7 @@ from .._restoration.network.runtime import quiet_runtime
 from .graph import OPSET
 
 #: The keys of the metadata under which exporters name the classes.
-CLASS_KEYS = ("classes", "class_names", "names", "labels", "id2label")
+CLASS_KEYS = ("classes", "class_names", "names", "labels", "id2label", "class_to_idx")
 #: What ONNX's checker and converter raise. ONNX Runtime's errors have no common base.
 ONNX_ERRORS = onnx.checker.ValidationError, version_converter.ConvertError, RuntimeError
 
@@ -89,15 +89,19 @@ class ClassifierFile:
 
     @property
     def class_names(self) -> list[str] | None:
-        """Read a list, a dict by the outputs' numbers, or names between commas."""
+        """Read a list, a dict from or to the outputs' numbers, or names between commas."""
         metadata = self.session.get_modelmeta().custom_metadata_map
         if not (text := next((metadata[key] for key in CLASS_KEYS if key in metadata), "")):
             return None
         names: Any = [name.strip() for name in text.split(",")]
         with contextlib.suppress(ValueError, SyntaxError):
             names = ast.literal_eval(text)
-        if isinstance(names, dict):
+        if isinstance(names, dict) and all(
+            str(key).isdecimal() and isinstance(x, str) for key, x in names.items()
+        ):
             names = [names[key] for key in sorted(names, key=int)]
+        elif isinstance(names, dict) and all(isinstance(x, int) for x in names.values()):
+            names = sorted(names, key=names.__getitem__)
         return [str(name) for name in names] if isinstance(names, list | tuple) else None
 
     def outputs(self, inputs: np.ndarray) -> dict[str, np.ndarray]:

@@ -27,7 +27,7 @@ from ._runner import say, warn
 
 MODEL, REPORT, CAMERA = "model.onnx", "report.html", "camera.json"
 #: The most bytes that are read of the training images, and of the unlabelled frames.
-IMAGE_BYTES, FRAME_BYTES = 800_000_000, 200_000_000
+IMAGE_BYTES, FRAME_BYTES = 600_000_000, 150_000_000
 #: The frames that go through a served file at once.
 BATCH = 8
 

@@ -162,7 +162,7 @@ def _add_adaptation(sub: argparse.ArgumentParser) -> None:
     add("--labelled", type=Path, metavar="DIR", help="further frames, in class folders")
     add(
         "--steps",
-        type=_count,
+        type=int,
         default=TUNING_STEPS,
         metavar="N",
         help="of the front end's training (default: %(default)s)",

@@ -18,7 +18,11 @@ from .._io.pictures import quiet_decoders
 from ._paths import Task
 
 #: The arguments whose flag has another name.
-INSTEAD = {"per_image=True": "no --same-camera", "labelled_frames and frame_labels": "--labelled"}
+INSTEAD = {
+    "n_steps=0": "--steps 0",
+    "per_image=True": "no --same-camera",
+    "labelled_frames and frame_labels": "--labelled",
+}
 
 
 @dataclass

@@ -120,6 +120,13 @@ def test_a_scorer_gets_the_weights(routing):
     assert model.scores_["sharp"] == pytest.approx(0.9)
 
 
+def test_a_labelled_frame_has_the_usual_weight_of_its_class():
+    weights = np.r_[0, 0, np.ones(398)]
+    model = adapter(DummyClassifier(), strategy="retrain", n_shots=1)
+    model.fit(X, Y, labelled_frames=FRAMES[:30], frame_labels=LABELS[:30], sample_weight=weights)
+    assert model.estimator_.class_prior_[0] > 0.08  # the images have 5% faults, and the frames 33%
+
+
 def test_as_shot_is_the_plain_estimator():
     pipeline = after_features(RidgeClassifierCV(np.logspace(-2, 5, 30), store_cv_results=True))
     model = adapter(pipeline, strategy="as_shot").fit(X, Y)

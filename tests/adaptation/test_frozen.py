@@ -45,6 +45,8 @@ def both(images):
         lambda x: special.log_softmax(both(x), axis=1),
         lambda x: {"loss": 0.1, "features": x[:, 0, :2] % 7 / 7, "scores": both(x)},
         lambda x: (x.reshape(len(x), -1), both(x)),
+        lambda x: [both(x), x],
+        lambda x: list(both(x)),
     ],
 )
 def test_every_form_of_scores_gives_the_models_own_probabilities(function):

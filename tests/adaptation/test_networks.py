@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import networks
 from networks import FRAMES, GIVEN, LABELS, TWIN, X, Y, accuracy, nn, scores, torch, trained
-from skndr import DefocusAdapter
+from skndr import DefocusAdapter, TiltedDefocus
 from skndr._restoration.network.runtime import quiet_runtime, run
 from skndr._training.front_end import Front
 
@@ -46,6 +46,21 @@ def test_frames_of_one_class_teach_without_harm():
     frames = networks.PHONES.frames[networks.PHONES.frame_target == 1]
     model = adapted(trained(), frames, fine_tune=True)
     assert model.score(FRAMES, LABELS) > accuracy(trained()) + 0.2
+
+
+class WithAuxiliaryHead(nn.Module):
+    def __init__(self):
+        super().__init__()
+        self.network = copy.deepcopy(trained())
+
+    def forward(self, x):
+        return (self.network(x), x.mean()) if self.training else self.network(x)
+
+
+def test_module_serves_alone_even_where_a_rectifier_would_do():
+    turned = TiltedDefocus(radius=0.8, softness=0.1, roll=90)
+    model = adapted(WithAuxiliaryHead(), None, fine_tune=True, camera=turned, n_steps=20, n_shots=1)
+    assert model.rectifier_ is model.restorer_ is None and "fine_tune" in model.forecast_
 
 
 def test_a_module_that_cannot_be_trained_is_refused_at_once():

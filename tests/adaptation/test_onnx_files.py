@@ -107,12 +107,14 @@ def test_the_feed_is_found_and_the_served_file_gives_the_true_scores(tmp_path, c
     [
         {"classes": json.dumps(NAMES.tolist())},
         {"names": str(dict(enumerate(NAMES.tolist())))},
+        {"classes": json.dumps({"light": 3, "dark": 0, "orange": 1, "blue": 2})},
         {"labels": "dark, orange, blue, light"},
     ],
 )
 def test_the_metadata_name_the_classes_in_their_order(tmp_path, names):
     model = DefocusAdapter(written(tmp_path, names=names)).fit(X, NAMES[Y])
-    assert_array_equal(model.classes_, NAMES)
+    assert_array_equal(model.classes_[model.predict_proba(X).argmax(axis=1)], NAMES[Y])
+    assert model.feed_["classes"] == NAMES.tolist() and list(model.classes_) == sorted(NAMES)
     assert_array_equal(model.predict(X), NAMES[Y])
 
 
@@ -121,6 +123,29 @@ def test_without_them_another_order_is_refused_until_it_is_given(tmp_path):
     with pytest.raises(ValueError, match="another order"):
         DefocusAdapter(path).fit(X, NAMES[Y])
     assert DefocusAdapter(path, feed={"classes": NAMES}).fit(X, NAMES[Y]).score(X, NAMES[Y]) == 1
+
+
+def test_a_served_file_keeps_the_classifiers_order(tmp_path):
+    path = written(tmp_path, names={"classes": ",".join(NAMES)})
+    model = DefocusAdapter(path, "as_shot", camera=TiltedDefocus(radius=1), scoring="roc_auc_ovr")
+    assert model.fit(X, NAMES[Y]).scores_["sharp"] == 1
+    model.to_onnx(tmp_path / "model.onnx")
+    session = quiet_runtime().InferenceSession(tmp_path / "model.onnx")
+    assert json.loads(session.get_modelmeta().custom_metadata_map["classes"]) == NAMES.tolist()
+    assert_array_equal(session.run(None, {"frames": X})[0].argmax(axis=1), Y)
+
+
+def test_a_classifier_of_rare_faults_is_judged_by_each_class(tmp_path):
+    chosen = np.r_[np.flatnonzero(Y == 0).repeat(3), 1, 2, 3, 1, 2, 3]
+    labels = np.r_[np.zeros(60, int), 1, 2, 3, 0, 0, 0]  # three false alarms
+    assert DefocusAdapter(written(tmp_path)).fit(X[chosen], labels).feed_["scale"] == "0..1"
+
+
+@pytest.mark.filterwarnings("ignore::skndr.SkndrWarning")
+def test_frames_are_never_reduced_below_what_the_file_takes(tmp_path):
+    model = DefocusAdapter(written(tmp_path), "as_shot", random_state=0)
+    model.fit(X.repeat(4, axis=1).repeat(4, axis=2), Y, X[:40])
+    assert model.camera_.transform(X[:1]).shape == (1, 24, 24, 3) and model.score(X, Y) == 1
 
 
 def test_images_that_are_larger_than_the_file_takes_are_reduced_first(tmp_path):

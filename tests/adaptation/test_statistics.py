@@ -87,6 +87,7 @@ def test_shots_fill_in_for_the_classes_that_the_frames_lack():
     classes = np.arange(3000) % 3
     real, made = topped_up(np.arange(99) % 3, classes, RNG)
     assert (len(real), len(made)) == (99, 0)
+    assert len(topped_up(np.arange(9), np.arange(400) % 40, RNG)[1]) > 50
     said = np.r_[np.zeros(95, int), 1, 1, 2, 2, 2]
     real, made = topped_up(said, classes, RNG)
     counts = np.bincount(np.r_[said[real], classes[made]])

@@ -45,7 +45,7 @@ class FrozenFunction(ClassifierMixin, BaseEstimator):
 
     @property
     def classes_(self) -> np.ndarray:
-        return self.decoding.classes
+        return np.sort(self.decoding.classes)  # as scikit-learn's scorers take them to be
 
     def fit(self, X: Any, y: Any) -> "FrozenFunction":
         return self
@@ -54,7 +54,8 @@ class FrozenFunction(ClassifierMixin, BaseEstimator):
         return self.decoding.answers(self.tables(X)[self.decoding.part])
 
     def predict_proba(self, X: Any) -> np.ndarray:
-        return self.decoding.probabilities(self.tables(X)[self.decoding.part])
+        probabilities = self.decoding.probabilities(self.tables(X)[self.decoding.part])
+        return probabilities[:, np.argsort(self.decoding.classes)]
 
     def tables(self, X: Any) -> Tables:
         return tables_of(self.function(X), len(X))
@@ -89,7 +90,8 @@ class FrozenNetwork(FrozenFunction):
 
     @property
     def class_names(self) -> list[str]:
-        return [str(name) for name in self.classes_.tolist()]
+        """In the order of the network's own scores, which a served file keeps."""
+        return [str(name) for name in self.decoding.classes.tolist()]
 
     def tables_of_planes(self, planes: np.ndarray) -> Tables:
         raise NotImplementedError

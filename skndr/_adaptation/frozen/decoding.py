@@ -64,7 +64,9 @@ def parts_of(outputs: Any) -> dict[str | int | None, Any]:
     if isinstance(outputs, Mapping):
         keys = sorted(outputs, key=lambda key: key != "logits")
         return {key: outputs[key] for key in keys if _is_batch(outputs[key])}
-    if isinstance(outputs, tuple) and any(map(_is_batch, outputs)):
+    # A list of rows is one output, and a list of tables is several.
+    has_tables = isinstance(outputs, list) and any(getattr(x, "ndim", 0) > 1 for x in outputs)
+    if has_tables or (isinstance(outputs, tuple) and any(map(_is_batch, outputs))):
         return {k: part for k, part in enumerate(outputs) if _is_batch(part)}
     return {None: outputs}
 
@@ -89,13 +91,15 @@ def tables_of(outputs: Any, count: int) -> Tables:
 def best_decoding(
     tables: Tables, y: np.ndarray, classes: np.ndarray, scores_only: bool = False
 ) -> tuple[Decoding, float]:
-    """Return the reading that names the most images rightly, and the share that it does."""
+    """Return the reading with the best balanced accuracy, and that accuracy."""
     options = [x for part, values in tables.items() for x in _decodings(part, values, classes)]
     if scores_only:
         options = [x for x in options if x.kind in (PROBABILITIES, LOGITS)]
     if not options:
         raise ValueError(_mismatch(next(iter(tables.values())), classes))
-    rights = [float(np.mean(x.answers(tables[x.part]) == y)) for x in options]
+    _, numbers, counts = np.unique(y, return_inverse=True, return_counts=True)
+    hits = (x.answers(tables[x.part]) == y for x in options)
+    rights = [float(np.mean(np.bincount(numbers, own) / counts)) for own in hits]
     # Of equally good readings, one with scores tells more than one with labels.
     ranks = [
         (right, x.kind in (PROBABILITIES, LOGITS)) for right, x in zip(rights, options, strict=True)

@@ -29,7 +29,7 @@ class Logits:
             else planes
         )
         outputs = (forward(module, self.gain * x) for x in padded.split(count))
-        parts = [parts_of(x)[self.decoding.part].reshape(count, -1) for x in outputs]
+        parts = [self._scores(x).reshape(count, -1) for x in outputs]
         values = torch.cat(parts)[: len(planes)].float()
         if self.decoding.kind == PROBABILITIES:
             values = torch.cat([1 - values, values], 1) if values.shape[1] == 1 else values
@@ -38,6 +38,11 @@ class Logits:
             values = torch.cat([torch.zeros_like(values), values], 1)
         known = [self.decoding.classes.tolist().index(label) for label in self.labels.tolist()]
         return values[:, known + [k for k in range(values.shape[1]) if k not in known]]
+
+    def _scores(self, outputs: Any) -> Any:
+        """In training, some modules put further outputs after their scores."""
+        parts = parts_of(outputs)
+        return parts.get(self.decoding.part, next(iter(parts.values())))
 
     def flow_through(self, module: Any, planes: np.ndarray) -> bool:
         """Return whether there are gradients. A module that is quantised or detaches has none."""

@@ -64,14 +64,14 @@ class FrozenOnnx(FrozenNetwork):
         first = model._tried(feeds, images[::FIRST_LOOK], y[::FIRST_LOOK], orders)
         near = [x.feed for x in first if x.right >= first[0].right - NEAR_BEST]
         tried = model._tried([x for x in feeds if x in near], images, y, orders)
-        best, chance = tried[0], np.unique(y, return_counts=True)[1].max() / len(y)
+        best, chance = tried[0], 1 / len(np.unique(y))
         if best.right < chance + LEAST_SKILL * (1 - chance):
             for other in model._tried(feeds, images, y, orders):
                 check_order(y, other.answers)
             raise ValueError(
                 f"No way to feed the ONNX file fits the training images. The best, {best.feed}, "
-                f"names {best.right:.0%} of them rightly, and a guess {chance:.0%}. Check that it "
-                "was trained on these classes, or put its preprocessing inside it."
+                f"has a balanced accuracy of {best.right:.0%}, and a guess {chance:.0%}. Check "
+                "that it was trained on these classes, or put its preprocessing inside it."
             )
         model.feed, model.decoding = best.feed, best.decoding
         return model
@@ -106,7 +106,7 @@ class FrozenOnnx(FrozenNetwork):
         scores = self.decoding.probabilities(self.tables_of_planes(planes)[self.decoding.part])
         module = onnx_as_module(model, planes, scores)
         logits = Logits(
-            Decoding(self.classes_, None, PROBABILITIES), data.class_labels[:, 0], 1, batch
+            Decoding(self.decoding.classes, None, PROBABILITIES), data.class_labels[:, 0], 1, batch
         )
         has_gradients = module is not None and logits.flow_through(module, planes)
         return functools.partial(logits, module) if has_gradients else None

@@ -32,6 +32,7 @@ def frozen_classifier(
     with needing_onnx("An ONNX file"):
         from ..._serving.classifier_file import ClassifierFile
         from ..._serving.feed import checked_feed
+        from ..._serving.restoration import check_size
         from .onnx_file import FrozenOnnx
 
     file, given = ClassifierFile.read(Path(model).expanduser()), checked_feed(feed or {})
@@ -43,5 +44,6 @@ def frozen_classifier(
         batch = reduced(data.batch, reduction(data.batch, reading, shares))
         data = replace(data, X=batch, batch=batch)
         classifier = classifier.for_frame(Format.of(batch, reading, ignore).layout.frame)
+        check_size((classifier.shape[1], classifier.shape[2]))
     print(f"{Path(model).name} takes its images as {classifier.feed}.")
     return classifier, data

@@ -39,7 +39,7 @@ class FrontEnd(Strategy):
             return
         if missing := missing_extra():
             text = "A front end for this classifier usually wins back far more than what is left."
-            warn_user(AdaptationWarning(f"{text} {missing} n_steps=0 silences this."))
+            warn_user(AdaptationWarning(f"{text} {missing} `n_steps=0` silences this."))
             return
         from ..._training.front_end import FrontStudent
 

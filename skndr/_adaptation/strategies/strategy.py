@@ -23,6 +23,8 @@ class Strategy:
 
     def obstacle(self, estimator: Any, settings: AdapterSettings) -> str | None:
         """Return why it cannot apply to this estimator, if so."""
+        if settings.fine_tune:
+            return "With fine_tune=True, module_ must serve with nothing before it."
         return None
 
     def candidates(self, situation: Situation, rng: np.random.Generator) -> Iterator[Candidate]:
