@@ -561,9 +561,10 @@ class DefocusAdapter(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
         -------
         object
             It prints as text, and shows in a notebook. Its ``verdict`` is "passed", "failed" or
-            "undecided", by the 95% intervals, or None without labels or for a regressor. Its ``save(path)`` writes one
-            HTML file that needs no network, and ``save(path, pictures=False)`` one that shows no
-            image of yours. A loaded adapter has no pictures but the test frames'.
+            "undecided", by the 95% intervals, or None without labels or for a regressor. Its
+            ``save(path)`` writes one HTML file that needs no network, and ``save(path,
+            pictures=False)`` one that shows no image of yours. A loaded adapter has no pictures but
+            the test frames'.
         """
         twin, limits = self._twin("report"), limits_of(min_accuracy, min_recall)
         if "figures" not in self._results:
@@ -616,8 +617,8 @@ class DefocusAdapter(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
         with_classifier : bool, default=None
             If True, the file holds the classifier too, which must be a module or an ONNX file. It
             gives probabilities as "scores", in the classifier's own order of classes, which its
-            metadata name. It is compared with the adapter before it is written. If False, it gives what the estimator
-            is fed, as "restored". None is True for an ONNX file alone.
+            metadata name. It is compared with the adapter before it is written. If False, it gives
+            what the estimator is fed, as "restored". None is True for an ONNX file alone.
         quantised, channels_first : bool
             As in :meth:`DefocusRemover.to_onnx`.
         """
