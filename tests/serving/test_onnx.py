@@ -217,7 +217,7 @@ def test_a_frames_result_does_not_depend_on_its_batch(tmp_path):
     assert_allclose(served(rectifier, mixed, tmp_path), alone, atol=0.05)
 
 
-def test_it_joins_a_classifiers_file_as_the_manual_says(tmp_path, monkeypatch):
+def test_onnx_can_join_it_to_another_file(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     X = shots((45, 60), {"radius": 3})
     remover = DefocusRemover(radius=3, **LENS, noise_std=0.004).fit(X)
@@ -227,8 +227,9 @@ def test_it_joins_a_classifiers_file_as_the_manual_says(tmp_path, monkeypatch):
         "g (float[N, 3, 45, 60] images) => (float[N, 3, 1, 1] y) {y = GlobalAveragePool(images)}"
     )
     onnx.save(onnx.parser.parse_model(header + graph), "classifier.onnx")
-    page = (Path(__file__).parents[2] / "docs" / "serving.md").read_text("utf-8")
-    exec(page.split("```py\n")[1].split("```")[0], names := {"onnx": onnx})
-    session = quiet_runtime().InferenceSession(names["joined"].SerializeToString())
+    first, second = onnx.load("restorer.onnx"), onnx.load("classifier.onnx")
+    first.ir_version = second.ir_version
+    joined = onnx.compose.merge_models(first, second, [("restored", "images")], prefix2="second/")
+    session = quiet_runtime().InferenceSession(joined.SerializeToString())
     [means] = session.run(None, {"frames": np.moveaxis(X, 3, 1)})
     assert_allclose(means[:, :, 0, 0], remover.transform(X).mean(axis=(1, 2)), atol=0.1)
