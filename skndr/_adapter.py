@@ -21,6 +21,7 @@ from sklearn.utils.validation import check_is_fitted, has_fit_parameter
 from ._adaptation import inputs
 from ._adaptation.adaptation import adapted, check_strategy
 from ._adaptation.export import whole_model
+from ._adaptation.frames import GivenFrames
 from ._adaptation.frozen.classifier import FrozenFunction, FrozenNetwork, is_file, is_function
 from ._adaptation.frozen.module import FrozenModule
 from ._adaptation.frozen.running import is_module
@@ -318,7 +319,7 @@ class DefocusAdapter(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
             inputs.check_trainable(estimator, data, settings.reading)
         labelled = inputs.labelled_frames_of(estimator, data, labelled_frames, frame_labels)
         settings = replace(settings, scorer=inputs.scorer_of(estimator, self.scoring, data))
-        result = adapted(estimator, data, batch, frames, labelled, settings)
+        result = adapted(estimator, data, batch, GivenFrames.of(frames, *labelled), settings)
 
         steps, model = result.solution.preparation, result.solution.model
         self.camera_ = public_twin(result.twin, settings.reading, settings.seed)

@@ -15,6 +15,7 @@ from .._camera.twin import Twin
 from .._serving.preparation import Preparation
 from .._training.priors import Training
 from .check import TwinCheck, in_old_format
+from .frames import RealFrames
 from .held_out import HeldOut
 from .learner import Learner
 from .tasks import DETECTOR, FAULT
@@ -43,16 +44,6 @@ class AdapterSettings:
     def stream(self, purpose: str) -> np.random.Generator:
         """Each purpose has its own, so that no trial's result depends on which others ran."""
         return np.random.default_rng([self.seed, zlib.crc32(purpose.encode())])
-
-
-@dataclass(frozen=True, eq=False)
-class RealFrames:
-    """In the layout of the twin's results. Either set may be empty."""
-
-    unlabelled: np.ndarray
-    labelled: np.ndarray
-    #: (labelled, outputs).
-    labels: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)

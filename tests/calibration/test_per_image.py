@@ -19,7 +19,6 @@ import scenes
 from scenes import psnr
 from skndr import DefocusRemover, TiltedDefocus, remove_defocus
 
-pytestmark = pytest.mark.xdist_group("per_image")
 SHARP = scenes.crops(6, 192, seed=3)
 #: The largest radius, the angle, and how far across the frame the focus lies.
 PLANES = [(8, 0, 0.1), (6, 35, -0.4), (9, 90, 0.0), (7, 200, 0.2), (5, 0, None), (8, 310, -0.1)]

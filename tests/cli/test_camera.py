@@ -25,7 +25,6 @@ FRAMES = scenes.lens_shots(UNSEEN[..., None], 2.5, quality=None)[..., 0]
 #: The images and frames that each test gets.
 FEW = 6
 SAVED = Path(__file__).parents[1] / "camera1"
-pytestmark = pytest.mark.xdist_group("camera")
 
 
 def skndr(words):
