@@ -15,7 +15,7 @@ from .variation import PLAIN
 #: The most frames whose outputs are compared with the shots'.
 COMPARED_FRAMES = 200
 #: The frames' mean rank among the shots is a half, if they are alike. It may be so far off.
-MOST_RANK_SHIFT = 0.12
+MOST_RANK_SHIFT = 0.15
 #: Above this accuracy, frames that get surer answers than the shots cannot fare much better.
 NEARLY_ALL = 0.95
 #: A class's own shots rank its frames if there are so many. Otherwise all shots do.
