@@ -193,16 +193,18 @@ class DefocusAdapter(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
 
     Examples
     --------
+    >>> import warnings
     >>> import numpy as np
     >>> from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
     >>> from sklearn.pipeline import make_pipeline
     >>> from sklearn.preprocessing import FunctionTransformer
-    >>> from skndr import DefocusAdapter
+    >>> from skndr import AdaptationWarning, DefocusAdapter
     >>> from skndr.datasets import load_tools
     >>> def spectra(X):
     ...     return np.log1p(abs(np.fft.rfft2(X)[:, :12, :12])).reshape(len(X), -1)
     >>> classifier = make_pipeline(FunctionTransformer(spectra), LinearDiscriminantAnalysis())
     >>> tools = load_tools()
+    >>> warnings.simplefilter("ignore", AdaptationWarning)  # that the forecast is only simulated
     >>> model = DefocusAdapter(classifier, strategy="retrain", random_state=0)
     >>> model = model.fit(tools.images, tools.target, frames=tools.frames[:100])
     >>> bool(model.score(tools.frames[100:], tools.frame_target[100:]) > 0.85)
