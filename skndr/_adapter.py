@@ -32,7 +32,7 @@ from ._adaptation.reporting.page import Report
 from ._adaptation.reporting.plot import picture, plot_twin
 from ._adaptation.reporting.records import digest
 from ._adaptation.reporting.report import ReportPictures, report_of
-from ._adaptation.reporting.testing import tested
+from ._adaptation.reporting.testing import acceptance_report
 from ._adaptation.situation import AdapterSettings
 from ._adaptation.strategies import BASELINE, STRATEGIES
 from ._adaptation.tasks import (
@@ -589,7 +589,7 @@ class DefocusAdapter(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
             return picture(self._steps()(frame, Call()), twin.format)
 
         names = [f"frames[{k}]" for k in range(len(batch))]
-        return tested(self._results, batch, format, labels, names, limits, predict, see)
+        return acceptance_report(self._results, batch, format, labels, names, limits, predict, see)
 
     def plot(self) -> Any:
         """Show a sharp image, the twin's shot of it, a real frame, and the blur's radii.

@@ -13,7 +13,7 @@ from .._adaptation.reduction import reduced
 from .._adaptation.reporting.acceptance import PASSED, limits_of
 from .._adaptation.reporting.plot import picture
 from .._adaptation.reporting.report import DRIFTED, NO_DRIFT
-from .._adaptation.reporting.testing import tested
+from .._adaptation.reporting.testing import acceptance_report
 from .._adapter import DefocusAdapter, served_with_report
 from .._arrays.formats import PLANES, Format
 from .._arrays.messages import SkndrWarning, ignore
@@ -98,7 +98,7 @@ def check(options: Namespace) -> int:
         limits_of(options.min_accuracy, options.min_recall),
         folder.target_names[folder.target],
     )
-    report = tested(results, frames, record.format, labels, names, limits, predict, see)
+    report = acceptance_report(results, frames, record.format, labels, names, limits, predict, see)
     for line in report.section("Verdict").splitlines():
         say(line)
     if options.output:

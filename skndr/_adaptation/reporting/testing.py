@@ -14,7 +14,7 @@ from .plot import mistakes, picture
 from .report import ReportPictures, report_of
 
 
-def tested(
+def acceptance_report(
     results: Mapping[str, Any],
     frames: np.ndarray,
     format: Format,
