@@ -56,9 +56,7 @@ def _classifier() -> Image.Image:
     before = classifier.fit(phones.images, phones.target).score(frames, labels)
     after, twin = model.score(frames, labels), model.camera_
     assert twin is not None
-    print(
-        *[x for x in str(twin).splitlines() if x.split()[0] in ("view", "light", "blur")], sep="\n"
-    )
+    print(*[x for x in str(twin).splitlines() if x.split()[0] == "blur"], sep="\n")
     forecast = f"{model.forecast_[model.strategy_]:.0%}"
     if model.forecast_is_bound_:
         forecast += ", simulated only"
