@@ -47,7 +47,8 @@ def mix(matrix: np.ndarray, images: np.ndarray) -> np.ndarray:
 def mixture_weights(parts: np.ndarray, target: np.ndarray) -> np.ndarray:
     """Return the weights, from 0 up and with a sum of 1, that mix the rows nearest to a target."""
     apart = (parts - target).T
-    weight = 100 * np.linalg.norm(apart) + 1e-9  # of the equation for their sum
+    apart = apart / (np.linalg.norm(apart) or 1)  # SciPy 1.12 takes tiny equations for solved
+    weight = 100.0  # of the equation for their sum
     equations = np.vstack([apart, np.full(len(parts), weight)])
     weights = optimize.nnls(equations, np.r_[0 * target, weight], maxiter=100 * len(parts))[0]
     return weights / weights.sum()

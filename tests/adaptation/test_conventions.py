@@ -117,7 +117,10 @@ def test_a_scorer_gets_the_weights(routing):
             scorer.set_score_request(sample_weight=True), dummy.set_fit_request(sample_weight=True)
         model = adapter(dummy, strategy="as_shot", scoring=scorer, cv=2)
         model.fit(X[:120], y, sample_weight=1 + 8.0 * y)
-    assert model.scores_["sharp"] == pytest.approx(0.9)
+        search = GridSearchCV(dummy, {}, scoring=scorer, cv=2)
+        search.fit(X[:120], y, sample_weight=1 + 8.0 * y)
+    assert model.scores_["sharp"] == pytest.approx(search.best_score_)
+    assert not routing or search.best_score_ == pytest.approx(0.9)
 
 
 def test_a_labelled_frame_has_the_usual_weight_of_its_class():
