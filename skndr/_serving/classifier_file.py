@@ -131,9 +131,13 @@ class ClassifierFile:
                 first.dim_param = "n"
         constants = {x.name: x for x in graph.initializer}
         constants |= {x.output[0]: x.attribute[0].t for x in graph.node if x.op_type == "Constant"}
-        for node in graph.node:
-            if node.op_type == "Reshape" and (shape := constants.get(node.input[1])) is not None:
-                _let_follow_batch(node, shape, batch)
+        used = {name for node in graph.node for name in node.input}
+        nodes = [x for node in graph.node for x in _following_batch(node, constants, batch)]
+        del graph.node[:]
+        graph.node.extend(nodes)
+        replaced = used - {name for node in nodes for name in node.input}
+        for constant in [x for x in graph.initializer if x.name in replaced]:
+            graph.initializer.remove(constant)  # a runtime would warn of it
         probe = np.random.default_rng(0).uniform(0, 2, (batch + 2, *(x or 64 for x in sides)))
         with contextlib.suppress(Exception):  # the batch then stays fixed
             freed = ClassifierFile(model.SerializeToString())
@@ -157,12 +161,23 @@ def opset_of(model: onnx.ModelProto) -> int:
     )
 
 
-def _let_follow_batch(reshape: onnx.NodeProto, shape: onnx.TensorProto, batch: int) -> None:
-    """A size of 0 is copied from the input, unless the attribute ``allowzero`` is set."""
-    if shape.dims and (sizes := numpy_helper.to_array(shape).copy())[0] in (batch, 0):
-        sizes[0] = 0
-        shape.CopyFrom(numpy_helper.from_array(sizes, shape.name))
-        del reshape.attribute[:]
+def _following_batch(
+    node: onnx.NodeProto, constants: dict[str, onnx.TensorProto], batch: int
+) -> list[onnx.NodeProto]:
+    """Return the node, after any that make its constant sizes begin with its input's batch."""
+    slot = {"Reshape": 1, "Expand": 1, "Resize": 3}.get(node.op_type, len(node.input))
+    constant = constants.get(node.input[slot]) if slot < len(node.input) else None
+    if constant is None or not constant.dims or numpy_helper.to_array(constant)[0] != batch:
+        return [node]
+    first, rest, sizes = (f"{node.output[0]}/{name}" for name in ("batch", "rest", "sizes"))
+    others = numpy_helper.from_array(numpy_helper.to_array(constant)[1:])
+    node.input[slot] = sizes
+    return [
+        helper.make_node("Shape", [node.input[0]], [first], end=1),
+        helper.make_node("Constant", [], [rest], value=others),
+        helper.make_node("Concat", [first, rest], [sizes], axis=0),
+        node,
+    ]
 
 
 def _first_line(error: Exception) -> str:

@@ -12,6 +12,7 @@ from scipy import special
 
 from skndr import DefocusAdapter, TiltedDefocus
 from skndr._restoration.network.runtime import quiet_runtime
+from skndr._serving.classifier_file import ClassifierFile
 
 pytestmark = pytest.mark.filterwarnings("ignore::skndr.AdaptationWarning")
 #: The classes differ in their brightness and their colour, so only the true feed tells them apart.
@@ -123,6 +124,15 @@ def test_without_them_another_order_is_refused_until_it_is_given(tmp_path):
     with pytest.raises(ValueError, match="another order"):
         DefocusAdapter(path).fit(X, NAMES[Y])
     assert DefocusAdapter(path, feed={"classes": NAMES}).fit(X, NAMES[Y]).score(X, NAMES[Y]) == 1
+
+
+def test_a_batch_that_a_resize_has_fixed_is_freed(tmp_path):
+    text = """<ir_version: 8, opset_import: ["" : 18]>
+        g (float[1, 3, 4, 4] x) => (float[1, 3, 8, 8] y) <int64[4] sizes = {1, 3, 8, 8}> {
+            y = Resize(x, , , sizes)
+        }"""
+    onnx.save(onnx.parser.parse_model(text), tmp_path / "m.onnx")
+    assert ClassifierFile.read(tmp_path / "m.onnx").shape == [None, 3, 4, 4]
 
 
 def test_a_served_file_keeps_the_classifiers_order(tmp_path):
