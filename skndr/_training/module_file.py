@@ -70,6 +70,7 @@ def onnx_as_module(
     try:
         import onnx2fx
 
+        onnx2fx.register_op("GatherND", _gather_nd)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             module = onnx2fx.convert(model).eval()
@@ -78,3 +79,14 @@ def onnx_as_module(
     except Exception:  # it needs Python 3.11, and lacks some operators. A stand-in then serves.
         return None
     return module if own.shape == scores.shape and np.allclose(own, scores, atol=0.01) else None
+
+
+def _gather_nd(builder: Any, node: onnx.NodeProto) -> Any:
+    """Adaptive pooling exports as this operator, for which onnx2fx loops over every index."""
+    if any(x.name == "batch_dims" and x.i for x in node.attribute):
+        raise NotImplementedError("GatherND with batch_dims")
+    return builder.call_function(_gathered, args=tuple(map(builder.get_value, node.input)))
+
+
+def _gathered(values: Tensor, indices: Tensor) -> Tensor:
+    return values[indices.long().unbind(-1)]
