@@ -79,10 +79,7 @@ class Learner:
 
     def reader(self, model: Any) -> Any:
         """Return the part of a model that takes `held` inputs, with scikit-learn's answers."""
-        return self.signed(self._head(model))
-
-    def signed(self, model: Any) -> Any:
-        return signed(model, GOOD if self.good_answer is None else self.good_answer)
+        return signed(self._head(model), GOOD if self.good_answer is None else self.good_answer)
 
     def settle_answers(self, model: Any) -> None:
         if self.data.kind == DETECTOR:

@@ -19,6 +19,7 @@ from .._saving.camera_file import CameraFile, restorer_path
 from .._serving import as_onnx
 from .._serving.preparation import Preparation
 from .._training.priors import Training, missing_extra, trained_prior, training_obstacle
+from ._frames import stacked
 from ._outputs import check_outputs, write
 from ._runner import say, tell_of, warn
 from ._stored import camera_in
@@ -32,7 +33,9 @@ def calibrate(options: Namespace) -> int:
     check_outputs([out, restorer_path(out)] if options.tune else [out], options.overwrite)
     if options.tune and (missing := missing_extra()):
         raise ValueError(f"cannot tune. {missing}")
-    frames, sharp = _stacked(_read_set(options.inputs, options)), None
+    read = _read_set(options.inputs, options)
+    frames, sharp = stacked([source.path for source in read], list(read.values())), None
+    del read  # or the frames would be held twice
     reading, labels = Reading(data_range=options.data_range or "auto"), np.zeros(0, int)
     if options.sharp:
         known = _read_set([options.sharp], options)
@@ -93,14 +96,3 @@ def _read_set(inputs: list[Path], options: Namespace) -> dict[Source, np.ndarray
     for failure in failures:
         say(f"skndr: skipping {failure}", aside=True)
     return images
-
-
-def _stacked(frames: dict[Source, np.ndarray]) -> np.ndarray:
-    first, like = next(iter(frames.items()))
-    for source, pixels in frames.items():
-        if (pixels.shape, pixels.dtype) != (like.shape, like.dtype):
-            raise ValueError(
-                f"{source.path} is {pixels.shape} of {pixels.dtype}, but {first.path} is "
-                f"{like.shape} of {like.dtype}. Give the frames of one camera, all alike."
-            )
-    return np.stack(list(frames.values()))

@@ -22,6 +22,7 @@ from .._saving.camera_file import CameraFile
 from .._saving.served_file import ServedRecord
 from .._serving import needing_onnx
 from ..datasets import load_folder
+from ._frames import stacked
 from ._outputs import check_outputs, write
 from ._runner import say, warn
 
@@ -137,14 +138,7 @@ def _in_classes(folder: Path, max_bytes: int | None = None) -> Bunch:
 
 
 def _alike(folder: Bunch) -> np.ndarray:
-    first = folder.images[0]
-    for name, image in zip(folder.filenames, folder.images, strict=True):
-        if (image.shape, image.dtype) != (first.shape, first.dtype):
-            raise ValueError(
-                f"{name} is {image.shape} of {image.dtype}, but {folder.filenames[0]} is "
-                f"{first.shape} of {first.dtype}. Give the frames of one camera, all alike."
-            )
-    return np.asarray(folder.images)
+    return stacked(folder.filenames, folder.images)
 
 
 def _as_served(frames: np.ndarray, format: Format, folder: Path) -> np.ndarray:
