@@ -1,8 +1,6 @@
 """The meta-estimator that moves a classifier to another camera."""
 
 import copy
-import hashlib
-import math
 import os
 from collections.abc import Callable
 from dataclasses import replace
@@ -20,26 +18,23 @@ from sklearn.utils.validation import check_is_fitted, has_fit_parameter
 
 from ._adaptation import inputs
 from ._adaptation.adaptation import adapted, check_strategy
-from ._adaptation.export import whole_model
 from ._adaptation.frames import GivenFrames
 from ._adaptation.frozen.classifier import FrozenFunction, FrozenNetwork, is_file, is_function
 from ._adaptation.frozen.module import FrozenModule
 from ._adaptation.frozen.running import is_module
 from ._adaptation.frozen.settling import frozen_classifier
-from ._adaptation.reduction import reduced
+from ._adaptation.line import Line
 from ._adaptation.reporting.acceptance import limits_of
 from ._adaptation.reporting.page import Report
-from ._adaptation.reporting.plot import picture, plot_twin
+from ._adaptation.reporting.plot import plot_twin
 from ._adaptation.reporting.records import digest
 from ._adaptation.reporting.report import ReportPictures, report_of
-from ._adaptation.reporting.testing import acceptance_report
 from ._adaptation.situation import AdapterSettings
 from ._adaptation.strategies import BASELINE, STRATEGIES
 from ._adaptation.tasks import (
     CLASSIFIER,
     DETECTOR,
     FAULT,
-    GOOD,
     REGRESSOR,
     detector_labels,
     kind_of,
@@ -47,32 +42,23 @@ from ._adaptation.tasks import (
 )
 from ._adaptation.training_set import TrainingSet, params_of, rows_of
 from ._arrays import checks
-from ._arrays.collection import held_like
 from ._arrays.fitted import Call
-from ._arrays.formats import Format, Reading
-from ._arrays.messages import InputWarning, warn_user
-from ._arrays.single import in_type
+from ._arrays.formats import Reading
 from ._base import core_of, defaults_of
 from ._blur import TiltedDefocus, public_twin
-from ._calibration.twin.reading import check_count, check_like, in_one_size
-from ._camera.twin import Twin
+from ._calibration.twin.reading import in_one_size
 from ._io.disk import save
 from ._rectifier import public_rectifier
 from ._remover import public_remover
 from ._saving import pickles
-from ._saving.served_file import ServedRecord
+from ._saving.served_file import served_file
 from ._serving import as_onnx
 from ._serving.front_end import FrontNetwork
 from ._serving.preparation import Preparation
-from ._training.priors import TUNING_STEPS, Training, check_teacher
+from ._training.budget import TUNING_STEPS, Training, check_teacher
 
 #: The private attributes that a fit sets.
 FITTED = "_results", "_reference", "_pictures", "_front_end", "_blank", "_reducer"
-SHARP_BATCH = (
-    "X is plainly sharper than the frames that this adapter was fitted on, and restoring it will "
-    "do harm. Give frames from that camera. To score on sharp images, as a grid search does, "
-    "shoot them with camera_.transform first."
-)
 
 
 def _estimator_has(method: str) -> Callable[["DefocusAdapter"], bool]:
@@ -323,13 +309,14 @@ class DefocusAdapter(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
         settings = replace(settings, scorer=inputs.scorer_of(estimator, self.scoring, data))
         result = adapted(estimator, data, batch, GivenFrames.of(frames, *labelled), settings)
 
-        steps, model = result.solution.preparation, result.solution.model
+        steps, model, workers = result.solution.preparation, result.solution.model, self.n_jobs
         self.camera_ = public_twin(result.twin, settings.reading, settings.seed)
-        self.restorer_ = steps.restorer and public_remover(steps.restorer, n_jobs=self.n_jobs)
-        self.rectifier_, self._reducer = (
-            step and public_rectifier(step, n_jobs=self.n_jobs)
-            for step in (steps.rectification, steps.reduction)
-        )
+        if steps.restorer:
+            self.restorer_ = public_remover(steps.restorer, n_jobs=workers)
+        if steps.rectification:
+            self.rectifier_ = public_rectifier(steps.rectification, n_jobs=workers)
+        if steps.reduction:
+            self._reducer = public_rectifier(steps.reduction, n_jobs=workers)
         self._front_end = steps.front_end.model if steps.front_end else None
         self._reference, self._pictures = result.reference, result.pictures
         self._blank = data.as_given(np.zeros_like(data.batch[:1]))
@@ -343,18 +330,15 @@ class DefocusAdapter(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
             {name: own[key] for name, own in figures.items()}
             for key in ("value", "interval", "score")
         )
-        self.strategy_, self.forecast_is_bound_ = (
-            results["strategy"],
-            results.get("is_bound", False),
-        )
+        self.strategy_ = results["strategy"]
+        self.forecast_is_bound_ = results.get("is_bound", False)
         self._results, self.estimator_ = results, estimator
 
     def _settings(self) -> AdapterSettings:
         checks.option("strategy", self.strategy, ("auto", *STRATEGIES))
         estimator, camera = self.estimator, self.camera
-        if not (
-            is_function(estimator) or (hasattr(estimator, "fit") and hasattr(estimator, "predict"))
-        ):
+        is_estimator = hasattr(estimator, "fit") and hasattr(estimator, "predict")
+        if not (is_estimator or is_function(estimator)):
             raise TypeError(
                 "estimator must be a scikit-learn classifier, outlier detector or regressor with "
                 f"fit and predict, a PyTorch module, a function or an ONNX file's path, got "
@@ -371,33 +355,22 @@ class DefocusAdapter(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
             raise TypeError(f"camera must be a TiltedDefocus or None, got {type(camera).__name__}.")
         check_teacher(self.teacher)
         checks.workers(self.n_jobs)
-        seed, verbose = (
-            int(check_random_state(self.random_state).randint(2**31 - 1)),
-            checks.verbosity(self.verbose),
-        )
-        training = Training(
-            self.teacher,
-            checks.integer("n_steps", self.n_steps, 0),
-            checks.number("max_time", self.max_time, above=0, also=(None,)) or np.inf,
-            seed,
-            verbose > 0,
-        )
-        n_shots = (
-            None if checks.is_auto(self.n_shots) else checks.integer("n_shots", self.n_shots, 1)
-        )
-        values, call = camera and camera.get_params(), Call(n_jobs=self.n_jobs, verbose=verbose)
-        reading, fine_tune = Reading.among(vars(self)), bool(self.fine_tune)
+        seed = int(check_random_state(self.random_state).randint(2**31 - 1))
+        verbose = checks.verbosity(self.verbose)
+        n_steps = checks.integer("n_steps", self.n_steps, 0)
+        seconds = checks.number("max_time", self.max_time, above=0, also=(None,)) or np.inf
+        is_auto = checks.is_auto(self.n_shots)
         settings = AdapterSettings(
-            self.strategy,
-            fine_tune,
-            n_shots,
-            training,
-            self.cv,
-            values,
-            reading,
-            call,
-            seed,
-            is_file(estimator),
+            strategy=self.strategy,
+            fine_tune=bool(self.fine_tune),
+            n_shots=None if is_auto else checks.integer("n_shots", self.n_shots, 1),
+            training=Training(self.teacher, n_steps, seconds, seed, verbose > 0),
+            cv=self.cv,
+            camera=None if camera is None else camera.get_params(),
+            reading=Reading.among(vars(self)),
+            call=Call(n_jobs=self.n_jobs, verbose=verbose),
+            seed=seed,
+            must_export=is_file(estimator),
         )
         check_strategy(estimator, settings)
         return settings
@@ -407,9 +380,8 @@ class DefocusAdapter(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
         given = {} if groups is None else {"groups": groups}
         if get_config()["enable_metadata_routing"]:
             routed = process_routing(self, "fit", **params, **given)
-            return dict(routed.get("estimator", {}).get("fit", {})), dict(
-                routed.get("scorer", {}).get("score", {})
-            )
+            to_fit = routed.get("estimator", {}).get("fit", {})
+            return dict(to_fit), dict(routed.get("scorer", {}).get("score", {}))
         weights = inputs.weights_for(self.scoring, params)
         if is_function(self.estimator):
             return {}, weights
@@ -472,16 +444,14 @@ class DefocusAdapter(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
         """Return ``scoring`` on frames. Without one, the accuracy, or a regressor's R squared."""
         weights = {} if sample_weight is None else {"sample_weight": sample_weight}
         X = self._prepared(X)
-        model = signed(self.estimator_, self._good_answer(y))
+        # Labels in a detector's own terms are compared with its answers as they are.
+        good = self._results.get("good_answer")
+        is_foreign = good is not None and good not in np.ravel(y).tolist()
+        model = signed(self.estimator_, good if is_foreign else None)
         if self.scoring is None:
             metric = r2_score if kind_of(self.estimator) == REGRESSOR else accuracy_score
             return float(metric(y, model.predict(X), **weights))
         return float(check_scoring(self.estimator_, self.scoring)(model, X, y, **weights))
-
-    def _good_answer(self, y: Any) -> Any:
-        """Labels in a detector's own terms are compared with its answers as they are."""
-        good = self._results.get("good_answer")
-        return GOOD if good is None or good in np.ravel(y).tolist() else good
 
     def _answers(self, method: str, X: Any) -> np.ndarray:
         X = self._prepared(X)
@@ -489,34 +459,7 @@ class DefocusAdapter(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
 
     def _prepared(self, X: Any) -> Any:
         check_is_fitted(self)
-        if self.camera_ is None:
-            return X
-        twin, steps = core_of(self.camera_), self._steps()
-        if not steps.steps and self._results.get("is_ragged"):
-            return X
-        batch, sharp = check_like(X, "X", self._raw_format()), twin.format
-        shape = (math.prod(sharp.layout.shape),) if sharp.is_flat else sharp.layout.shape
-        like = X if self._blank is None else self._blank
-        if not steps.steps and type(X) is type(like) and np.shape(X)[1:] == np.shape(like)[1:]:
-            return X
-        fit = steps.restorer.fit if steps.restorer and not steps.reduction else None
-        if fit and fit.removes_blur and fit.is_contradicted_by(twin.result.images(batch)):
-            warn_user(InputWarning(SHARP_BATCH))
-        images = steps(batch, Call(n_jobs=self.n_jobs))
-        return held_like(like, in_type(images.reshape(len(images), *shape), sharp.dtype))
-
-    def _steps(self) -> Preparation:
-        format = self._twin("predict").format
-        return Preparation(
-            core_of(self.restorer_).one_blur() if self.restorer_ else None,
-            core_of(self.rectifier_) if self.rectifier_ else None,
-            FrontNetwork(self._front_end, format) if self._front_end else None,
-            core_of(self._reducer) if self._reducer else None,
-        )
-
-    def _raw_format(self) -> Format:
-        """Return that of the frames as the camera delivers them."""
-        return core_of(self._reducer).format if self._reducer else self._twin("predict").result
+        return X if self.camera_ is None else line_of(self, "predict").prepared(X)
 
     def drifted(self, frames: Any) -> bool:
         """Return whether new frames no longer look like those of the calibration.
@@ -534,10 +477,7 @@ class DefocusAdapter(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
         bool
             If True, fit again with these frames.
         """
-        format = self._twin("drifted").result
-        batch = check_like(frames, "frames", self._raw_format())
-        check_count(len(batch), "frames")
-        return self._reference.differs_from(format.images(reduced(batch, self._steps().reduction)))
+        return line_of(self, "drifted").drifted(frames)
 
     def report(
         self,
@@ -569,27 +509,17 @@ class DefocusAdapter(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
             pictures=False)`` one that shows no image of yours. A loaded adapter has no pictures but
             the test frames'.
         """
-        twin, limits = self._twin("report"), limits_of(min_accuracy, min_recall)
+        line, limits = line_of(self, "report"), limits_of(min_accuracy, min_recall)
         if "figures" not in self._results:
             raise ValueError("This adapter was saved before there were reports. Fit it again.")
         if labels is None and (min_accuracy, min_recall) == (None, None):
-            drift = None if frames is None else self.drifted(frames)
-            return report_of(self._results, self._pictures, has_drifted=drift)
+            drift = None if frames is None else line.drifted(frames)
+            return report_of(line.results, line.pictures, has_drifted=drift)
         if frames is None or labels is None:
             raise ValueError("A test takes both frames and their labels. Give both.")
         if kind_of(self.estimator) == REGRESSOR and (min_accuracy, min_recall) != (None, None):
             raise ValueError("A regressor has no accuracy or recall. Leave the limits out.")
-        format = self._raw_format()
-        batch = check_like(frames, "frames", format)
-
-        def predict(frames: np.ndarray) -> np.ndarray:
-            return signed(self.estimator_, self._good_answer(())).predict(self._prepared(frames))
-
-        def see(frame: np.ndarray) -> np.ndarray:
-            return picture(self._steps()(frame, Call()), twin.format)
-
-        names = [f"frames[{k}]" for k in range(len(batch))]
-        return acceptance_report(self._results, batch, format, labels, names, limits, predict, see)
+        return line.tested(frames, labels, limits)
 
     def plot(self) -> Any:
         """Show a sharp image, the twin's shot of it, a real frame, and the blur's radii.
@@ -601,7 +531,8 @@ class DefocusAdapter(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
         -------
         matplotlib.figure.Figure
         """
-        return plot_twin(self._twin("plot"), self._pictures.camera)
+        line = line_of(self, "plot")
+        return plot_twin(line.twin, line.pictures.camera)
 
     def to_onnx(
         self,
@@ -625,44 +556,25 @@ class DefocusAdapter(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
         quantised, channels_first : bool
             As in :meth:`DefocusRemover.to_onnx`.
         """
-        self._twin("to_onnx")
-        checks.flag("quantised", quantised), checks.flag("channels_first", channels_first)
-        steps, model = self._steps(), self.estimator_
-        if is_file(self.estimator) if with_classifier is None else with_classifier:
-            content = self._whole_model(quantised, channels_first)
-        elif steps.steps:
+        line, model = line_of(self, "to_onnx"), self.estimator_
+        if with_classifier is None:
+            with_classifier = is_file(self.estimator)
+        if with_classifier and not isinstance(model, FrozenNetwork):
+            raise TypeError(
+                "with_classifier=True takes a PyTorch module or an ONNX file, got "
+                f"{type(self.estimator).__name__}. Export only what runs before it."
+            )
+        if with_classifier:
+            content = served_file(line, quantised, channels_first)
+        elif line.steps.steps:
             unit = float(model.reading.data_range) if isinstance(model, FrozenModule) else 1.0
-            content = as_onnx(steps, Call(), quantised, channels_first, unit)
+            content = as_onnx(line.steps, Call(), quantised, channels_first, unit)
         else:
             raise ValueError(
                 f"Under {self.strategy_!r} this estimator takes the frames as they are, so there "
                 "is nothing to export before it. Serve it alone, or pass with_classifier=True."
             )
         save({Path(path): content}, overwrite=True)
-
-    def _whole_model(
-        self, quantised: bool, channels_first: bool, frames: np.ndarray | None = None
-    ) -> bytes:
-        if not isinstance(self.estimator_, FrozenNetwork):
-            raise TypeError(
-                "with_classifier=True takes a PyTorch module or an ONNX file, got "
-                f"{type(self.estimator).__name__}. Export only what runs before it."
-            )
-        steps, formats = self._steps(), (self._raw_format(), self._twin("to_onnx").format)
-        record = ServedRecord(
-            self._results, formats[0], steps.reduction, self._reference, channels_first
-        )
-        flags = quantised, channels_first
-        return whole_model(
-            self.estimator_, steps, formats, record.metadata(), flags, self.predict_proba, frames
-        )
-
-    def _twin(self, method: str) -> Twin:
-        if not self.__sklearn_is_fitted__():  # asked first, since the full check builds the tags
-            check_is_fitted(self)
-        if self.camera_ is None:
-            raise ValueError(f"{method} needs a calibrated camera. Fit with frames=... first.")
-        return core_of(self.camera_)
 
     @property
     def classes_(self) -> np.ndarray:
@@ -719,11 +631,21 @@ class DefocusAdapter(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
             self._reference, self._pictures = reference, ReportPictures()
 
 
-def served_with_report(adapter: DefocusAdapter, frames: np.ndarray) -> tuple[bytes, Report, Twin]:
-    """Return the whole ONNX file, tried on these frames, a report that names it, and the twin."""
-    fitted, model = vars(adapter), adapter._whole_model(False, False, frames)  # noqa: SLF001
-    results = fitted["_results"] | {"digest": hashlib.sha256(model).hexdigest()}
-    return model, report_of(results, fitted["_pictures"]), core_of(fitted["camera_"])
+def line_of(adapter: DefocusAdapter, method: str) -> Line:
+    """Return the core of a fitted adapter. ``method`` is what needs it."""
+    if not adapter.__sklearn_is_fitted__():  # asked first, since the full check builds the tags
+        check_is_fitted(adapter)
+    if adapter.camera_ is None:
+        raise ValueError(f"{method} needs a calibrated camera. Fit with frames=... first.")
+    own, twin = vars(adapter), core_of(adapter.camera_)
+    steps = Preparation(
+        core_of(adapter.restorer_).one_blur() if adapter.restorer_ else None,
+        core_of(adapter.rectifier_) if adapter.rectifier_ else None,
+        FrontNetwork(own["_front_end"], twin.format) if own["_front_end"] else None,
+        core_of(own["_reducer"]) if own["_reducer"] else None,
+    )
+    kept = {name: own[f"_{name}"] for name in ("results", "reference", "pictures", "blank")}
+    return Line(twin, steps, adapter.estimator_, **kept, call=Call(n_jobs=adapter.n_jobs))
 
 
 def _plainly_fitted(estimator: Any, X: Any, y: Any, fit_params: dict[str, Any]) -> Any:

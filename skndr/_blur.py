@@ -327,9 +327,8 @@ class TiltedDefocus(DefocusTransformer[Twin]):
             Fitted.
         """
         twin = core_of(self)
-        return public_rectifier(
-            Rectification.of(twin.camera, twin.result, twin.format, True), **params
-        )
+        core = Rectification.of(twin.camera, twin.result, twin.format, tone=True)
+        return public_rectifier(core, **params)
 
 
 def public_twin(core: Twin, reading: Reading, random_state: Any) -> TiltedDefocus:

@@ -21,7 +21,8 @@ from ._camera.optics.parameters import optics_from
 from ._camera.twin import Twin
 from ._remover import DefocusRemover
 from ._restoration import Prior
-from ._training.priors import Training, check_teacher, statistics, trained_prior, training_obstacle
+from ._training.budget import Training, check_teacher
+from ._training.priors import statistics, trained_prior, training_obstacle
 
 
 def apply_defocus(
@@ -181,9 +182,9 @@ def learn_prior(
 
     Given ``blur``, it also trains a *refiner*: a small network that corrects the solver's result
     for these images under that blur and its noise. Where the remover would use its shipped network,
-    that network is tuned instead. Either takes minutes, and needs the ``train``
-    extra. It leaves the caller's PyTorch settings and random numbers as they
-    were. The refiner is kept only if it helps on held-out images; otherwise a warning says so.
+    that network is tuned instead. Either takes minutes, and needs the ``train`` extra. It leaves
+    the caller's PyTorch settings and random numbers as they were. The refiner is kept only if it
+    helps on held-out images; otherwise a warning says so.
 
     Parameters
     ----------

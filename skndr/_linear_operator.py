@@ -63,17 +63,11 @@ class DefocusOperator(LinearOperator):
         boundary: str = "edge",
         dtype: DTypeLike = np.float64,
     ) -> None:
-        if np.shape(image_shape) != (2,):
-            raise ValueError(f"image_shape must be (height, width), got {image_shape!r}.")
+        shape = checks.sides("image_shape", image_shape)
         if np.dtype(dtype) not in (np.float32, np.float64):
             raise ValueError(f"dtype must be float32 or float64, got {np.dtype(dtype)}.")
-        height, width = (
-            checks.integer("Each side in image_shape", side, 1) for side in image_shape
-        )
         given = {"d": d, "n0": n0, "dof": dof, "psf_size": psf_size, "angle": angle}
-        optics = optics_from(
-            (height, width), given | {"depth_map": depth_map, "aberrations": aberrations}
-        )
+        optics = optics_from(shape, given | {"depth_map": depth_map, "aberrations": aberrations})
         boundary = checks.option("boundary", boundary, BOUNDARIES)
         self._prepare(pickles.blur_values(optics.settled(), boundary, np.dtype(dtype)))
 

@@ -80,10 +80,8 @@ def calibrate(
     (600, 64, 64)
     """
     reading = Reading(image_shape, channel_axis, data_range)
-    twin = Calibration.of(frames, sharp, reading, warn_user, checks.flag("paired", paired)).twin(
-        random_state
-    )
-    return public_twin(twin, reading, random_state)
+    found = Calibration.of(frames, sharp, reading, warn_user, checks.flag("paired", paired))
+    return public_twin(found.twin(random_state), reading, random_state)
 
 
 def save_camera(

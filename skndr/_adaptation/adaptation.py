@@ -15,6 +15,7 @@ from .._camera.optics.description import summary
 from .._camera.rectification import Rectification
 from .._camera.twin import Twin
 from .advice import advice
+from .candidates import Solution
 from .check import TwinCheck, checked
 from .drift import DriftReference
 from .forecast import unproven
@@ -27,7 +28,7 @@ from .reporting.plot import mistakes, pictures
 from .reporting.records import record_of
 from .reporting.report import ReportPictures
 from .reporting.results import results_of
-from .situation import AdapterSettings, Situation, Solution
+from .situation import AdapterSettings, Situation
 from .strategies import BASELINE, STRATEGIES
 from .tasks import DETECTOR
 from .training_set import Fold, TrainingSet
@@ -87,9 +88,8 @@ def _calibrated(data: TrainingSet, frames: np.ndarray | None, settings: AdapterS
         camera = Camera.of(settings.camera, format.layout.frame)
         twin = Twin.seeded(camera, format, settings.seed, warn_user)
     else:
-        found = Calibration.of(
-            frames, data.batch, settings.reading, warn_user, classes=data.classes
-        )
+        reading, classes = settings.reading, data.classes
+        found = Calibration.of(frames, data.batch, reading, warn_user, classes=classes)
         twin = found.twin(settings.seed)
     if settings.call.verbose:
         print(summary("TiltedDefocus", twin.camera.frame, twin.in_words()))
@@ -159,22 +159,16 @@ def _pictures(situation: Situation, best: Trial, solution: Solution) -> ReportPi
     if best.measured is None:
         return ReportPictures(camera)
     names = [f"labelled frame {k + 1}" for k in range(len(real.labels))]
-    return ReportPictures(
-        camera, mistakes(best.measured.answers, real.labelled, twin.result, names)
-    )
+    wrong = mistakes(best.measured.answers, real.labelled, twin.result, names)
+    return ReportPictures(camera, wrong)
 
 
 def _reducer(
     frames: np.ndarray | None, originals: np.ndarray, data: TrainingSet, settings: AdapterSettings
 ) -> Rectification | None:
     """Frames shrink as the training images did, and further while they are far finer than those."""
-    axis = settings.reading.channel_axis
-    if (
-        frames is None
-        or not settings.must_export
-        or settings.camera
-        or settings.reading.image_shape
-    ):
+    shape, axis, _ = settings.reading
+    if frames is None or not settings.must_export or settings.camera or shape:
         return None
     before, after, own = (Layout.of(x, None, axis).frame for x in (originals, data.batch, frames))
     shares = np.divide(after, before)

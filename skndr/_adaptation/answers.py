@@ -43,9 +43,8 @@ class Answers:
         """The same, but that each class counts alike, however rare it is."""
         if self.kind == REGRESSOR or self.truth.shape[1] > 1:
             return self.hits
-        _, classes, counts = np.unique(
-            class_names(self.truth), return_inverse=True, return_counts=True
-        )
+        names = class_names(self.truth)
+        _, classes, counts = np.unique(names, return_inverse=True, return_counts=True)
         return self.hits * counts.mean() / counts[classes]
 
     def interval(self) -> tuple[float, float]:

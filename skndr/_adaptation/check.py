@@ -8,7 +8,6 @@ from .._arrays.fitted import Call
 from .._arrays.formats import Format
 from .._calibration.patches import Patches
 from .._calibration.thresholds import FEW_IMAGES
-from .._camera.effects import View
 from .._camera.rectification import Rectification
 from .._camera.twin import Twin
 from .._serving.preparation import Preparation
@@ -62,8 +61,8 @@ class TwinCheck:
         """The share of the training shots that vary around the twin."""
         if not self.frames:
             return 0.0
-        has_changed = np.interp(self.change, [SAME_CAMERA, OTHER_CAMERA], [0, 1])
-        return float(has_changed * max(1 - self.trust / FULL_TRUST, 0))
+        changed = np.interp(self.change, [SAME_CAMERA, OTHER_CAMERA], [0, 1])
+        return float(changed * max(1 - self.trust / FULL_TRUST, 0))
 
 
 def checked(
@@ -76,9 +75,7 @@ def checked(
     as_shot = in_old_format(twin)(frames_chosen, call)
     sharp, real = _traits(twin.format, data.batch[chosen], as_shot)
     change = distance(sharp, data.classes[chosen], real)
-    view = twin.camera.find(View)
-    moves = view is not None and not np.allclose(view.matrix, np.eye(3))
-    return TwinCheck(min(len(frames), len(data)), misfit, change, moves)
+    return TwinCheck(min(len(frames), len(data)), misfit, change, twin.camera.moves)
 
 
 def misfit_of(

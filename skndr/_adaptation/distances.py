@@ -15,9 +15,8 @@ def distance(known: np.ndarray, classes: np.ndarray, frames: np.ndarray) -> floa
     known, frames = _whitened(known, classes, frames)
     means, counts, covariance = _by_class(known, classes)
     mix = mixture_weights(means, frames.mean(axis=0))
-    noise = covariance * np.sum(mix**2 / counts) + np.cov(frames.T, bias=True) / max(
-        len(frames) - 1, 1
-    )
+    of_frames = np.cov(frames.T, bias=True) / max(len(frames) - 1, 1)
+    noise = covariance * np.sum(mix**2 / counts) + of_frames
     # The squared length of a Gaussian error has this mean, and is seldom a deviation above it.
     chance = np.trace(noise) + np.sqrt(2 * np.sum(noise**2))
     return float(np.sqrt(max(np.sum((frames.mean(axis=0) - mix @ means) ** 2) - chance, 0)))

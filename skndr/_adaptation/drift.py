@@ -12,7 +12,7 @@ from .._calibration.patches import Patches
 from .._calibration.scatter import Sample, Scatter, misfit
 from .._calibration.thresholds import FEWEST_IMAGES
 from .._calibration.twin.thresholds import DRIFT_MISFIT
-from .._calibration.view.finding import grey_copies
+from .._calibration.twin.view import grey_copies
 from .._camera.twin import Twin
 from .._numerics.linalg import mixture_weights
 from .._numerics.resampling import resized
@@ -75,12 +75,11 @@ class DriftReference:
         count = min(CLASS_SHOTS, 1 + 2**26 // data.batch[0].size // len(kinds))
         members = (rng.permutation(np.flatnonzero(data.classes == k))[:count] for k in kinds)
         batches = [shoot(twin, data.batch[chosen], rng, Call()) for chosen in members]
-        real = twin.result.images(
-            frames if len(frames) >= FEWEST_IMAGES else np.concatenate(batches)
-        )
+        frames = frames if len(frames) >= FEWEST_IMAGES else np.concatenate(batches)
+        real = twin.result.images(frames)
         shots, patches = [twin.result.images(x) for x in batches], Patches.of(real)
         own = _features(real, patches)
-        means = np.array([patches.features_of(patches.luminance(x)).mean(axis=0) for x in shots])
+        means = np.array([patches.features_in(x).mean(axis=0) for x in shots])
         mix = _mix(Scatter(own, own, patches.grid), means, own.mean)
         view = ViewSample.of(view_traits(real), [view_traits(x) for x in shots])
         return cls(patches, own, means - np.tensordot(mix, means, 1), view)
@@ -118,7 +117,7 @@ def view_traits(images: Images) -> np.ndarray:
 
 
 def _features(frames: Images, patches: Patches) -> Sample:
-    return Sample.of(patches.features_of(patches.luminance(frames)), patches.grid)
+    return Sample.of(patches.features_in(frames), patches.grid)
 
 
 def _mix(scatter: Scatter, classes: np.ndarray, target: np.ndarray) -> np.ndarray:

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from .._arrays.progress import progress
 from .._serving.preparation import Preparation
 from .answers import wiped_out
+from .candidates import Solution
 from .judge import Judge, Judgement, Seen
 from .variation import PLAIN, Studio
 
@@ -32,34 +32,31 @@ class HeldOut:
         self.weights = {name: share / 2 for name, share in studio.shares().items()}
         self.weights[PLAIN] += 0.5
         self._seen: dict[Preparation, dict[str, Seen]] = {}
+        self._last: tuple[Sequence[Solution], dict[str, Judgement]] = (), {}
 
     def seen(self, preparation: Preparation) -> dict[str, Seen]:
-        """Several candidates share a preparation, and features take long, so they are kept."""
+        """Candidates share preparations, and features take long, so the last two are kept."""
         if preparation not in self._seen:
-            self._seen = dict(list(self._seen.items())[-1:])
-            self._seen[preparation] = {
-                name: Seen.of(
-                    self.judge.learner, [self._prepared(preparation, name, k) for k in range(count)]
-                )
-                for name, count in progress(
-                    self.copies.items(), "Judging", self.studio.call.verbose
-                )
-            }
+            self._seen, seen = dict(list(self._seen.items())[-1:]), {}
+            for name, count in progress(self.copies.items(), "Judging", self.studio.call.verbose):
+                copies = [self._prepared(preparation, name, k) for k in range(count)]
+                seen[name] = Seen.of(self.judge.learner, copies)
+            self._seen[preparation] = seen
         return self._seen[preparation]
 
-    def judged(self, preparation: Preparation, models: Sequence[Any]) -> dict[str, Judgement]:
-        seen = self.seen(preparation)
-        return {name: self.judge(models, [own] * len(models)) for name, own in seen.items()}
+    def judged(self, solutions: Sequence[Solution]) -> dict[str, Judgement]:
+        """Take each fold's. Those that were judged for `vetoes` need not answer again."""
+        if solutions is not self._last[0]:
+            seen, models = self.seen(solutions[0].preparation), [x.model for x in solutions]
+            judged = {name: self.judge(models, [own] * len(models)) for name, own in seen.items()}
+            self._last = solutions, judged
+        return self._last[1]
 
-    def vetoes(self, preparation: Preparation, models: Sequence[Any]) -> frozenset[str]:
+    def vetoes(self, solutions: Sequence[Solution]) -> frozenset[str]:
         """Return the variations under which models that learned from them still lose a class."""
-        seen = self.seen(preparation) if len(self.copies) > 1 else {}
-        answers = {name: self.judge.answers(models, [x] * len(models)) for name, x in seen.items()}
-        return frozenset(
-            name
-            for name, own in answers.items()
-            if wiped_out(answers[PLAIN], own, KEPT_UNDER_VARIATION)
-        )
+        answers = {name: judged.answers for name, judged in self.judged(solutions).items()}
+        plain = answers.pop(PLAIN)
+        return frozenset(x for x in answers if wiped_out(plain, answers[x], KEPT_UNDER_VARIATION))
 
     def shots(self, variation: str, copy: int, start: int = 0) -> np.ndarray:
         """Return the same few shots whenever asked. Many large frames would not fit in memory."""

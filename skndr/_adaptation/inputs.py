@@ -140,9 +140,8 @@ class _Oracle:
         def scores(indices: np.ndarray) -> np.ndarray:
             values = as_values(self.y)
             table = (values == self.classes_ if values.shape[1] == 1 else values).astype(float)
-            return (
-                table[:, -1] if name == "decision_function" and len(self.classes_) <= 2 else table
-            )
+            is_one_score = name == "decision_function" and len(self.classes_) <= 2
+            return table[:, -1] if is_one_score else table
 
         scores.__name__ = name
         return scores

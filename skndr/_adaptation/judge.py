@@ -79,9 +79,8 @@ class Judge:
         answers = self.answers(models, seen)
         if self.scorer is None:
             return Judgement(answers, float(answers.balanced.mean()), answers.balanced)
-        parts = np.array(
-            [self._score(model, own, part) for model, own, x in folds for part in self._parts(x)]
-        )
+        pieces = [(model, own, part) for model, own, x in folds for part in self._parts(x)]
+        parts = np.array([self._score(*piece) for piece in pieces])
         scores = parts if len(parts) == len(folds) else np.array([self._score(*folds[0])])
         # A fold without a rare class has no ROC AUC, which is not an AUC of 0.
         scores = scores[np.isfinite(scores)]
@@ -104,19 +103,16 @@ class Judge:
             model, copies = learner.reader(model), [learner.held(x[places]) for x in seen.inputs]
         else:
             copies = [learner.data.as_given(x[places]) for x in seen.images]
-        y, params = (
-            rows_of(self.y, indices),
-            params_of(self.score_params, len(learner.data), indices),
-        )
+        y = rows_of(self.y, indices)
+        params = params_of(self.score_params, len(learner.data), indices)
         return float(np.mean([self.scorer(model, X, y, **params) for X in copies]))
 
     def _parts(self, places: np.ndarray) -> list[np.ndarray]:
         """Several folds are parts enough. A single one is cut so that each part has every class."""
         if len(self.folds) > 1:
             return [places]
-        _, classes, counts = np.unique(
-            as_values(self.y)[self.held[places], 0], return_inverse=True, return_counts=True
-        )
+        labels = as_values(self.y)[self.held[places], 0]
+        _, classes, counts = np.unique(labels, return_inverse=True, return_counts=True)
         most = len(places) // 2 if self.learner.data.kind == REGRESSOR else counts.min()
         count, order = int(np.clip(most, 1, PARTS)), places[np.argsort(classes, kind="stable")]
         return [order[k::count] for k in range(count)]

@@ -16,7 +16,7 @@ from sklearn.utils import get_tags
 from .frozen.classifier import FrozenFunction, is_function
 from .rows import NO_FRAME, Rows
 from .searches import copies_kept_together
-from .tasks import DETECTOR, FAULT, GOOD, as_values, good_answer, signed
+from .tasks import DETECTOR, FAULT, as_values, good_answer, signed
 from .training_set import TrainingSet, params_of, rows_of
 
 
@@ -79,7 +79,7 @@ class Learner:
 
     def reader(self, model: Any) -> Any:
         """Return the part of a model that takes `held` inputs, with scikit-learn's answers."""
-        return signed(self._head(model), GOOD if self.good_answer is None else self.good_answer)
+        return signed(self._head(model), self.good_answer)
 
     def settle_answers(self, model: Any) -> None:
         if self.data.kind == DETECTOR:
@@ -161,10 +161,12 @@ def _stateless_steps(estimator: Any, data: TrainingSet) -> int:
         return 0
     given = {name.partition("__")[0] for name in data.fit_params}
     for count, (name, step) in enumerate(estimator.steps[:-1]):
-        has_tags = hasattr(step, "__sklearn_tags__")
-        learns = not isinstance(step, FrozenEstimator) and (
-            not has_tags or get_tags(step).requires_fit
-        )
-        if name in given or (learns and step not in (None, "passthrough")):
+        if name in given or _learns(step):
             return count
     return len(estimator) - 1
+
+
+def _learns(step: Any) -> bool:
+    if step in (None, "passthrough") or isinstance(step, FrozenEstimator):
+        return False
+    return not hasattr(step, "__sklearn_tags__") or get_tags(step).requires_fit

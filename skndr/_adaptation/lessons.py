@@ -1,11 +1,13 @@
 """The rows that a strategy learns from: varied shots, and real frames with or without labels."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._arrays.progress import progress
+from .._arrays.sampling import in_batches
 from .._serving.preparation import Preparation
 from .rows import Rows
 from .situation import Situation
@@ -24,29 +26,28 @@ COVERAGES = 0.55, 0.8
 
 class Lessons:
     def __init__(
-        self, situation: Situation, preparation: Preparation, rng: np.random.Generator
+        self,
+        situation: Situation,
+        preparation: Preparation,
+        images: np.ndarray,
+        rng: np.random.Generator,
     ) -> None:
+        """Make a shot of each of these training images, under a variation that is drawn for it."""
         self.situation, self.preparation, self.rng = situation, preparation, rng
         self.data, self.learner, self.studio = situation.data, situation.learner, situation.studio
-        self.vetoed: Collection[str] = ()
-
-    def shoot(self, images: np.ndarray) -> None:
-        """Make a shot of each of these training images, under a variation that is drawn for it."""
-        shares = self.studio.shares()
-        places = (self.rng.permutation(len(images)) + 0.5) / len(images)
-        self.variations = np.array(list(shares))[
-            np.cumsum(list(shares.values())).searchsorted(places)
-        ]
+        self.vetoed: frozenset[str] = frozenset()
+        shares, places = self.studio.shares(), (rng.permutation(len(images)) + 0.5) / len(images)
+        ends = np.cumsum(list(shares.values()))
+        self.variations = np.array(list(shares))[ends.searchsorted(places)]
         self.shots = self.learner.rows(self._shot(images, self.variations), images)
 
-    def veto(self, variations: Collection[str]) -> None:
+    def veto(self, variations: frozenset[str]) -> None:
         """Put the twin's own shots in the place of these."""
         self.vetoed, chosen = variations, np.isin(self.variations, list(variations))
         if chosen.any():
             self.variations[chosen] = PLAIN
-            self.shots.inputs[chosen] = self._shot(
-                self.shots.images[chosen], self.variations[chosen]
-            )
+            images = self.shots.images[chosen]
+            self.shots.inputs[chosen] = self._shot(images, self.variations[chosen])
 
     @property
     def were_misleading(self) -> bool:
@@ -55,8 +56,11 @@ class Lessons:
 
     def unlabelled(self) -> np.ndarray:
         """Return the inputs of the unlabelled frames, as they are."""
-        frames = self.situation.frames.unlabelled
-        return self._inputs(frames, np.arange(len(frames)), None, self.studio.varied)
+        return in_batches(self._prepared, self.situation.frames.unlabelled, self.studio.step)
+
+    def said(self, model: Any, inputs: np.ndarray) -> np.ndarray:
+        """Return the number of the class that a model names for each."""
+        return self.classes_of(self.learner.predict(model, inputs))
 
     def labelled(self, chosen: np.ndarray) -> Rows:
         """Return varied copies of some labelled frames."""
@@ -65,15 +69,14 @@ class Lessons:
         variations = [PLAIN] if self.data.kind == DETECTOR else [PLAIN, *self._frame_variations]
         return self._frame_rows(frames.labelled, chosen, frames.labels[chosen], variations)
 
-    def answered(self, model: Any, inputs: np.ndarray, share: float) -> Rows:
+    def answered(self, model: Any, inputs: np.ndarray, classes: np.ndarray, share: float) -> Rows:
         """Return varied copies of the frames that a model is surest of, under its own answers.
 
-        ``inputs`` are the frames' for that model. Each class gives this share of its frames, and
-        gets as many rows as its share of the training set. That is self-training (Lee, 2013),
-        balanced by class (Zou et al., 2018).
+        ``inputs`` are the frames' for that model, and ``classes`` what it has `said` of them. Each
+        class gives this share of its frames, and gets as many rows as its share of the training
+        set. That is self-training (Lee, 2013), balanced by class (Zou et al., 2018).
         """
         data, frames = self.data, self.situation.frames
-        classes = self.classes_of(self.learner.predict(model, inputs))
         sureness = self.learner.sureness(model, inputs)
         sureness = self.rng.random(len(classes)) if sureness is None else sureness
         mix = np.bincount(data.classes) / len(data)
@@ -86,10 +89,9 @@ class Lessons:
             chosen.append(copies[:wanted])
         indices = np.sort(np.concatenate(chosen))
         labels = data.class_labels[classes[indices]]
-        rows = self._frame_rows(
-            frames.unlabelled, indices, labels, self._frame_variations or [PLAIN]
-        )
-        return Rows(rows.inputs, rows.labels, rows.images, rows.frames + len(frames.labelled))
+        variations = self._frame_variations or [PLAIN]
+        rows = self._frame_rows(frames.unlabelled, indices, labels, variations)
+        return replace(rows, frames=rows.frames + len(frames.labelled))
 
     @property
     def can_answer(self) -> bool:
@@ -115,36 +117,32 @@ class Lessons:
         """The copies of a frame lie together in ``chosen``, and take the variations in turn."""
         if not len(chosen):
             return self.shots[chosen]
-        inputs = self._inputs(
-            frames, chosen, np.resize(variations, len(chosen)), self.studio.varied
-        )
+        in_turn = np.resize(variations, len(chosen))
+        inputs = self._inputs(frames, chosen, in_turn, self.studio.varied)
         return self.learner.frame_rows(inputs, labels, chosen)
 
     def _inputs(
         self,
         batch: np.ndarray,
         chosen: np.ndarray,
-        variations: np.ndarray | None,
-        change: Callable[[np.ndarray, str, np.random.Generator], np.ndarray],
+        variations: np.ndarray,
+        change: Callable[..., Any],
     ) -> np.ndarray:
-        """Change and prepare the chosen images, a few at a time."""
-        size, call = self.studio.step, self.studio.call
-        names = np.full(len(chosen), PLAIN) if variations is None else variations
-        steps = []
-        for name in np.unique(names).tolist():
-            places = self.rng.permutation(np.flatnonzero(names == name))
+        """Change and prepare the chosen images, a few at a time. ``change`` is the studio's."""
+        size, steps, inputs = self.studio.step, [], None
+        for name in np.unique(variations).tolist():
+            places = self.rng.permutation(np.flatnonzero(variations == name))
             steps += [(name, places[k : k + size]) for k in range(0, len(places), size)]
-        inputs = None
-        for name, places in progress(steps, "Shooting", call.verbose):
-            images = batch[chosen[places]]
-            images = images if variations is None else change(images, name, self.rng)
-            part = self.learner.inputs(self.preparation(images, call))
-            inputs = (
-                np.empty((len(chosen), *part.shape[1:]), part.dtype) if inputs is None else inputs
-            )
+        for name, places in progress(steps, "Shooting", self.studio.call.verbose):
+            part = self._prepared(change(batch[chosen[places]], name, self.rng))
+            if inputs is None:
+                inputs = np.empty((len(chosen), *part.shape[1:]), part.dtype)
             inputs[places] = part
         assert inputs is not None
         return inputs
+
+    def _prepared(self, frames: np.ndarray) -> np.ndarray:
+        return self.learner.inputs(self.preparation(frames, self.studio.call))
 
 
 def copies_of_labelled(situation: Situation, rows: int, frames: int) -> int:

@@ -5,7 +5,7 @@ import numpy as np
 from .._arrays.fitted import Call
 from .._arrays.formats import Format, Reading
 from .._arrays.messages import ignore
-from .._arrays.single import in_type
+from .._arrays.pictures import in_type
 from .._camera.rectification import Rectification
 
 #: The values that are reduced at once.

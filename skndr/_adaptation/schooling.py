@@ -1,17 +1,18 @@
 """The course that trains a network, whether a copy of the user's module or a front end."""
 
+import math
 import time
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._arrays.images import Images
 from .._serving.preparation import Preparation
+from .candidates import Candidate, Solution
 from .lessons import Lessons, most_shots
 from .rows import Rows
-from .situation import Candidate, Situation, Solution
+from .situation import Situation
 
 #: About so many shots are learned from.
 SHOTS = 3200
@@ -32,25 +33,21 @@ class Schooling:
         self,
         situation: Situation,
         preparation: Preparation,
-        new_student: Callable[["Schooling"], Any],
+        new_student: Callable[[Lessons], Any],
         solution_of: Callable[[Any], Solution],
         rng: np.random.Generator,
     ) -> None:
         self.situation, self.solution_of, self.rng = situation, solution_of, rng
         self.data, self.training = situation.data, situation.settings.training
         self.deadline = time.monotonic() + self.training.seconds
-        self.lessons = Lessons(situation, preparation, rng)
-        self.lessons.shoot(self._images_to_shoot())
-        self.student = self._first_taught(new_student(self))
-        self.solution = solution_of(self.student)
-        preparation, model = self.solution.preparation, self.solution.model
-        self.lessons.veto(situation.held_out.vetoes(preparation, [model]))
+        self.lessons = Lessons(situation, preparation, self._images_to_shoot(), rng)
+        self._start(new_student)
+        self.lessons.veto(situation.held_out.vetoes(self.solutions))
         if self.lessons.were_misleading:
-            self.student = self._first_taught(new_student(self))
-            self.solution = solution_of(self.student)
+            self._start(new_student)
 
     def candidate(self) -> Candidate:
-        return Candidate([self.solution], self.finish, frozenset(self.lessons.vetoed))
+        return Candidate(self.solutions, self.finish, self.lessons.vetoed)
 
     def finish(self, labelled: np.ndarray) -> Solution:
         lessons, student = self.lessons, self.student.copy()
@@ -60,7 +57,8 @@ class Schooling:
             answered = rows[:0]
             if frames is not None:
                 solution = self._normalised(student, frames)
-                answered = lessons.answered(solution.model, self._inputs(solution, frames), share)
+                model, inputs = solution.model, self._inputs(solution, frames)
+                answered = lessons.answered(model, inputs, lessons.said(model, inputs), share)
             self._teach(student, rows + answered, (1 - FIRST_STEPS) / len(ROUNDS), LATER_RATE)
         return self.solution_of(student) if frames is None else self._normalised(student, frames)
 
@@ -71,7 +69,8 @@ class Schooling:
         count = n_shots * len(data) if n_shots else min(SHOTS, 1 + most_shots(self.situation) // 2)
         order, classes = self.rng.permutation(len(data)), data.classes.max() + 1
         members = (order[data.classes[order] == k] for k in range(classes))
-        return np.sort(np.concatenate([np.resize(x, -(-count // classes)) for x in members]))
+        each = math.ceil(count / classes)
+        return np.sort(np.concatenate([np.resize(x, each) for x in members]))
 
     def _rows(self) -> Rows:
         """A quarter as many sharp images as shots keep the network from forgetting them."""
@@ -79,23 +78,21 @@ class Schooling:
         images = shots.images[::4]
         return learner.rows(learner.inputs(self.data.batch[images]), images) + shots
 
-    def _first_taught(self, student: Any) -> Any:
-        rows = self._rows()
-        self._teach(
-            student, rows[np.isin(rows.images, self.situation.held_out.folds[0][0])], FIRST_STEPS, 1
-        )
-        return student
+    def _start(self, new_student: Callable[[Lessons], Any]) -> None:
+        """Teach a new student, from all but the images on which it will be judged."""
+        self.student, rows = new_student(self.lessons), self._rows()
+        train, _ = self.situation.held_out.folds[0]
+        self._teach(self.student, rows[np.isin(rows.images, train)], FIRST_STEPS, 1)
+        self.solutions = [self.solution_of(self.student)]
 
     def _teach(self, student: Any, rows: Rows, steps: float, rate: float) -> None:
-        training = replace(
-            self.training,
+        training = self.training._replace(
             n_steps=max(round(steps * self.training.n_steps), 1),
             seconds=self.deadline - time.monotonic(),
             seed=int(self.rng.integers(2**31)),
         )
-        student.learn(
-            self._planes(rows.inputs), self.lessons.classes_of(rows.labels), training, rate
-        )
+        classes = self.lessons.classes_of(rows.labels)
+        student.learn(self._planes(rows.inputs), classes, training, rate)
 
     def _normalised(self, student: Any, frames: np.ndarray) -> Solution:
         """Take the normalisation from the frames, as AdaBN does (Li et al., 2016).
@@ -106,8 +103,8 @@ class Schooling:
         frames = frames[self.rng.permutation(len(frames))[:NORMALISING_IMAGES]]
         classes = self.data.classes[shots.images]
         for _ in range(NORMALISINGS if student.has_norms else 0):
-            answers = self.situation.learner.predict(solution.model, self._inputs(solution, frames))
-            real, made = topped_up(self.lessons.classes_of(answers), classes, self.rng)
+            said = self.lessons.said(solution.model, self._inputs(solution, frames))
+            real, made = topped_up(said, classes, self.rng)
             student.normalise(self._planes(np.concatenate([frames[real], shots.inputs[made]])))
             solution = self.solution_of(student)
         return solution

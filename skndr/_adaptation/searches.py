@@ -49,9 +49,8 @@ def _searches(estimator: Any, sees_all_rows: bool) -> Iterator[tuple[Any, bool]]
         params = estimator.get_params(deep=False)
         if "cv" in params and not isinstance(params["cv"], str):
             yield estimator, sees_all_rows
-        yield from _searches(
-            list(params.values()), sees_all_rows and isinstance(estimator, Pipeline)
-        )
+        passes_all_rows = sees_all_rows and isinstance(estimator, Pipeline)
+        yield from _searches(list(params.values()), passes_all_rows)
 
 
 def _splitter(search: Any, data: TrainingSet) -> Any:

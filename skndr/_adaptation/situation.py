@@ -1,8 +1,8 @@
-"""What every strategy is given, and what it gives back."""
+"""What every strategy is given."""
 
 import functools
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +13,8 @@ from .._arrays.formats import Reading
 from .._camera.rectification import Rectification, is_rectifiable
 from .._camera.twin import Twin
 from .._serving.preparation import Preparation
-from .._training.priors import Training
+from .._training.budget import Training
+from .candidates import Candidate, Solution
 from .check import TwinCheck, in_old_format
 from .frames import RealFrames
 from .held_out import HeldOut
@@ -44,27 +45,6 @@ class AdapterSettings:
     def stream(self, purpose: str) -> np.random.Generator:
         """Each purpose has its own, so that no trial's result depends on which others ran."""
         return np.random.default_rng([self.seed, zlib.crc32(purpose.encode())])
-
-
-@dataclass(frozen=True, eq=False)
-class Solution:
-    """What answers for the frames."""
-
-    preparation: Preparation
-    model: Any
-
-
-@dataclass(frozen=True, eq=False)
-class Candidate:
-    #: One for each fold, fitted without the images that it holds out.
-    solutions: Sequence[Solution]
-    #: Learns from all the images, from the frames, and from the labelled frames with these indices.
-    #: None if there is nothing to learn, and the estimator is just fitted on the sharp images.
-    finish: Callable[[np.ndarray], Solution] | None = None
-    #: The variations that it did not learn from, since they would wipe a class out.
-    vetoed: frozenset[str] = frozenset()
-    #: In place of its strategy's.
-    margin: float | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -78,5 +78,6 @@ class SignedDetector:
         return get_tags(self.detector)
 
 
-def signed(detector: Any, good: Any) -> Any:
-    return detector if good == GOOD else SignedDetector(detector, good)
+def signed(model: Any, good: Any) -> Any:
+    """``good`` is a detector's `good_answer`, or None."""
+    return model if good in (None, GOOD) else SignedDetector(model, good)

@@ -10,7 +10,7 @@ import numpy as np
 from sklearn.model_selection import GroupKFold, StratifiedGroupKFold, check_cv
 
 from .._arrays.collection import cells_of, held_like
-from .._arrays.single import in_type
+from .._arrays.pictures import in_type
 from .tasks import REGRESSOR, as_values, class_names
 
 #: A quarter of the images is held out, but no more than so many images, or values in them.

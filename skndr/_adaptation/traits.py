@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._arrays.images import Images
+from .._arrays.sampling import in_batches
 from .._calibration.patches import ENOUGH_IMAGES, LEVELS, SHAPES, Patches
 from .._numerics.resampling import resized
 
@@ -16,18 +17,17 @@ GRID, SIDE = 4, 96
 
 def traits(images: Images, patches: Patches) -> np.ndarray:
     """Return (n, traits): each image's spectrum, its light and its colours."""
-    parts = (images[k : k + ENOUGH_IMAGES] for k in range(0, len(images), ENOUGH_IMAGES))
-    return np.concatenate([np.c_[_spectra(x, patches), _light(x)] for x in parts])
+    return in_batches(lambda x: np.c_[_spectra(x, patches), _light(x)], images, ENOUGH_IMAGES)
 
 
 def _spectra(images: Images, patches: Patches) -> np.ndarray:
-    features = patches.features_of(patches.luminance(images)).mean(axis=1)
+    features = patches.features_in(images).mean(axis=1)
     return np.c_[features[:, : -LEVELS - SHAPES] / POWER, features[:, -SHAPES:] / RATIO]
 
 
 def _light(images: Images) -> np.ndarray:
     step = 1 + min(images.frame) // SIDE
-    planes = images[:, :, ::step, ::step].read(np.dtype(np.float32))
+    planes = images[:, :, ::step, ::step].read(np.float32)
     grey = planes.mean(axis=1, keepdims=True)
     level, grid = grey.mean(axis=(2, 3)), resized(grey, (GRID, GRID)).reshape(len(grey), -1)
     extremes = np.quantile(grey, [0.02, 0.98], axis=(1, 2, 3)).T

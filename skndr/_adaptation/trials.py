@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .candidates import Candidate, Solution
 from .judge import Judge, Judgement, Seen
 from .selection import Scores, beats, select
-from .situation import Candidate, Situation, Solution
+from .situation import Situation
 from .strategies import Strategy
 from .variation import PLAIN
 
@@ -69,14 +70,13 @@ class Trials:
         return beats(ceiling, Scores(so_far), situation.check.trust)
 
     def _scored(self, strategy: Strategy, candidate: Candidate) -> Trial:
-        held_out, solutions = self.situation.held_out, candidate.solutions
-        judged = held_out.judged(solutions[0].preparation, [x.model for x in solutions])
+        held_out = self.situation.held_out
+        judged = held_out.judged(candidate.solutions)
         simulated = np.sum([held_out.weights[name] * x.parts for name, x in judged.items()], axis=0)
         measured = self._measured(candidate)
         margin = strategy.margin if candidate.margin is None else candidate.margin
-        scores = Scores(
-            simulated, measured.parts if measured else None, margin, not strategy.learns
-        )
+        parts = measured.parts if measured else None
+        scores = Scores(simulated, parts, margin, rests_on_twin=not strategy.learns)
         return Trial(strategy, candidate, judged[PLAIN], measured, scores)
 
     def _measured(self, candidate: Candidate) -> Judgement | None:

@@ -16,8 +16,7 @@ from .._arrays.fitted import Call
 from .._arrays.formats import Format
 from .._arrays.images import Images
 from .._arrays.jobs import run_each
-from .._arrays.scale import Scale
-from .._arrays.single import in_type
+from .._arrays.pictures import in_type
 from .._camera.effects import View
 from .._camera.model import Camera
 from .._camera.twin import Twin, fresh_shots, shot_once, without_alpha
@@ -89,10 +88,10 @@ class Studio:
         planes = (fresh_shots if camera.varies else shot_once)(camera, images, rng)
         if variation == PLAIN:
             return planes
-        return self._varied(variation, Images(planes, Scale(1.0, False)), rng)
+        return self._varied(variation, Images.of_planes(planes), rng)
 
     def _varied(self, variation: str, frames: Images, rng: np.random.Generator) -> np.ndarray:
-        planes = frames.read(np.dtype(np.float32))
+        planes = frames.read(np.float32)
         if variation == PLAIN:
             return planes
         view = View.of(JITTER, frames.frame)
@@ -107,12 +106,12 @@ class Studio:
 
     def _random_shots(self, images: Images, rng: np.random.Generator) -> np.ndarray:
         layout = self.twin.result.layout
-        planes = resized(images.read(np.dtype(np.float32)), layout.frame)
+        planes = resized(images.read(np.float32), layout.frame)
         if layout.channels != self.twin.format.layout.channels:
             planes = converted(planes, layout.channels)
         radius = float(np.clip(RADIUS_SHARE * min(layout.frame), *RADII))
         camera = Camera.of(RANDOM_CAMERA | {"radius": (0.0, radius)}, layout.frame)
-        return fresh_shots(camera, Images(planes, Scale(1.0, False)), rng)
+        return fresh_shots(camera, Images.of_planes(planes), rng)
 
 
 def shoot(twin: Twin, batch: np.ndarray, rng: np.random.Generator, call: Call) -> np.ndarray:

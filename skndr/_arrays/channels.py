@@ -16,6 +16,16 @@ PROBES, PIXELS = 24, 2**16
 ROUNDING = 2e-6
 
 
+def mixture(channels: int) -> np.ndarray:
+    """Return each channel's share of the luminance."""
+    return LUMA if channels == 3 else np.full(channels, 1 / channels, np.float32)
+
+
+def luminance_of(planes: np.ndarray) -> np.ndarray:
+    """Return (n, rows, cols) from (n, channels, rows, cols)."""
+    return np.tensordot(mixture(planes.shape[1]), planes, (0, 1))
+
+
 def converted(planes: np.ndarray, channels: int) -> np.ndarray:
     """Return (n, channels, rows, cols): grey as RGB, RGB as its luminance, or else the same."""
     if planes.shape[1] == channels:
@@ -96,10 +106,8 @@ def _restore_sums(image: Images, result: np.ndarray, own: list[int]) -> None:
     directions = np.linalg.svd(colours - mean, full_matrices=False)[0].T
     tolerance = ROUNDING * np.abs(colours).max()
     empty = directions[np.abs(directions @ (colours - mean)).max(axis=1) < tolerance]
-    rows = range(values.shape[1])
-    if not len(empty) or any(
-        np.abs(empty @ (values[own, r] - mean)).max() > tolerance for r in rows
-    ):
+    errors = (np.abs(empty @ (values[own, row] - mean)).max() for row in range(values.shape[1]))
+    if not len(empty) or any(error > tolerance for error in errors):
         return
     for line in result.swapaxes(0, 1):
         projected = line[own] - empty.T @ empty @ (line[own] - mean)

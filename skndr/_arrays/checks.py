@@ -59,6 +59,13 @@ def integer(name: str, value: Any, least: int) -> int:
     return int(value)
 
 
+def sides(name: str, value: Any) -> tuple[int, int]:
+    if np.shape(value) != (2,):
+        raise ValueError(f"{name} must be (height, width), got {value!r}.")
+    height, width = (integer(f"Each side in {name}", side, 1) for side in value)
+    return height, width
+
+
 def verbosity(value: Any) -> int:
     return integer("verbose", int(value) if isinstance(value, bool) else value, 0)
 

@@ -56,6 +56,12 @@ class Format:
     def images(self, batch: np.ndarray) -> Images:
         return Images(self.layout.view(batch), self.scale.holding(batch))
 
+    def as_input(self, batch: np.ndarray, channels_first: bool = False) -> np.ndarray:
+        """Return a batch in the shape in which such images were given, or else as planes."""
+        if channels_first:
+            return self.layout.view(batch)
+        return batch.reshape(len(batch), *([-1] if self.is_flat else self.layout.shape))
+
     def blank(self, like: Images, scale: Scale) -> tuple[np.ndarray, Images]:
         """Return a batch of zeros for the results of these images, and the view that fills it."""
         out = np.zeros((len(like), *self.layout.shape), like.float_type)

@@ -28,9 +28,8 @@ def hidden_pixels(planes: np.ndarray, with_bars: bool) -> np.ndarray | None:
     for k in np.flatnonzero(np.any(flat, axis=0)):
         colours = [np.median(rim[k], axis=1) for rim, own in zip(rims, flat, strict=True) if own[k]]
         for colour in np.unique(colours, axis=0):
-            hidden[k, 0] |= _bars(
-                np.nan_to_num(np.abs(planes[k] - colour[:, None, None]).max(axis=0))
-            )
+            distance = np.abs(planes[k] - colour[:, None, None]).max(axis=0)
+            hidden[k, 0] |= _bars(np.nan_to_num(distance))
     return hidden if hidden.any() else None
 
 
@@ -64,10 +63,8 @@ def _bars(distance: np.ndarray) -> np.ndarray:
     if not scene.any():
         return mask
     rows, cols = bounding_box(scene)
-    for lines, marks, along, across in (
-        (distance, mask, rows, cols),
-        (distance.T, mask.T, cols, rows),
-    ):
+    upright, turned = (distance, mask, rows, cols), (distance.T, mask.T, cols, rows)
+    for lines, marks, along, across in (upright, turned):
         if along.start and (first := _step_in(lines[along, across])) is not None:
             marks[: along.start + first] = True
         if along.stop < len(lines) and (last := _step_in(lines[along, across][::-1])) is not None:

@@ -32,13 +32,11 @@ def warn_if_dark(batches: Sequence[Images], warn: Warn) -> None:
     is_dim = highs < DARK * whites
     for k in np.flatnonzero(is_dim & (highs > 0)):
         if not owners[k].scale.signed and (is_dim.all() or owners[k].values.dtype != np.uint8):
-            warn(
-                InputWarning(
-                    f"`X[{k}]` reaches only {highs[k]:.3g}, on a scale with `data_range="
-                    f"{whites[k]:g}`, so it counts as nearly black and restoring may harm it. "
-                    + WAY_OUT
-                )
+            seen = (
+                f"`X[{k}]` reaches only {highs[k]:.3g}, on a scale with `data_range={whites[k]:g}`"
             )
+            harm = "so it counts as nearly black and restoring may harm it"
+            warn(InputWarning(f"{seen}, {harm}. {WAY_OUT}"))
             return
 
 

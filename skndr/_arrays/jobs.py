@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import itertools
 import math
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -58,19 +59,14 @@ def run(job: Job, images: Images, out: Images, n_jobs: int | None, verbose: int)
     workers = effective_n_jobs(n_jobs)
     most_chunks = TASK_VALUES // (chunk * images.image_size)
     size = chunk * max(1, min(most_chunks, math.ceil(len(images) / chunk / workers / 4)))
-    tasks = [
-        (slice(i, i + size), k) for i in range(0, len(images), size) for k in range(len(groups))
-    ]
-    calls = (
-        delayed(_task)(
-            job,
-            k,
-            chunk,
-            _Share(out[part], workers // len(tasks)),
-            *(images[part, :, piece.source[0], piece.source[1]].unmapped() for piece in groups[k]),
-        )
-        for part, k in tasks
-    )
+    parts = [slice(start, start + size) for start in range(0, len(images), size)]
+    tasks = list(itertools.product(parts, range(len(groups))))
+
+    def call(part: slice, group: int) -> Any:
+        tiles = (images[part, :, x.source[0], x.source[1]].unmapped() for x in groups[group])
+        return delayed(_task)(job, group, chunk, _Share(out[part], workers // len(tasks)), *tiles)
+
+    calls = itertools.starmap(call, tasks)
     total, unit = len(images) * sum(map(len, groups)), "image" if job.prepared else "tile"
     with (
         one_blas_thread() if workers > 1 else contextlib.nullcontext(),

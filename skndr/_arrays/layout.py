@@ -32,12 +32,11 @@ def as_batch(X: Any, name: str = "X") -> np.ndarray:
     if np.ma.is_masked(X):
         raise ValueError(f"{name} has masked pixels, which would be read as data. Fill them first.")
     # scikit-learn's check takes as long as a small frame's restoration.
-    plain = type(X) is np.ndarray and X.ndim > 2 and X.dtype.kind in "uf" and X.size
-    batch = X if plain else check_array(X, allow_nd=True, ensure_all_finite=False, input_name=name)
+    is_plain = type(X) is np.ndarray and X.ndim > 2 and X.dtype.kind in "uf" and X.size
+    options = {"allow_nd": True, "ensure_all_finite": False, "input_name": name}
+    batch = X if is_plain else check_array(X, **options)
     if batch.dtype.kind not in "biuf":
-        batch = check_array(
-            batch, dtype=float, allow_nd=True, ensure_all_finite=False, input_name=name
-        )
+        batch = check_array(batch, dtype=float, **options)
     if batch.ndim > 4 or batch.size == 0:
         raise ValueError(
             f"{name} must hold images, as (n, height, width), (n, height, width, channels) or flat "
@@ -83,16 +82,18 @@ class Layout:
 
     @functools.cached_property
     def frame(self) -> tuple[int, int]:
-        height, width = (
-            side
-            for k, side in enumerate(self.shape)
-            if len(self.shape) == 2 or k != self.channel_axis
-        )
-        return height, width
+        sides = list(self.shape)
+        if len(sides) == 3:
+            del sides[self.channel_axis]
+        return sides[0], sides[1]
 
     @functools.cached_property
     def channels(self) -> int:
         return math.prod(self.shape) // math.prod(self.frame)
+
+    @property
+    def planes_shape(self) -> tuple[int, int, int]:
+        return self.channels, *self.frame
 
     @property
     def batch_axis(self) -> int:
@@ -117,9 +118,15 @@ class Layout:
     def view(self, batch: np.ndarray) -> np.ndarray:
         """Return the batch as (n, channels, rows, cols), sharing its memory."""
         images = batch.reshape(len(batch), *self.shape)
-        return (
-            images[:, None] if images.ndim == 3 else np.moveaxis(images, self.channel_axis + 1, 1)
-        )
+        if images.ndim == 3:
+            return images[:, None]
+        return np.moveaxis(images, self.channel_axis + 1, 1)
+
+    def batch_of(self, planes: np.ndarray) -> np.ndarray:
+        """Return the batch whose `view` holds these planes."""
+        if len(self.shape) == 2:
+            return np.ascontiguousarray(planes[:, 0])
+        return np.ascontiguousarray(np.moveaxis(planes, 1, self.channel_axis + 1))
 
 
 def _evident_shape(shape: tuple[int, ...], axis: int) -> tuple[int, ...]:
@@ -127,9 +134,8 @@ def _evident_shape(shape: tuple[int, ...], axis: int) -> tuple[int, ...]:
     if len(shape) == 2 and shape[1] >= NARROW:
         colour, grey = math.isqrt(shape[1] // 3), math.isqrt(shape[1])
         guesses = [(colour, colour, 3), (grey, grey)]
-        guess = next(
-            (str(g) for g in guesses if math.prod(g) == shape[1]), "(height, width, channels)"
-        )
+        fitting = (str(guess) for guess in guesses if math.prod(guess) == shape[1])
+        guess = next(fitting, "(height, width, channels)")
         raise ValueError(
             f"X has shape {shape}. If its rows are flat images, give their shape, such as "
             f"image_shape={guess}. {single}"

@@ -1,5 +1,6 @@
-"""The pixels of a PIL image or a tensor, by the same rules for the library and the command."""
+"""From a PIL image or a tensor to an array, and back to the kind and the type that it had."""
 
+import contextlib
 import io
 import sys
 from typing import Any
@@ -15,13 +16,28 @@ def as_array(image: Any) -> Any:
     """Return the values of a PIL image or a tensor. Anything else comes back as it is."""
     if isinstance(image, Image.Image):
         return pixels_of(image)
+    if not is_tensor(image):
+        return image
+    values = image.detach().cpu()
+    if values.is_floating_point() and values.element_size() < 4:  # NumPy has no bfloat16
+        values = values.float()
+    return values.numpy()
+
+
+def in_kind_of(image: Any, values: np.ndarray) -> Any:
     if is_tensor(image):
-        values = image.detach().cpu()
-        # NumPy has no bfloat16.
-        return (
-            values.float() if values.is_floating_point() and values.element_size() < 4 else values
-        ).numpy()
-    return image
+        result = image.new_tensor(values).as_subclass(type(image))
+        vars(result).update(vars(image))  # what a subclass adds
+        return result
+    return Image.fromarray(values) if isinstance(image, Image.Image) else values
+
+
+def in_type(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    """Convert floats, rounding and clipping them where the type holds whole numbers."""
+    if dtype.kind in "iu" and values.dtype != dtype:
+        values = np.rint(values)
+        values.clip(np.iinfo(dtype).min, np.iinfo(dtype).max, out=values)
+    return values.astype(dtype if dtype.kind in "iuf" else values.dtype, copy=False)
 
 
 def is_tensor(value: Any) -> bool:
@@ -42,12 +58,7 @@ def pixels_of(image: Image.Image) -> np.ndarray:
 def in_srgb(image: Image.Image, profile: bytes | None) -> np.ndarray:
     """Convert CMYK or Lab, by its profile if that is usable."""
     if profile:
-        try:
-            source, target = (
-                ImageCms.ImageCmsProfile(io.BytesIO(profile)),
-                ImageCms.createProfile("sRGB"),
-            )
-            return np.asarray(ImageCms.profileToProfile(image, source, target, outputMode="RGB"))
-        except (OSError, ImageCms.PyCMSError):
-            pass
+        with contextlib.suppress(OSError, ImageCms.PyCMSError):
+            source, srgb = io.BytesIO(profile), ImageCms.createProfile("sRGB")
+            return np.asarray(ImageCms.profileToProfile(image, source, srgb, outputMode="RGB"))
     return np.asarray(image.convert("RGB"))

@@ -34,11 +34,10 @@ class RaggedBatch:
         batches = batches or [as_batch(X)]
         layouts = []
         for batch in batches:
-            # A cell is one image for certain, however thin it is.
-            shape = batch.shape[1:] if cells and batch.ndim > 2 else None
-            layouts.append(
-                Layout.of(batch, image_shape if batch.ndim == 2 else shape, channel_axis)
-            )
+            shape = image_shape if batch.ndim == 2 else None
+            if cells and batch.ndim > 2:  # a cell is one image for certain, however thin it is
+                shape = batch.shape[1:]
+            layouts.append(Layout.of(batch, shape, channel_axis))
             checks.channels(layouts[-1].channels)
         return cls(X, batches, layouts, cells is None)
 
@@ -49,9 +48,9 @@ class RaggedBatch:
     def values(self) -> np.ndarray:
         """Return values that stand for the images of the first dtype, in judging their scale."""
         first = self.batches[0]
-        return (
-            first if self.is_array else probed([x for x in self.batches if x.dtype == first.dtype])
-        )
+        if self.is_array:
+            return first
+        return probed([batch for batch in self.batches if batch.dtype == first.dtype])
 
     def scales(self, fitted: Scale, given: bool, warn: Warn) -> list[Scale]:
         """Return each batch's scale. Unless white was ``given``, each dtype has its own."""

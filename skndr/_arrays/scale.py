@@ -15,6 +15,7 @@ import numpy as np
 
 from . import checks
 from .messages import InputWarning, Message, Warn, ignore
+from .sampling import sample
 
 WHITES = (1.0, 255.0, 1023.0, 4095.0, 16383.0, 65535.0)
 #: Images whose values stay below this share of white are nearly black.
@@ -32,8 +33,6 @@ WELL_BELOW_ZERO, OFTEN_BELOW_ZERO = (0.005, 0.25), (0.1, 0.06)
 LEAST_NOISE = 1e-4
 #: The values of each image of a list by which the scale is judged, besides its extremes.
 PROBES = 1024
-#: The bounds of the sample that a fit reads.
-MOST_IMAGES, MOST_VALUES = 1000, 2**23
 WAY_OUT = "Pass `data_range`, or rescale `X`."
 
 
@@ -67,11 +66,10 @@ class Scale:
             return scale
         white = _evident_white(batch, high)
         span = min(white, max(high, 1.0))
-        below = (
-            _lies_below(batch, low, span, rule) for rule in (WELL_BELOW_ZERO, OFTEN_BELOW_ZERO)
-        )
+        rules = WELL_BELOW_ZERO, OFTEN_BELOW_ZERO
+        is_below = any(_lies_below(batch, low, span, rule) for rule in rules)
         # Faint data counts as signed if it reaches half as far down as up.
-        if any(below) or -low > max(high / 2, 0.05):
+        if is_below or -low > max(high / 2, 0.05):
             return cls(max(high - low, -low), True)
         return cls(white, False)
 
@@ -100,9 +98,8 @@ class Scale:
         seen = f"`X` runs from {low:g} to {high:g}, on a scale with `data_range={self.white:g}`"
         too_dark = not self.signed and _lies_below(batch, low, self.white, WELL_BELOW_ZERO)
         if too_dark or high > HEADROOM * self.white * (2 if self.signed else 1):
-            raise ValueError(
-                Message(f"{seen}, so much of it lies beyond black or white. {WAY_OUT}")
-            )
+            beyond = "so much of it lies beyond black or white"
+            raise ValueError(Message(f"{seen}, {beyond}. {WAY_OUT}"))
         if not self.signed and high > OVERSHOOT * self.white and _often_above(batch, self.white):
             clipped = "so a restoration clips it at white, but for its highlights"
             warn(InputWarning(f"{seen}, {clipped}. {WAY_OUT}"))
@@ -123,19 +120,8 @@ class Scale:
     def quantisation_noise(self, planes: np.ndarray) -> float:
         """Return the error of rounding to that grid."""
         largest = np.abs(planes.ravel()[:: 1 + planes.size // 100_000]).max()
-        return max(
-            self.step(planes) / math.sqrt(12), LEAST_NOISE * float(np.clip(largest, 1e-4, 1))
-        )
-
-
-def sample(images: np.ndarray, most: int = MOST_IMAGES, values: int = MOST_VALUES) -> np.ndarray:
-    """Return a view of evenly spaced images."""
-    return images[:: -(-len(images) // sample_size(images[0].size, most, values))]
-
-
-def sample_size(image_size: int, most: int = MOST_IMAGES, values: int = MOST_VALUES) -> int:
-    """Return at least 1, and otherwise as many images as both bounds allow."""
-    return max(1, min(most, values // image_size))
+        least = LEAST_NOISE * float(np.clip(largest, 1e-4, 1))
+        return max(self.step(planes) / math.sqrt(12), least)
 
 
 def scales_by_type(images: Sequence[np.ndarray]) -> dict[np.dtype, Scale]:

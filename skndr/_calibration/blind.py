@@ -31,6 +31,7 @@ from .verdict import BlurCandidate, Doubt, Kind
 
 #: The paper's PSF has a bright core, so the patch classifier sees this share of its radius.
 SEEN_SHARE = 0.8
+Candidates = list[BlurCandidate]
 
 
 def estimate(images: np.ndarray, problem: Problem, *, needs_noise: bool = True) -> Estimate:
@@ -66,7 +67,7 @@ class BlindModel(PatchModel):
         #: The blur under the paper's PSF, once a likelihood has proved it.
         self.proved: BlurCandidate | None = None
 
-    def best_psf(self, leader: BlurCandidate, candidates: list[BlurCandidate]) -> BlurCandidate:
+    def best_psf(self, leader: BlurCandidate, candidates: Candidates) -> BlurCandidate:
         """A faint softness that is not proved to be a lens's or the paper's is no blur at all."""
         best = self._likeliest_psf(leader, candidates)
         is_faint = best.is_defocus and best.optics.radius_range()[1] < FAINT_RADIUS
@@ -74,9 +75,7 @@ class BlindModel(PatchModel):
             return next(x for x in candidates if x.kind is Kind.SHARP)
         return best
 
-    def _likeliest_psf(
-        self, leader: BlurCandidate, candidates: list[BlurCandidate]
-    ) -> BlurCandidate:
+    def _likeliest_psf(self, leader: BlurCandidate, candidates: Candidates) -> BlurCandidate:
         rivals = self._rivals(leader, candidates)
         papers = next((x for x in rivals if x.optics.softness is None), None)
         lens = next((x for x in rivals if x.optics.softness is not None), None)
@@ -92,9 +91,7 @@ class BlindModel(PatchModel):
         is_sure = best is self.proved and not self.evidence.scenes.is_still
         return tuple(x for x in super().doubts(best) if not (is_sure and x is Doubt.WEAK))
 
-    def _rivals(
-        self, leader: BlurCandidate, candidates: list[BlurCandidate]
-    ) -> list[BlurCandidate]:
+    def _rivals(self, leader: BlurCandidate, candidates: Candidates) -> Candidates:
         """Return one blur under both PSFs, if a likelihood is to choose between them."""
         if not leader.is_defocus:
             return self.overlooked() if leader.kind is Kind.SHARP else []

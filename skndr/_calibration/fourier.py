@@ -30,5 +30,10 @@ def periodograms(patches: np.ndarray, padded: int | None = None) -> np.ndarray:
     That of white noise is its variance. Zeros first widen them to the side ``padded``, which
     samples the spectrum more finely.
     """
-    spectra = fft.rfft2(patches * window_of(patches), padded and (padded, padded))
+    spectra = fft.rfft2(patches * window_of(patches), (padded, padded) if padded else None)
     return spectra.real**2 + spectra.imag**2
+
+
+def wave_vectors(side: int) -> np.ndarray:
+    """Return the frequencies of a flattened periodogram, in cycles a pixel: across + 1j * down."""
+    return (fft.rfftfreq(side) + 1j * fft.fftfreq(side)[:, None]).ravel()

@@ -42,13 +42,11 @@ def match_edge(strip: np.ndarray, optics: Optics) -> tuple[float, float]:
         return float(np.polyfit(rows[flank], np.log(curve[flank]), 1)[0])
 
     # The blur must show, and must fit across the strip.
-    low, high = np.log(
-        np.array([0.3, width / 2 / RADIUS_PER_RADIAN]) / np.ptp(zones[flank]).clip(1)
-    )
+    limits = np.array([0.3, width / 2 / RADIUS_PER_RADIAN])
+    low, high = np.log(limits / np.ptp(zones[flank]).clip(1))
     target = slope(measured)
-    log_d = min(
-        np.linspace(low, high, 17), key=lambda x: abs(slope(simulated(x, zones[peak])) - target)
-    )
+    trials = np.linspace(low, high, 17)
+    log_d = min(trials, key=lambda x: abs(slope(simulated(x, zones[peak])) - target))
 
     # The peak is too flat to place well by itself, so the whole curve has the last word.
     def misfit(parameters: np.ndarray) -> np.ndarray:

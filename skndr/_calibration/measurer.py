@@ -58,7 +58,8 @@ class Measurer:
         light = light_of(self.images[:, :, rows, cols], problem.srgb)
         prior = problem.prior or _typical_prior(light, optics.shape, problem.srgb)
         noise = least_noise if needs_noise else max(least_noise, 2 * ESTIMATION_ERROR)
-        if measured := measure(self.images, problem, prior.colours) if needs_noise else None:
+        measured = measure(self.images, problem, prior.colours) if needs_noise else None
+        if measured:
             optics, noise = measured.fit.optics, measured.noise
             prior = problem.prior or replace(prior, weights=measured.model.spectra(measured.fit))
         mismatch = max(noise, error * min(float(np.ptp(light)), 1))

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from .._arrays.channels import LUMA
+from .._arrays.channels import mixture
 from .._arrays.images import Images
+from .._arrays.sampling import at_random
 from .cutting import cut, in_each
 from .fourier import centred, periodograms, window_of
 
@@ -19,10 +20,6 @@ MOST_RINGS = 11
 MOST_PIXELS, MOST_IMAGES, ENOUGH_IMAGES = 6 * 2**20, 300, 24
 #: The features after the rings: three of the brightness, and those of `_shapes`.
 LEVELS, SHAPES = 3, 4
-
-
-def mixture(channels: int) -> np.ndarray:
-    return LUMA if channels == 3 else np.full(channels, 1 / channels, np.float32)
 
 
 @dataclass(frozen=True)
@@ -51,10 +48,8 @@ class Patches:
 
     @property
     def grid(self) -> tuple[int, int]:
-        rows, cols = (
-            min(round(2 * (n - self.side) / self.side) + 1, MOST_PLACES) for n in self.frame
-        )
-        return rows, cols
+        rows, cols = (round(2 * (n - self.side) / self.side) + 1 for n in self.frame)
+        return min(rows, MOST_PLACES), min(cols, MOST_PLACES)
 
     @functools.cached_property
     def corners(self) -> np.ndarray:
@@ -70,8 +65,7 @@ class Patches:
         """Return the luminance of a bounded sample, as (n, places, rows, cols)."""
         pixels = len(self.corners) * (self.side + 2 * self.margin) ** 2
         count = int(np.clip(MOST_PIXELS // pixels, ENOUGH_IMAGES, MOST_IMAGES))
-        # At random, since a set may be sorted by class or alternate between two.
-        chosen = np.sort(np.random.default_rng(0).permutation(len(images))[:count])
+        chosen = np.sort(at_random(len(images), count))
         weights = mixture(images.shape[1]) / np.float32(images.scale.white)
         corners = in_each(chosen, self.corners - margin).reshape(len(chosen), -1, 3)
         cuts = (cut(images.values, own, self.side + 2 * margin) for own in corners)
@@ -109,6 +103,10 @@ class Patches:
     def features_of(self, patches: np.ndarray) -> np.ndarray:
         return self.features(*self.measure(patches))
 
+    def features_in(self, images: Images) -> np.ndarray:
+        """Return (n, places, features) for a bounded sample of the images."""
+        return self.features_of(self.luminance(images))
+
     def _shapes(self, patches: np.ndarray, power: np.ndarray) -> np.ndarray:
         """Return what tells one product from another, and a blur of light from one of values.
 
@@ -122,9 +120,7 @@ class Patches:
         waves = (fft.fftfreq(self.side)[:, None] + 1j * fft.rfftfreq(self.side)).ravel()
         turn, cycles = np.angle(waves), np.abs(waves) * self.side
         band = np.where((cycles > 1.5) & (cycles < 4.5), cycles**2, 0) * np.where(waves.imag, 2, 1)
-        harmonics = np.stack(
-            [np.ones_like(turn), np.cos(2 * turn), np.sin(2 * turn), np.cos(4 * turn)]
-        )
+        harmonics = np.ones_like(turn), np.cos(2 * turn), np.sin(2 * turn), np.cos(4 * turn)
         total, *sums = np.moveaxis(power @ (band * harmonics).T.astype(np.float32), -1, 0)
         upright, slanted, square = sums / (total + self.floor**2 * np.float32(band.sum()))
         return np.stack([skew, upright, square, np.hypot(upright, slanted)], axis=-1)

@@ -62,9 +62,8 @@ class Scatter:
     def whitened(self, differences: np.ndarray) -> np.ndarray:
         """Return (..., patterns, features) in standard deviations. The first is the mean."""
         patterns = np.moveaxis(self.patterns @ differences, -2, 0)
-        flat = patterns.reshape(len(patterns), -1, patterns.shape[-1]) @ self.whiteners.swapaxes(
-            1, 2
-        )
+        rows = patterns.reshape(len(patterns), -1, patterns.shape[-1])
+        flat = rows @ self.whiteners.swapaxes(1, 2)
         return np.moveaxis(flat.reshape(patterns.shape), 0, -2)
 
 

@@ -8,9 +8,10 @@ import numpy as np
 from PIL import Image
 from scipy import fft
 
+from .._arrays.channels import luminance_of
 from .._arrays.images import Images
 from .._camera.model import Camera
-from .patches import Patches, mixture
+from .patches import Patches
 
 #: The side of the part of a frame that is read.
 GLANCE = 256
@@ -30,13 +31,12 @@ def evident_camera(frames: Images) -> Camera:
     """Return a camera that has no blur yet, and only the effects that need no model."""
     patches, planes = Patches.of(frames), frames.sample(20)[:, :, :GLANCE, :GLANCE].read()
     step = frames.scale.step(planes)
+    luma = patches.luminance(frames.sample(40, 2**30))
     values = {
         "noise_correlation": _channel_correlation(planes),
         # Floats are clipped too, but hardly rounded.
         "bit_depth": max(8, math.ceil(math.log2(1 / step))) if step else 16,
-        "jpeg_quality": jpeg_quality(
-            patches.on_blocks(patches.luminance(frames.sample(40, 2**30)))
-        ),
+        "jpeg_quality": jpeg_quality(patches.on_blocks(luma)),
     }
     return Camera.of(values | {"d": 0.0, "boundary": "reflect"}, frames.frame)
 
@@ -57,7 +57,7 @@ def has_blocks(images: np.ndarray) -> bool:
     if min(images.shape[2:]) < SEAM_SIDE or images[:, 0].size < FEWEST_PIXELS:
         return False
     images = images[:: 1 + images[:, 0].size // SEAM_PIXELS, :, :1024, :1024]
-    grey = np.tensordot(mixture(images.shape[1]), images, (0, 1))
+    grey = luminance_of(images)
     return all(_seam_strength(lines) > SEAM for lines in (grey, grey.swapaxes(1, 2)))
 
 
@@ -88,9 +88,8 @@ def jpeg_quality(luma: np.ndarray) -> int | None:
     for quality in QUALITIES:
         multiples = values / quantisation_steps(quality)[1:][places]
         # What is large enough to be read, and yet rounds to 0, refutes this table.
-        alignments.append(
-            np.where(np.abs(multiples) > 0.5, np.cos(2 * np.pi * multiples), -1).mean()
-        )
+        phases = np.where(np.abs(multiples) > 0.5, np.cos(2 * np.pi * multiples), -1)
+        alignments.append(phases.mean())
     best = int(np.argmax(alignments))
     return QUALITIES[best] if alignments[best] > LEAST_ALIGNMENT else None
 

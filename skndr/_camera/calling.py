@@ -8,8 +8,7 @@ import numpy as np
 from .._arrays.formats import Format, Reading
 from .._arrays.layout import as_batch
 from .._arrays.messages import warn_user
-from .._arrays.pictures import as_array, is_tensor
-from .._arrays.single import in_kind_of, in_type
+from .._arrays.pictures import as_array, in_kind_of, in_type, is_tensor
 from .effects import View
 from .model import Camera
 from .randomness import seeds
@@ -32,7 +31,8 @@ def called(params: Mapping[str, Any], twin: Twin | None, given: Any) -> Any:
     axis = params["channel_axis"] if values is image else -1
     if is_tensor(image):
         axis = 1
-    is_stack = _is_stack(values.shape, is_tensor(image), axis, params["image_shape"], twin)
+    known = twin.format.layout.shape if twin else params["image_shape"]
+    is_stack = _is_stack(values.shape, is_tensor(image), axis, known, twin is not None)
     batch = as_batch(values if is_stack else values[None], "image")
     expected = twin.format.scale.white if twin and twin.format.dtype == batch.dtype else None
     reading = Reading(batch.shape[1:], axis, params["data_range"])
@@ -53,18 +53,16 @@ def called(params: Mapping[str, Any], twin: Twin | None, given: Any) -> Any:
     return shot if others is None else (shot, *(moved(camera, other) for other in others))
 
 
-def _is_stack(
-    shape: tuple[int, ...], is_tensor: bool, axis: int, image_shape: Any, twin: Twin | None
-) -> bool:
+def _is_stack(shape: tuple[int, ...], is_tensor: bool, axis: int, known: Any, fitted: bool) -> bool:
+    """``known`` is the shape of one image, or None."""
     if len(shape) != 3:
         return len(shape) == 4
-    known = twin.format.layout.shape if twin else image_shape and tuple(image_shape)
-    channels = shape[axis % 4 - 1]
+    known, channels = tuple(() if known is None else known), shape[axis % 4 - 1]
     if shape == known or channels <= PICTURE_CHANNELS:
         return False
     if shape[1:] == known:
         return True
-    if twin or (channels >= min(shape[:2]) and not is_tensor and shape[0] > PICTURE_CHANNELS):
+    if fitted or (channels >= min(shape[:2]) and not is_tensor and shape[0] > PICTURE_CHANNELS):
         raise ValueError(
             f"image has shape {shape}, which would be one image with {channels} channels. If it is "
             "a stack, fit on such images first or use transform. If it is one image, give "

@@ -58,6 +58,11 @@ class Camera:
         return any(effect.varies for effect in self.effects)
 
     @property
+    def moves(self) -> bool:
+        """Whether it has another view. Jitter alone is none."""
+        return any(isinstance(effect, View) and effect.moves for effect in self.effects)
+
+    @property
     def precision(self) -> np.dtype:
         return np.result_type(*{effect.precision for effect in self.effects})
 
@@ -83,9 +88,8 @@ class Camera:
         )
 
     def drawn(self, rng: np.random.Generator) -> "Camera":
-        return Camera(
-            tuple(x.drawn(rng) if x.ranges or x.varies else x for x in self.effects), self.srgb
-        )
+        effects = (x.drawn(rng) if x.ranges or x.varies else x for x in self.effects)
+        return Camera(tuple(effects), self.srgb)
 
     def with_ranges(self, errors: Mapping[str, float], width: float) -> "Camera":
         """An effect that is absent comes in if one of its parameters has an error."""
@@ -106,7 +110,8 @@ class Camera:
 
     def toned(self, values: np.ndarray) -> np.ndarray:
         """Return what becomes of flat areas that have these stored values."""
-        return self.through([(x, x.apply) for x in self.effects if x.is_tone_curve], values + 0, ())
+        steps = [(effect, effect.apply) for effect in self.effects if effect.is_tone_curve]
+        return self.through(steps, values.copy(), ())
 
     def through(
         self,

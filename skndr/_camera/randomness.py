@@ -38,10 +38,8 @@ class _Seeds:
         if self.inherited is not None:
             # A worker that has been seeded, as by a DataLoader, must stay repeatable.
             is_seeded = not np.array_equal(self.inherited, self._state())
-            self.salt, self.inherited = (
-                0 if is_seeded else int.from_bytes(os.urandom(8), "big"),
-                None,
-            )
+            self.salt = 0 if is_seeded else int.from_bytes(os.urandom(8), "big")
+            self.inherited = None
         return np.random.default_rng([np.random.randint(2**31 - 1), self.salt])  # noqa: NPY002
 
     @staticmethod

@@ -73,7 +73,7 @@ class Rectification(Fitted):
         rim = (self.format.layout.frame[0] - frame[0]) // 2
         flat = np.pad(self.camera.through(steps, flat, ()), [(0, 0)] * 2 + [(rim, rim)] * 2, "edge")
         dark, bright = out = np.empty((2, *ones.shape), np.float32)
-        _resample(flat, *self._taps, ones, 0 * ones, np.float32(np.inf), out)
+        _resample(flat, *self._taps, ones, np.zeros_like(ones), np.float32(np.inf), out)
         return 2 * (bright - dark), 1.5 * dark - 0.5 * bright
 
     @functools.cached_property
@@ -124,11 +124,11 @@ class Rectification(Fitted):
 
 def is_rectifiable(camera: Camera, tone: bool) -> bool:
     """Return whether there is anything to undo. Jitter cannot be undone, since it is random."""
-    view, light = camera.find(View), camera.find(Lighting)
-    moves = view is not None and not np.allclose(view.matrix, np.eye(3))
+    light = camera.find(Lighting)
     is_lit = light is not None and bool(light.values().keys() - {"colour_jitter"})
     at_middle = (x.at({name: getattr(x, name) for name in x.ranges}) for x in camera.effects)
-    return moves or is_lit or (tone and any(x.is_tone_curve and x.values() for x in at_middle))
+    is_toned = any(effect.is_tone_curve and effect.values() for effect in at_middle)
+    return camera.moves or is_lit or (tone and is_toned)
 
 
 def _points_per_pixel(
@@ -157,7 +157,8 @@ def _resample(
 ) -> None:
     """Bilinear interpolation, in one pass from the user's array to the result."""
     height, width, count, _ = corners.shape
-    down, across = np.uint32(frames.shape[2] > 1), np.uint32(frames.shape[3] > 1)
+    # The step to the next pixel, unless the frame has only one.
+    down, across = np.uint32(min(frames.shape[2] - 1, 1)), np.uint32(min(frames.shape[3] - 1, 1))
     line, mean = np.empty(width, np.float32), np.float32(1 / count)
     for k in range(len(frames)):
         for row in range(height):
@@ -169,10 +170,8 @@ def _resample(
                         x, y = corners[row, col, point, 0], corners[row, col, point, 1]
                         s, t = shares[row, col, point, 0], shares[row, col, point, 1]
                         a, b = np.float32(plane[y, x]), np.float32(plane[y, x + across])
-                        d, e = (
-                            np.float32(plane[y + down, x]),
-                            np.float32(plane[y + down, x + across]),
-                        )
+                        below = y + down
+                        d, e = np.float32(plane[below, x]), np.float32(plane[below, x + across])
                         upper = a + s * (b - a)
                         line[col] += upper + t * (d + s * (e - d) - upper)
                 for col in range(width):

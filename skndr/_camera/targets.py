@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from .._arrays.pictures import as_array, is_tensor
-from .._arrays.single import in_kind_of, in_type
+from .._arrays.pictures import as_array, in_kind_of, in_type, is_tensor
 from .._numerics.resampling import is_inside, jacobian, mapped, middle_of
 from .model import Camera
 
@@ -46,11 +45,9 @@ def _moved(camera: Camera, target: Any, key: Any) -> Any:
         return {name: _moved(camera, value, name) for name, value in target.items()}
     if key == "area" and target is not None:  # it grows as the middle of the image does
         growth = abs(np.linalg.det(jacobian(camera.homography, middle_of(camera.frame))))
-        return (
-            growth * target
-            if np.isscalar(target)
-            else _like(target, growth * np.asarray(as_array(target)))
-        )
+        if np.isscalar(target):
+            return growth * target
+        return _like(target, growth * np.asarray(as_array(target)))
     if isinstance(target, Image.Image):
         return _picture(camera, target)
     if hasattr(target, "canvas_size"):  # torchvision's BoundingBoxes and KeyPoints

@@ -1,6 +1,7 @@
 """A camera that is fitted to the user's images: the core of `TiltedDefocus`."""
 
 import functools
+import math
 from collections import Counter
 from collections.abc import Mapping
 from typing import Any
@@ -15,7 +16,7 @@ from .._arrays.images import Images
 from .._arrays.input_warnings import warn_if_mosaic
 from .._arrays.jobs import run_each
 from .._arrays.messages import Warn
-from .effects import Delivery, View
+from .effects import View
 from .model import Camera
 from .operators import tiles
 from .randomness import QuickNoise
@@ -43,9 +44,7 @@ class Twin(Fitted):
         for effect in camera.effects:
             effect.check(format, warn)
         generator = check_random_state(random_state)
-        is_random = (
-            camera.ranges or camera.varies or any(effect.is_random for effect in camera.effects)
-        )
+        is_random = camera.ranges or camera.varies or any(x.is_random for x in camera.effects)
         return cls(camera, format, int(generator.randint(2**31 - 1)) if is_random else 0)
 
     @property
@@ -107,9 +106,8 @@ def shot_once(camera: Camera, images: Images, rng: np.random.Generator) -> np.nd
     if tiles.is_large(camera.blur.optics):
         return _shots(images, camera, int(rng.integers(2**31)), 1) / images.scale.white
     planes = images.read(np.result_type(images.float_type, camera.precision))
-    return camera.shoot(planes, [QuickNoise(rng)] * len(planes)).astype(
-        images.float_type, copy=False
-    )
+    shots = camera.shoot(planes, [QuickNoise(rng)] * len(planes))
+    return shots.astype(images.float_type, copy=False)
 
 
 def fresh_shots(camera: Camera, images: Images, rng: np.random.Generator) -> np.ndarray:
@@ -117,14 +115,13 @@ def fresh_shots(camera: Camera, images: Images, rng: np.random.Generator) -> np.
     if not camera.varies:
         return _shots(images, camera, int(rng.integers(2**31)), 1) / images.scale.white
     order = rng.permutation(len(images))
-    groups = np.array_split(order, -(-len(order) // SHOTS_PER_DRAW))
+    groups = np.array_split(order, math.ceil(len(order) / SHOTS_PER_DRAW))
     shots = [shot_once(camera.drawn(rng), images[group], rng) for group in groups]
     return np.concatenate(shots)[np.argsort(order)]
 
 
 def _shots(images: Images, camera: Camera, seed: int, n_jobs: int) -> np.ndarray:
-    delivery = camera.find(Delivery)
-    channels = (delivery and delivery.frame_channels) or images.shape[1]
+    channels = camera.values().get("frame_channels", images.shape[1])
     out = np.zeros((len(images), channels, *camera.result_frame), images.float_type)
     Shooting(camera, seed, images.float_type)(images, Images(out, images.scale), n_jobs, 0)
     return out

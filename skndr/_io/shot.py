@@ -64,9 +64,7 @@ class Shot:
         picture, pixels = self.picture, as_type(values, format.dtype)
         if has_moved or (pixels.shape, pixels.dtype) != (self.pixels.shape, self.pixels.dtype):
             if self.hidden is not None or picture.others is not None:
-                warn(
-                    "its transparency and any extra samples are dropped, since they no longer fit."
-                )
+                warn("its transparency and extra samples are dropped, since they no longer fit.")
             metadata = picture.metadata
             if pixels.shape[2] != self.pixels.shape[2]:
                 metadata = replace(metadata, icc_profile=None)

@@ -50,5 +50,6 @@ def mixture_weights(parts: np.ndarray, target: np.ndarray) -> np.ndarray:
     apart = apart / (np.linalg.norm(apart) or 1)  # SciPy 1.12 takes tiny equations for solved
     weight = 100.0  # of the equation for their sum
     equations = np.vstack([apart, np.full(len(parts), weight)])
-    weights = optimize.nnls(equations, np.r_[0 * target, weight], maxiter=100 * len(parts))[0]
+    wanted = np.r_[np.zeros_like(target), weight]
+    weights = optimize.nnls(equations, wanted, maxiter=100 * len(parts))[0]
     return weights / weights.sum()

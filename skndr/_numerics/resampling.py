@@ -8,6 +8,8 @@ from scipy import ndimage
 
 from .jit import kernel, subroutine
 
+#: (rows, cols).
+Frame = tuple[int, int]
 #: How an image goes on outside its frame.
 MIRRORED, REPEATED, BLACK = range(3)
 OUTSIDE = {"reflect": MIRRORED, "edge": REPEATED, "zero": BLACK, "full": BLACK}

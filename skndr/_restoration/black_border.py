@@ -27,9 +27,8 @@ class BlackBorder(Solver):
         self.gain = np.where(inside, 0, 1 / np.maximum(self._as_scene(share), 0.01))
 
     def iterates(self, images: np.ndarray) -> Iterator[np.ndarray]:
-        return self.solver.iterates(
-            images + self.operator.forward(self._as_scene(images) * self.gain)
-        )
+        shed = self.operator.forward(self._as_scene(images) * self.gain)
+        return self.solver.iterates(images + shed)
 
     def finish(self, estimate: np.ndarray) -> np.ndarray:
         return self.solver.finish(estimate)

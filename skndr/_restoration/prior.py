@@ -60,9 +60,9 @@ class Prior:
         return tuple(getattr(self, field.name) for field in fields(self))
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Prior) and all(
-            map(np.array_equal, self._values(), other._values())
-        )
+        if not isinstance(other, Prior):
+            return False
+        return all(map(np.array_equal, self._values(), other._values()))
 
     def __hash__(self) -> int:
         return hash((self.shape, self.weights.tobytes()))
@@ -118,10 +118,8 @@ def principal_colours(images: np.ndarray) -> np.ndarray:
     opponents = cosine_matrix(channels)
     scatter = opponents.T * (1e-9 / np.arange(1, channels + 1)) @ opponents
     lag = 1 + min(images.shape[2:]) // 64
-    for change in (
-        images[:, :, lag:] - images[:, :, :-lag],
-        images[..., lag:] - images[..., :-lag],
-    ):
+    down, across = images[:, :, lag:] - images[:, :, :-lag], images[..., lag:] - images[..., :-lag]
+    for change in (down, across):
         rows = change.swapaxes(0, 1).reshape(channels, -1).astype(float)
         scatter += rows @ rows.T / max(rows.shape[1], 1)
     return linalg.eigh(scatter)[1].T[::-1].copy()

@@ -104,7 +104,7 @@ class CameraFile:
 
     def remover(self, format: Format, warn: Warn, **options: Any) -> BatchRemover:
         """The network needs to know nothing of the scene, and the file tells the noise."""
-        camera, refiner = self.twin.camera, self.prior and self.prior.refiner
+        camera, refiner = self.twin.camera, self.prior.refiner if self.prior else None
         noise, blur = camera.find(Noise), camera.blur
         unaided = not (self.prior or blur.aberrations or blur.boundary in ("zero", "full"))
         usual = max(noise.noise_std if noise else 0, FAINT_NOISE)
@@ -144,9 +144,8 @@ def _format(images: dict[str, Any]) -> Format:
         raise ValueError(f"shape is {shape}, and the limit is {MAX_VALUES:,} values in a frame.")
     dtype = np.dtype(checks.option("dtype", images["dtype"], DTYPES))
     layout = Layout.of(np.broadcast_to(0, (1, *sides)), sides, images["channel_axis"])
-    return Format(
-        layout, Scale(checks.number("white", images["white"], above=0) or 1, False), dtype
-    )
+    white = checks.number("white", images["white"], above=0) or 1
+    return Format(layout, Scale(white, False), dtype)
 
 
 def _archived(prior: Prior) -> bytes:

@@ -98,9 +98,11 @@ def adapter(state: Values) -> Values:
         # It kept no intervals, and no results by class.
         added: Values = {"rectifier_": None, "forecast_is_bound_": False, "_results": {}}
         attributes = attributes | added | {"forecast_intervals_": {}, "scores_": {}}
-        witness = witness and witness | {"runs": None, "copies": None}
+        if witness:
+            witness = witness | {"runs": None, "copies": None}
     if state["skndr_format"] < 7 and "estimator_" in attributes:
-        attributes, witness = _adapter_6_to_7(attributes), witness and _without_pictures(witness)
+        attributes = _adapter_6_to_7(attributes)
+        witness = _without_pictures(witness) if witness else None
     return {"skndr_format": 7, "attributes": attributes, "witness": witness}
 
 
@@ -118,11 +120,8 @@ def _adapter_6_to_7(attributes: Values) -> Values:
         unknown = dict.fromkeys(["date", "versions", "digest", "counts", "learned", "confusion"])
         unknown |= {"vetoed": [], "proven": [], "classes": [], "good_answer": None}
         camera = attributes["camera_"]._core.in_words()
-        results = (
-            results
-            | unknown
-            | {"strategy": attributes["strategy_"], "camera": camera, "doubt": doubt}
-        )
+        own = {"strategy": attributes["strategy_"], "camera": camera, "doubt": doubt}
+        results = results | unknown | own
     added = dict.fromkeys(["_front_end", "_blank", "_reducer"])
     return attributes | added | {"estimator_": model, "_results": results}
 
@@ -152,7 +151,7 @@ def operator(state: Values) -> Values:
     if old._camera is not None:
         blur["camera"] = _as_dicts(old._camera)
     else:
-        table = _psf_table(old._turned or old, shape[turned], boundary)
+        table = _psf_table(old._turned or old, shape[1] if turned else shape[0], boundary)
         blur["table"] = table | {"shape": shape[::-1] if turned else shape, "turned": turned}
     public = {name: value for name, value in state.items() if not name.startswith("_")}
     return {"skndr_format": 3, "attributes": public, "blur": blur}
@@ -201,9 +200,8 @@ def _estimator_3_to_4(state: Values) -> Values:
     if fitted:  # older formats kept only the type in which they computed
         whole = {255: "uint8", 65535: "uint16"} if fitted["dtype"] == "float32" else {}
         given = {"given_dtype": whole.get(fitted["white"], fitted["dtype"])}
-        fitted = (
-            fitted | given | {"widens": False, "is_flat": attributes["image_shape"] is not None}
-        )
+        is_flat = attributes["image_shape"] is not None
+        fitted = fitted | given | {"widens": False, "is_flat": is_flat}
     if fitted and "per_image" in fitted:
         fitted = fitted | {"per_image": fitted["per_image"] | {"voter_digest": None}}
     if fitted and "exposure" in fitted:
@@ -221,7 +219,7 @@ def _estimator_4_to_5(state: Values) -> Values:
         new = {"parameters": old["parameters"] | {"angle": None}, "is_first": True}
         fitted = fitted | {"per_image": old | new | {"voter_digest": None}}
     if fitted and (old := fitted.get("restoration")):
-        scorer = old["scorer"] and old["scorer"] | {"voter_digest": None}
+        scorer = old["scorer"] | {"voter_digest": None} if old["scorer"] else None
         if scorer and scorer["parameters"] is not None:
             scorer["parameters"] = np.delete(scorer["parameters"], UNUSED)
         fitted = fitted | {"restoration": old | {"scorer": scorer, "findings": {}}}

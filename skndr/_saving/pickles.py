@@ -135,7 +135,7 @@ def _restoration_values(model: BatchFit, stored: Values) -> Values:
         "digest": digest(used.file) if used else None,
         "boxed": settings.clipped,
         "has_alpha": model.has_alpha,
-        "crispness": model.sharpness and _taken(model.sharpness, SHARPNESS),
+        "crispness": _taken(model.sharpness, SHARPNESS) if model.sharpness else None,
         "findings": model.findings,
         "scorer": None,
     }
@@ -157,11 +157,10 @@ def _restoration(values: Values, stored: Values) -> BatchFit:
     )
     if scorer := values["scorer"]:
         optics = _optics(scorer["camera"], stored | {"camera": settings.optics.depth_map})
-        _check_weights(
-            PATCH_CLASSIFIER, scorer["voter_digest"], "estimator", "Fit it again", "scores"
-        )
+        saved = scorer["voter_digest"]
+        _check_weights(PATCH_CLASSIFIER, saved, "estimator", "Fit it again", "scores")
         scorer = Scorer(optics=optics, **_chosen(scorer, SCORER))
-    sharpness = values["crispness"] and Sharpness(**_chosen(values["crispness"], SHARPNESS))
+    sharpness = Sharpness(**values["crispness"]) if values["crispness"] else None
     return BatchFit(settings, scorer, values["has_alpha"], sharpness, values["findings"])
 
 
@@ -179,7 +178,7 @@ def adapter_state(attributes: Values, reference: DriftReference | None) -> Value
     """The estimator, the twin and what runs before it are attributes, and save themselves."""
     if isinstance(model := attributes.get("estimator_"), FrozenFunction):
         attributes = attributes | {"estimator_": _frozen_values(model)}
-    witness = reference and reference_values(reference)
+    witness = reference_values(reference) if reference else None
     return {"skndr_format": FORMAT, "attributes": attributes, "witness": witness}
 
 
@@ -188,7 +187,7 @@ def adapter_from(state: Values) -> tuple[Values, DriftReference | None]:
     attributes, witness = state["attributes"], state["witness"]
     if isinstance(model := attributes.get("estimator_"), dict):
         attributes = attributes | {"estimator_": _frozen(model)}
-    return attributes, witness and reference_from(witness)
+    return attributes, reference_from(witness) if witness else None
 
 
 def reference_values(reference: DriftReference) -> Values:
@@ -196,13 +195,13 @@ def reference_values(reference: DriftReference) -> Values:
         "patches": _taken(reference.patches, PATCHES),
         "sample": _taken(reference.sample, SAMPLE),
         "runs": reference.runs,
-        "view": reference.view and _taken(reference.view, VIEW),
+        "view": _taken(reference.view, VIEW) if reference.view else None,
     }
 
 
 def reference_from(values: Values) -> DriftReference:
     patches, sample = _chosen(values["patches"], PATCHES), _chosen(values["sample"], SAMPLE)
-    view = values["view"] and ViewSample(**_chosen(values["view"], VIEW))
+    view = ViewSample(**_chosen(values["view"], VIEW)) if values["view"] else None
     return DriftReference(Patches(**patches), Sample(**sample), values["runs"], view)
 
 
@@ -235,7 +234,7 @@ def prior_state(prior: Prior) -> Values:
     if refiner := prior.refiner:
         values["refiner"] = _taken(refiner, REFINER) | {
             "camera": _plain(refiner.optics, {}),
-            "follows": refiner.follows and refiner.follows.name,
+            "follows": refiner.follows.name if refiner.follows else None,
             "inputs": INPUTS,
         }
     return {"skndr_format": FORMAT, "fields": values}
@@ -295,7 +294,8 @@ def blur_from(values: Values) -> Operator:
 def _depth_maps_in(attributes: Values) -> Values:
     """Return the depth maps that an estimator's parameters hold, by where they are."""
     refiner = getattr(attributes.get("prior"), "refiner", None)
-    return {"parameter": attributes.get("depth_map"), "prior": refiner and refiner.optics.depth_map}
+    of_prior = refiner.optics.depth_map if refiner else None
+    return {"parameter": attributes.get("depth_map"), "prior": of_prior}
 
 
 def _place_of(depths: Any, stored: Values) -> Any:

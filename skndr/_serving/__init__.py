@@ -3,7 +3,6 @@
 import contextlib
 from collections.abc import Iterator
 
-from .._arrays import checks
 from .._arrays.fitted import Call
 from .preparation import Preparation
 
@@ -31,5 +30,4 @@ def as_onnx(
     with needing_onnx("Exporting"):
         from .file import exported
 
-    flags = checks.flag("quantised", quantised), checks.flag("channels_first", channels_first)
-    return exported(steps, call.flatten or call.as_table, *flags, unit)
+    return exported(steps, call.flatten or call.as_table, quantised, channels_first, unit)

@@ -63,9 +63,8 @@ class ClassifierFile:
         inputs = [x for x in model.graph.input if x.name not in weights]  # old files list both
         del model.graph.input[:]
         model.graph.input.extend(inputs)
-        model.ir_version = max(
-            model.ir_version, helper.find_min_ir_version_for(model.opset_import, True)
-        )
+        needed = helper.find_min_ir_version_for(model.opset_import, ignore_unknown=True)
+        model.ir_version = max(model.ir_version, needed)
         return cls(model.SerializeToString())
 
     @property
@@ -79,9 +78,8 @@ class ClassifierFile:
     @property
     def shape(self) -> list[int | None]:
         """That of its input, with None for a size that is free."""
-        return [
-            x if isinstance(x, int) and x > 0 else None for x in self.session.get_inputs()[0].shape
-        ]
+        sizes = self.session.get_inputs()[0].shape
+        return [x if isinstance(x, int) and x > 0 else None for x in sizes]
 
     @functools.cached_property
     def input_type(self) -> int:
@@ -96,12 +94,11 @@ class ClassifierFile:
         names: Any = [name.strip() for name in text.split(",")]
         with contextlib.suppress(ValueError, SyntaxError):
             names = ast.literal_eval(text)
-        if isinstance(names, dict) and all(
-            str(key).isdecimal() and isinstance(x, str) for key, x in names.items()
-        ):
-            names = [names[key] for key in sorted(names, key=int)]
-        elif isinstance(names, dict) and all(isinstance(x, int) for x in names.values()):
-            names = sorted(names, key=names.__getitem__)
+        if isinstance(names, dict):
+            if all(str(key).isdecimal() and isinstance(x, str) for key, x in names.items()):
+                names = [names[key] for key in sorted(names, key=int)]
+            elif all(isinstance(x, int) for x in names.values()):
+                names = sorted(names, key=names.__getitem__)
         return [str(name) for name in names] if isinstance(names, list | tuple) else None
 
     def outputs(self, inputs: np.ndarray) -> dict[str, np.ndarray]:
@@ -156,9 +153,8 @@ def session_of(content: bytes) -> Any:
 
 
 def opset_of(model: onnx.ModelProto) -> int:
-    return max(
-        (x.version for x in model.opset_import if x.domain in ("", "ai.onnx")), default=OPSET
-    )
+    versions = (x.version for x in model.opset_import if x.domain in ("", "ai.onnx"))
+    return max(versions, default=OPSET)
 
 
 def _following_batch(

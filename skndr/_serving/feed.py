@@ -62,15 +62,11 @@ def checked_feed(given: Any) -> dict[str, Any]:
     keys = {*options, "size", "classes"}
     if not isinstance(given, Mapping) or given.keys() - keys:
         raise ValueError(f"feed must be a dict with any of the keys {sorted(keys)}, got {given!r}.")
-    feed: dict[str, Any] = {
-        k: checks.option(f"feed[{k!r}]", x, options[k]) for k, x in given.items() if k in options
-    }
+    feed = dict(given)
+    for key in given.keys() & options.keys():
+        checks.option(f"feed[{key!r}]", given[key], options[key])
     if "size" in given:
-        if np.shape(given["size"]) != (2,):
-            raise ValueError(f"feed['size'] must be (height, width), got {given['size']!r}.")
-        feed["size"] = tuple(
-            checks.integer("Each side in feed['size']", x, 1) for x in given["size"]
-        )
+        feed["size"] = checks.sides("feed['size']", given["size"])
     if "classes" in given:
         feed["classes"] = list(given["classes"])
     return feed

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from onnx import TensorProto, ValueInfoProto, helper
 
+from .._arrays import checks
 from .._arrays.channels import LUMA
 from .._arrays.formats import Format
 from .._arrays.layout import Layout
@@ -23,7 +24,7 @@ def exported(
     steps: Preparation, flatten: bool, quantised: bool, channels_first: bool, unit: float
 ) -> bytes:
     given, result, graph = steps.steps[0].format, steps.steps[-1].result, Graph(quantised)
-    layout = _layout(result, channels_first)
+    frames, layout = input_of(given, quantised, channels_first), _layout(result, channels_first)
     is_flat = flatten or (given.is_flat and not channels_first)
     shape = [math.prod(layout.shape)] if is_flat else list(layout.shape)
     values = prepared(graph, steps, given, channels_first) / unit
@@ -31,13 +32,14 @@ def exported(
     kind = helper.np_dtype_to_tensor_dtype(given.float_type)
     values = values.op("Reshape", [-1, *shape]).op("Cast", to=kind)
     out = helper.make_tensor_value_info("restored", kind, ["n", *shape])
-    return graph.model(input_of(given, quantised, channels_first), values, out).SerializeToString()
+    return graph.model(frames, values, out).SerializeToString()
 
 
 def input_of(
     given: Format, quantised: bool, channels_first: bool, count: int | str = "n"
 ) -> ValueInfoProto:
-    shape = _layout(given, channels_first).shape
+    checks.flag("quantised", quantised)
+    shape = _layout(given, checks.flag("channels_first", channels_first)).shape
     shape = (math.prod(shape),) if given.is_flat and not channels_first else shape
     kind = helper.np_dtype_to_tensor_dtype(_input_type(given.dtype, quantised))
     return helper.make_tensor_value_info("frames", kind, [count, *shape])
@@ -47,10 +49,8 @@ def prepared(graph: Graph, steps: Preparation, given: Format, channels_first: bo
     """Return the input "frames" after all steps, as planes on the last one's scale."""
     result = steps.steps[-1].result if steps.steps else given
     check_size(result.layout.frame)
-    frames, layout = (
-        Value(graph, "frames").op("Cast", to=TensorProto.FLOAT),
-        _layout(given, channels_first),
-    )
+    frames = Value(graph, "frames").op("Cast", to=TensorProto.FLOAT)
+    layout = _layout(given, channels_first)
     if given.is_flat and not channels_first:
         frames = frames.op("Reshape", [-1, *layout.shape])
     planes = _planes(frames, layout)
@@ -64,7 +64,7 @@ def prepared(graph: Graph, steps: Preparation, given: Format, channels_first: bo
 
 def _layout(format: Format, channels_first: bool) -> Layout:
     layout = format.layout
-    return Layout((layout.channels, *layout.frame), 0) if channels_first else layout
+    return Layout(layout.planes_shape, 0) if channels_first else layout
 
 
 def _input_type(dtype: np.dtype, quantised: bool) -> np.dtype:

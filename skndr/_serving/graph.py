@@ -1,5 +1,6 @@
 """Writing an ONNX graph as arithmetic on its values."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +11,17 @@ from onnx import helper, numpy_helper, version_converter
 
 #: The operator set, and the oldest file format that has it, so that older runtimes open the file.
 OPSET, IR_VERSION = 18, 8
+#: The attributes with which `Value.enlarged` repeats each pixel.
+REPEATED = {
+    "mode": "nearest",
+    "coordinate_transformation_mode": "asymmetric",
+    "nearest_mode": "floor",
+}
+
+
+def floats(name: str, shape: Sequence[int | str | None] | None) -> onnx.ValueInfoProto:
+    """Describe an input or an output of float32."""
+    return helper.make_tensor_value_info(name, onnx.TensorProto.FLOAT, shape)
 
 
 class Graph:
@@ -41,9 +53,8 @@ class Graph:
     def _stored(self, array: np.ndarray) -> str:
         key = array.dtype, array.shape, array.tobytes()
         if key not in self._constants:
-            self._constants[key] = numpy_helper.from_array(
-                array, f"constant_{len(self._constants)}"
-            )
+            name = f"constant_{len(self._constants)}"
+            self._constants[key] = numpy_helper.from_array(array, name)
         return self._constants[key].name
 
     def call(self, model: bytes, inputs: "Value") -> "Value":
@@ -69,9 +80,8 @@ class Graph:
         zero = arrays[node.input[2]] if len(node.input) > 2 else np.zeros((), np.uint8)
         if node.op_type == "QuantizeLinear":  # its range may be all that is left of a ReLU
             ends = np.iinfo(zero.dtype).min, np.iinfo(zero.dtype).max
-            return self.op(
-                "Clip", Value(self, source), *((x - float(zero)) * scale for x in ends)
-            ).name
+            low, high = ((end - float(zero)) * scale for end in ends)
+            return self.op("Clip", Value(self, source), low, high).name
         if (weights := arrays.get(node.input[0])) is None:
             return source
         axis = next((x.i for x in node.attribute if x.name == "axis"), 1)
@@ -129,6 +139,10 @@ class Value:
         """For positive values. Runtimes vectorise these two, and few vectorise Pow."""
         return (self.op("Log") * exponent).op("Exp")
 
+    def zeros(self) -> "Value":
+        """Return a tensor of its shape, whose batch is known only when the graph runs."""
+        return self * 0
+
     def clip(self, low: Any = None, high: Any = None) -> "Value":
         above = self if low is None else self.op("Max", low)
         return above if high is None else above.op("Min", high)
@@ -165,9 +179,8 @@ class Value:
         """Return the mean in a window of this odd side, mirrored at the edges of this frame."""
         padded = self
         for axis, length in enumerate(shape, 2):
-            padded = padded.op(
-                "Gather", np.pad(np.arange(length), side // 2, "symmetric"), axis=axis
-            )
+            mirrored = np.pad(np.arange(length), side // 2, "symmetric")
+            padded = padded.op("Gather", mirrored, axis=axis)
         return padded.op("AveragePool", kernel_shape=[side, side])
 
     def halved(self, factor: int, shape: Sequence[int]) -> "Value":
@@ -176,7 +189,7 @@ class Value:
         for _ in range(factor.bit_length() - 1):
             small = small.padded((0, height % 2), (0, width % 2), "edge")
             small = small.op("AveragePool", kernel_shape=[2, 2], strides=[2, 2])
-            height, width = -(-height // 2), -(-width // 2)
+            height, width = math.ceil(height / 2), math.ceil(width / 2)
         return small
 
     def enlarged(self, factor: int, shape: Sequence[int], **method: Any) -> "Value":
@@ -201,6 +214,5 @@ def decoded(stored: Value) -> Value:
 
 def encoded(light: Value) -> Value:
     """Return `tone_curve.encode`."""
-    return where(
-        light > 0.0031308, light.clip(0.0031308) ** (1 / 2.4) * 1.055 - 0.055, light * 12.92
-    )
+    curve = light.clip(0.0031308) ** (1 / 2.4) * 1.055 - 0.055
+    return where(light > 0.0031308, curve, light * 12.92)

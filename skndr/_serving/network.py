@@ -10,16 +10,11 @@ from .._restoration.network.restorer import COLOURS, OPPONENTS, SCALE, STRIDE, T
 from .._restoration.network.row_solves import RowSolves
 from .._restoration.network.runtime import shipped
 from .._restoration.network.solver import IN_FOCUS, NetworkSolver, frame_inset, reductions, share_of
-from .graph import Value, decoded, encoded, joined
+from .graph import REPEATED, Value, decoded, encoded, joined
 from .solves import gains
 
 #: Pillow's bicubic, by which the correction of a reduced copy is enlarged.
 BICUBIC = {"mode": "cubic", "cubic_coeff_a": -0.5, "exclude_outside": 1}
-REPEATED = {
-    "mode": "nearest",
-    "coordinate_transformation_mode": "asymmetric",
-    "nearest_mode": "floor",
-}
 
 
 def restored(solver: NetworkSolver, images: Value) -> Value:
@@ -34,11 +29,10 @@ def restored(solver: NetworkSolver, images: Value) -> Value:
         result += change if solver.tuned else change * np.minimum(solver.radii / IN_FOCUS, 1)
     else:
         for factor in reductions(solver.optics, solver.tile):
-            frame = [range(-(-side // factor)) for side in shape]
+            frame = [range(math.ceil(side / factor)) for side in shape]
             radii = solver.trained_radii((frame[0], frame[1]), factor)
-            change = _change(
-                solver, solver.bank(factor), stored.halved(factor, shape), count, radii
-            )
+            small = stored.halved(factor, shape)
+            change = _change(solver, solver.bank(factor), small, count, radii)
             change = change.enlarged(factor, shape, **BICUBIC) if factor > 1 else change
             result += change * _compact(share_of(solver.radii, factor))
     result = (decoded(result) if solver.encodes else result) + solver.black
@@ -72,9 +66,8 @@ def _change(
             ndimage.gaussian_filter1d(np.eye(n), restorer.SMOOTHING) for n in radii.shape
         )
         smooth = stored.graph.value(down.T) @ result @ across
-        change += (smooth - result) * _compact(
-            (1 - settings.alpha**-0.5) * np.minimum(radii / 4, 1)
-        )
+        share = (1 - settings.alpha**-0.5) * np.minimum(radii / 4, 1)
+        change += (smooth - result) * _compact(share)
     if not solver.tuned:
         if settings.polishes and count == 3:
             change = _without_fringes(change, stored, radii)
@@ -96,21 +89,17 @@ def _features(
         light = decoded(stored + bend)
     planes = light.mixed(OPPONENTS) if count == 3 else light
     added, luminance = gains(bank, planes, count, radii), planes.channels(0, 1)
-    zero = luminance * 0
-    brighter, colour = (
-        encode(luminance + added.channels(0, 3)) - encode(luminance),
-        joined(zero, zero),
-    )
+    zero = luminance.zeros()
+    brighter = encode(luminance + added.channels(0, 3)) - encode(luminance)
+    colour = joined(zero, zero)
     if count == 3:
         solved = light + added.op("Gather", [0, 3, 4], axis=1).mixed(COLOURS)
         colour = (encode(solved) - encode(light)).mixed(OPPONENTS[1:])
     image = (stored - 0.5) * 3
     inset = bank.inset if isinstance(bank, RowSolves) else frame_inset(radii.shape)
     places = [zero + _compact(plane) for plane in restorer.place_features(radii, inset)]
-    pictures = [image] * (3 // count)
-    return joined(
-        brighter * SCALE, colour * SCALE, *pictures, *places, zero + float(bank.diffraction)
-    )
+    pictures, diffraction = [image] * (3 // count), zero + (1 if bank.diffraction else 0)
+    return joined(brighter * SCALE, colour * SCALE, *pictures, *places, diffraction)
 
 
 def _without_fringes(changes: Value, stored: Value, radii: np.ndarray) -> Value:
@@ -129,10 +118,8 @@ def _without_fringes(changes: Value, stored: Value, radii: np.ndarray) -> Value:
 def _spared(change: Value, stored: Value, radii: np.ndarray) -> Value:
     if min(radii.shape) < 2:
         return change
-    clipped, light = (
-        _ramp(stored.reduced("Min", 1), glare.CLIPPED),
-        decoded(stored.reduced("Mean", 1)),
-    )
+    clipped = _ramp(stored.reduced("Min", 1), glare.CLIPPED)
+    light = decoded(stored.reduced("Mean", 1))
     down, across = (_gradient(light, axis, side) for axis, side in enumerate(radii.shape, 2))
     slope = (down * down + across * across).op("Sqrt")
     brightness = slope * clipped.dilated(2) * _compact(math.pi / 2 * radii)

@@ -67,7 +67,7 @@ def _restored(settings: Settings, shots: Value, frame: tuple[int, int]) -> Value
 
 
 def _refined(settings: Settings, trained: refiner.Refiner, estimates: Value, shots: Value) -> Value:
-    (height, width), zero = settings.optics.shape, estimates.channels(0, 1) * 0
+    (height, width), zero = settings.optics.shape, estimates.channels(0, 1).zeros()
     places = refiner.place_features(settings.optics, settings.allowed_noise / trained.noise[1])
     inputs = joined((estimates - 0.5) * 4, (estimates - shots) * 8, *(zero + x for x in places))
     change = estimates.graph.call(trained.model, network.to_stride(inputs, (height, width)))

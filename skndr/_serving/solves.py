@@ -91,9 +91,8 @@ def _exact(solves: RowSolves, planes: Value, count: int, shape: tuple[int, ...])
 def _windows(height: int) -> np.ndarray:
     """Return the rows that each block reads, as (blocks, rows)."""
     length = min(BLOCK + 2 * REACH, height)
-    return (np.arange(0, height, BLOCK) - REACH).clip(0, height - length)[:, None] + np.arange(
-        length
-    )
+    starts = (np.arange(0, height, BLOCK) - REACH).clip(0, height - length)
+    return starts[:, None] + np.arange(length)
 
 
 def _blocks(matrices: np.ndarray, windows: np.ndarray) -> np.ndarray:
@@ -113,6 +112,5 @@ def _compressed(graph: Graph, blocks: np.ndarray) -> Value:
     weights = 1 / (1 + np.arange(len(blocks), dtype=float)[:, None] / 8)
     table = weights * blocks.reshape(len(blocks), -1)
     basis = np.linalg.eigh(table @ table.T)[1][:, -RANK:]
-    return (graph.value(basis / weights) @ graph.compact(basis.T @ table)).op(
-        "Reshape", list(blocks.shape)
-    )
+    product = graph.value(basis / weights) @ graph.compact(basis.T @ table)
+    return product.op("Reshape", list(blocks.shape))

@@ -29,12 +29,11 @@ def lowered(
     """Return images that can be clipped without adding more than 1% of light."""
     allowed = images.reduced("Sum", 1, 2, 3) * box.MOST_LIGHT
     rippled = (images.clip(0, ceiling).reduced("Sum", 1, 2, 3) > allowed).op("And", allowed > 0)
-    level = allowed * 0
+    level = allowed.zeros()
     for _ in range(box.NEWTON_STEPS):
         above = (images - level).clip(0)
-        level += (above.reduced("Sum", 1, 2, 3) - allowed) / above.op("Sign").reduced(
-            "Sum", 1, 2, 3
-        ).clip(1)
+        count = above.op("Sign").reduced("Sum", 1, 2, 3).clip(1)
+        level += (above.reduced("Sum", 1, 2, 3) - allowed) / count
     drop = images.clip(0, where(rippled, level, 0))
     if not everywhere:
         dark = where(-images.reduced("Min", 1) > -box.BLACK, 1, 0)

@@ -11,7 +11,7 @@ from .._arrays.formats import Format
 from .classifier_file import ClassifierFile, opset_of
 from .feed import Feed
 from .file import input_of, prepared
-from .graph import Graph, Value
+from .graph import Graph, Value, floats
 from .preparation import Preparation
 
 #: The planes that the classifier gets, before its own feed. A report shows them.
@@ -46,9 +46,8 @@ class ServedClassifier:
 
     def _probabilities(self, scores: onnx.ValueInfoProto) -> onnx.ModelProto:
         graph = Graph(quantised=False)
-        values = (
-            Value(graph, "raw").op("Cast", to=TensorProto.FLOAT).op("Reshape", [-1, self.columns])
-        )
+        values = Value(graph, "raw").op("Cast", to=TensorProto.FLOAT)
+        values = values.op("Reshape", [-1, self.columns])
         if self.columns == 1:
             second = values.op("Sigmoid") if self.gives_logits else values
             values = (-second + 1).op("Concat", second, axis=1)
@@ -58,7 +57,7 @@ class ServedClassifier:
             values = values + np.finfo(np.float32).tiny
             values = values / values.reduced("Sum", 1)
         shape = [self.file.shape[0] or "n", max(self.columns, 2)]
-        out = helper.make_tensor_value_info("scores", TensorProto.FLOAT, shape)
+        out = floats("scores", shape)
         raw = onnx.ValueInfoProto(name="raw", type=scores.type)
         model = compose.add_prefix(graph.model(raw, values, out), "last/")
         model.graph.node[-1].output[0] = model.graph.output[0].name = "scores"
@@ -81,9 +80,7 @@ def served(
         values = values.op("Round")
     seen = values / images.scale.white
     graph.nodes.append(helper.make_node("Identity", [seen.name], [SEEN], SEEN))
-    model = classifier.after(
-        Value(graph, SEEN), (images.layout.channels, *images.layout.frame), given
-    )
+    model = classifier.after(Value(graph, SEEN), images.layout.planes_shape, given)
     helper.set_model_props(model, dict(metadata))
     return model.SerializeToString()
 
@@ -91,17 +88,15 @@ def served(
 def seen_by(file: ClassifierFile, frames: np.ndarray) -> np.ndarray:
     """Return the planes that the classifier within a served file gets for these frames."""
     model = file.model
-    model.graph.output.append(helper.make_tensor_value_info(SEEN, TensorProto.FLOAT, None))
+    model.graph.output.append(floats(SEEN, None))
     return ClassifierFile(model.SerializeToString()).outputs(frames)[SEEN]
 
 
 def _merged(
     first: onnx.ModelProto, second: onnx.ModelProto, link: tuple[str, str], output: str
 ) -> onnx.ModelProto:
-    opset, ir_version = (
-        max(map(opset_of, (first, second))),
-        max(first.ir_version, second.ir_version),
-    )
+    opset = max(opset_of(first), opset_of(second))
+    ir_version = max(first.ir_version, second.ir_version)
     models = []
     for model in (first, second):
         own = model if opset_of(model) == opset else version_converter.convert_version(model, opset)

@@ -126,6 +126,5 @@ def _texture_error(restored: Tensor, sharp: Tensor) -> Tensor:
 
 
 def log_error(result: Tensor, truth: Tensor) -> Tensor:
-    return (
-        ((result.float() - truth.float()).square().mean(dim=(1, 2, 3)) + LEAST_ERROR).log().mean()
-    )
+    errors = (result.float() - truth.float()).square().mean(dim=(1, 2, 3))
+    return (errors + LEAST_ERROR).log().mean()

@@ -14,9 +14,7 @@ from onnx import helper, numpy_helper
 from torch import nn
 
 from .._restoration.network.runtime import shipped
-
-#: The oldest that the exporter writes. Every supported ONNX Runtime reads it.
-OPSET = 18
+from .._serving.graph import OPSET
 
 
 def export(network: nn.Module, example: torch.Tensor) -> bytes:

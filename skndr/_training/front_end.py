@@ -1,15 +1,15 @@
 """A small network before a frozen classifier, trained by that classifier's own loss."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 import torch
-from onnx import TensorProto, helper
 from torch import Tensor, nn
 from torch.nn import functional
 
 from .._arrays.images import Images
-from .._serving.graph import Graph, Value
+from .._serving.graph import REPEATED, Graph, Value, floats
 from .isolation import isolated
 from .layers import convolution
 from .students import Student, as_tensor
@@ -50,10 +50,8 @@ class Front(nn.Module):
         fine = self.fine((planes - self.mean).contiguous(memory_format=torch.channels_last))
         coarse = functional.interpolate(self.coarse(fine), scale_factor=2)
         correction = self.tail(fine + coarse[..., : fine.shape[2], : fine.shape[3]])
-        correction = functional.pixel_shuffle(correction, 2)[
-            ..., : planes.shape[2], : planes.shape[3]
-        ]
-        return (planes + self.contrast * correction).clamp(0, 1)
+        correction, (height, width) = functional.pixel_shuffle(correction, 2), planes.shape[2:]
+        return (planes + self.contrast * correction[..., :height, :width]).clamp(0, 1)
 
     def exported(self, frame: tuple[int, int]) -> bytes:
         """Return `forward` as an ONNX model. PyTorch's exporter would take seconds each time."""
@@ -64,22 +62,13 @@ class Front(nn.Module):
             variance = (centred * centred).reduced("Mean", 1, 2, 3)
             planes = centred / (variance + LEAST_VARIANCE).op("Sqrt") * self.contrast + mean
         fine = _folded(self.fine, planes - mean)
-        half = [-(-side // 2) for side in frame]
-        coarse = _folded(self.coarse, fine).enlarged(
-            2,
-            half,
-            mode="nearest",
-            nearest_mode="floor",
-            coordinate_transformation_mode="asymmetric",
-        )
+        half = [math.ceil(side / 2) for side in frame]
+        coarse = _folded(self.coarse, fine).enlarged(2, half, **REPEATED)
         weights = (self.contrast * x.detach().numpy() for x in self.tail.parameters())
         correction = (fine + coarse).op("Conv", *weights, pads=[1] * 4, kernel_shape=[3, 3])
         correction = correction.op("DepthToSpace", blocksize=2, mode="CRD")
-        result = (planes + correction.cropped(*map(slice, (0, 0), frame))).clip(0, 1)
-        given, out = (
-            helper.make_tensor_value_info(name, TensorProto.FLOAT, ["n", mean.shape[1], *frame])
-            for name in ("inputs", "outputs")
-        )
+        result = (planes + correction.cropped(slice(0, frame[0]), slice(0, frame[1]))).clip(0, 1)
+        given, out = (floats(name, ["n", mean.shape[1], *frame]) for name in ("inputs", "outputs"))
         return graph.model(given, result, out).SerializeToString()
 
 

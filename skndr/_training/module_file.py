@@ -1,7 +1,7 @@
 """Between the user's classifier in PyTorch and in ONNX."""
 
+import functools
 import io
-import logging
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -11,8 +11,9 @@ import onnx
 import torch
 from torch import Tensor, nn
 
+from .._serving.graph import OPSET
 from .copies import evaluating_copy
-from .export import OPSET
+from .export import quiet_logs
 
 
 class _Scores(nn.Module):
@@ -28,34 +29,23 @@ def module_as_onnx(
     module: nn.Module, pick: Callable[[Any], Tensor], shape: tuple[int, ...], batch: int | None
 ) -> onnx.ModelProto:
     """Return a model from "planes" of this shape to the "scores" that ``pick`` takes out."""
-    own, example = evaluating_copy(module).to("cpu", torch.float32), torch.rand(batch or 2, *shape)
-    names: dict[str, Any] = {"input_names": ["planes"], "output_names": ["scores"]}
-    logging.getLogger("torch.onnx").setLevel(logging.ERROR)  # it lists what it does not need
-    with warnings.catch_warnings():
+    own = evaluating_copy(module).to("cpu", torch.float32)
+    scores, example = _Scores(own, pick), torch.rand(batch or 2, *shape)
+    export = functools.partial(
+        torch.onnx.export, input_names=["planes"], output_names=["scores"], opset_version=OPSET
+    )
+    with quiet_logs(), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of PyTorch's own use of itself
         if isinstance(own, torch.jit.ScriptModule):  # only the older exporter reads TorchScript
             file: Any = io.BytesIO()
-            traced = torch.jit.trace(_Scores(own, pick), example)
-            axes = {"planes": {0: "n"}, "scores": {0: "n"}}
-            torch.onnx.export(
-                traced,
-                (example,),
-                file,
-                dynamo=False,
-                dynamic_axes=axes,
-                opset_version=OPSET,
-                **names,
+            traced, axes = (
+                torch.jit.trace(scores, example),
+                {"planes": {0: "n"}, "scores": {0: "n"}},
             )
+            export(traced, (example,), file, dynamo=False, dynamic_axes=axes)
             return onnx.load_from_string(file.getvalue())
         shapes = None if batch else ({0: torch.export.Dim("n")},)
-        program = torch.onnx.export(
-            _Scores(own, pick),
-            (example,),
-            dynamic_shapes=shapes,
-            opset_version=OPSET,
-            verbose=False,
-            **names,
-        )
+        program = export(scores, (example,), dynamic_shapes=shapes, verbose=False)
     assert program is not None
     model = program.model_proto
     for node in model.graph.node:  # the notes hold the paths of the user's source files

@@ -10,7 +10,6 @@ from .._arrays.fitted import Call
 from .._arrays.formats import PLANES, Format
 from .._arrays.images import Images
 from .._arrays.messages import ignore
-from .._arrays.scale import Scale
 from .._calibration.remover.core import BatchRemover
 from .._calibration.result import ESTIMATION_ERROR
 from .._camera.effects import Delivery
@@ -76,14 +75,13 @@ class Pictures:
 
     def read(self, indices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return planes, and their labels or zeros."""
-        planes = self.images[indices].read(np.dtype(np.float32)).clip(0, 1)
+        planes = self.images[indices].read(np.float32).clip(0, 1)
         return planes, np.zeros_like(indices) if self.labels is None else self.labels[indices]
 
     def draw(self, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """Return random images, each shifted a little, which keeps its class."""
-        planes, labels = self.read(
-            rng.choice(self.indices, count, replace=count > len(self.indices))
-        )
+        chosen = rng.choice(self.indices, count, replace=count > len(self.indices))
+        planes, labels = self.read(chosen)
         height, width = planes.shape[2:]
         reach = min(height, width) // 16
         for plane in planes:
@@ -129,7 +127,7 @@ class Rig:
         return NetworkSolver(self.remover.settings, (range(height), range(width)))
 
     def shoot(self, sharp: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        shots = fresh_shots(self.camera, Images(sharp, Scale(1.0, False)), rng).clip(0, 1)
+        shots = fresh_shots(self.camera, Images.of_planes(sharp), rng).clip(0, 1)
         return np.rint(shots / self.step) * np.float32(self.step) if self.step else shots
 
 

@@ -1,40 +1,24 @@
 """Learning a prior from the user's sharp images. PyTorch is imported only to train."""
 
-import importlib.util
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
 from .._arrays.channels import converted
 from .._arrays.images import Images
-from .._arrays.scale import Scale
 from .._camera.effects import Delivery, View
 from .._camera.model import Camera
 from .._camera.optics import tone_curve
 from .._camera.rectification import is_rectifiable
 from .._restoration import Prior, measure_prior
 from .._restoration.network.restorer import MAX_RADIUS
+from .budget import Training, missing_extra
 
-#: What training imports, beyond skndr's own dependencies.
-PACKAGES = ("torch", "onnx", "onnxscript", "cloudpickle")
 #: What a refiner can be trained on: the fewest images, the shortest side and the most pixels.
 MIN_IMAGES, MIN_SIDE, MAX_PIXELS = 100, 8, 384 * 384
 #: The most by which a range may change the radius, as a share of the largest.
 WIDEST_DRAW = 0.49
-#: The steps that tune a restorer to a camera, unless the user gives others.
-TUNING_STEPS = 600
-
-
-@dataclass(frozen=True)
-class Training:
-    teacher: Callable[..., Any] | None
-    n_steps: int
-    seconds: float = np.inf
-    seed: int = 0
-    verbose: bool = False
 
 
 def trained_prior(
@@ -52,19 +36,19 @@ def trained_prior(
         # Where the shots moved at random, no target would match them.
         view = view.held_still()
         camera, sample = camera.with_effects([view]), images.sample()
-        seen = Images(view.apply(sample.read(), ()), Scale(1.0, False))
+        seen = Images.of_planes(view.apply(sample.read(), ()))
     if (delivery := camera.find(Delivery)) and delivery.frame_channels:
-        seen = Images(converted(seen.sample().read(), delivery.frame_channels), Scale(1.0, False))
+        seen = Images.of_planes(converted(seen.sample().read(), delivery.frame_channels))
     prior = statistics(seen, camera.srgb)
     with isolated(training.seed):
-        refiner, report = train_refiner(images, labels, camera, prior=prior, **vars(training))
+        refiner, report = train_refiner(images, labels, camera, prior, training)
     if training.verbose:
         print(report)
     return replace(prior, refiner=refiner)
 
 
 def statistics(images: Images, srgb: bool) -> Prior:
-    planes = images.sample(20_000, 2**26).read(np.dtype(np.float32))
+    planes = images.sample(20_000, 2**26).read(np.float32)
     if not np.ptp(planes, axis=(2, 3)).any():
         raise ValueError(
             "X_sharp is blank, so it has no statistics. Give sharp images with detail."
@@ -85,25 +69,6 @@ def _check_ranges(camera: Camera) -> None:
                 "and a refiner is trained for one blur. Narrow the range, or use "
                 "DefocusRemover(per_image=True), which needs no prior."
             )
-
-
-def check_teacher(teacher: Any) -> None:
-    if teacher is not None and not callable(teacher):
-        raise TypeError(
-            "teacher must be a PyTorch network, or another callable from tensors to tensors, or "
-            f"None, got {type(teacher).__name__}."
-        )
-
-
-def missing_extra() -> str | None:
-    """Return what must be installed for training, if anything."""
-    for name in PACKAGES:
-        if importlib.util.find_spec(name) is None:
-            return (
-                f"Training needs {name}. Install the train extra: in a checkout of skndr, run "
-                'pip install ".[train]".'
-            )
-    return None
 
 
 def training_obstacle(images: Images, camera: Camera) -> str | None:

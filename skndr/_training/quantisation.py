@@ -61,11 +61,10 @@ class _Aligned(nn.Module):
         super().__init__()
         assert layer.bias is not None
         self.spare, self.outputs = -layer.in_channels % 4, layer.out_channels
-        self.extra = extra = -self.outputs % 16
-        self.weight = nn.Parameter(
-            functional.pad(layer.weight, (0, 0, 0, 0, 0, self.spare, 0, extra))
-        )
-        self.bias = nn.Parameter(functional.pad(layer.bias, (0, extra)))
+        self.extra = -self.outputs % 16
+        weight = functional.pad(layer.weight, (0, 0, 0, 0, 0, self.spare, 0, self.extra))
+        self.weight = nn.Parameter(weight)
+        self.bias = nn.Parameter(functional.pad(layer.bias, (0, self.extra)))
         self.stride, self.padding = layer.stride, layer.padding
 
     def forward(self, x: torch.Tensor) -> torch.Tensor:

@@ -7,7 +7,6 @@ import math
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import torch
@@ -21,6 +20,7 @@ from .._camera.model import Camera
 from .._restoration import Prior
 from .._restoration.network.refiner import Refiner, estimates_in
 from .._serving.preparation import Preparation
+from .budget import Training
 from .corrector import Corrector, Reader
 from .critic import Critic
 from .loop import Batches, train
@@ -45,17 +45,10 @@ MOST_LOST_DB = 0.1
 
 
 def train_refiner(
-    images: Images,
-    labels: np.ndarray | None,
-    camera: Camera,
-    teacher: Callable[[Tensor], Any] | None,
-    prior: Prior,
-    n_steps: int,
-    seconds: float,
-    seed: int,
-    verbose: bool,
+    images: Images, labels: np.ndarray | None, camera: Camera, prior: Prior, training: Training
 ) -> tuple[Refiner | None, str]:
     """Return a refiner for these images, or None if it does not help, and a line on how it did."""
+    teacher, n_steps, seconds, seed, verbose = training
     deadline = time.monotonic() + seconds
     order = np.random.default_rng(seed).permutation(len(images))
     count = min(round(HELD_SHARE * len(images)), max(HELD_VALUES // images.image_size, 16))
@@ -109,10 +102,8 @@ def train_refiner(
 def _critic(
     pictures: Pictures, tuning: bool, size: int, seed: int, prepare: Callable[..., None]
 ) -> Critic:
-    labels = pictures.labels
-    critic = Critic(
-        pictures.images.shape[1:], None if labels is None else int(labels.max()) + 1, tuning
-    )
+    classes = None if pictures.labels is None else int(pictures.labels.max()) + 1
+    critic = Critic(pictures.images.shape[1:], classes, tuning)
     batches = functools.partial(_sharp_batches, pictures, size, seed)
     prepare(critic, critic.own_loss, batches, name="critic")
     return critic.requires_grad_(False)

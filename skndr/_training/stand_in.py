@@ -9,9 +9,9 @@ from torch.nn import functional
 
 from .._arrays.images import Images
 from .._arrays.progress import progress
+from .budget import Training
 from .isolation import isolated
 from .layers import convolution
-from .priors import Training
 from .students import as_tensor, scheduled
 
 #: Larger images are reduced to about this shorter side.
@@ -41,9 +41,8 @@ class StandIn:
         self.sharp_count = len(self.images)
         with isolated(training.seed):
             self.network = _network(sharp.shape[1], len(self.answers[0]))
-            self.optimiser = torch.optim.AdamW(
-                self.network.parameters(), weight_decay=0.05, foreach=True
-            )
+            learned = self.network.parameters()
+            self.optimiser = torch.optim.AdamW(learned, weight_decay=0.05, foreach=True)
             steps = training.n_steps // 2
             for step in progress(range(steps), "Imitating the classifier", training.verbose):
                 self._learn(RATE * scheduled(step, steps))
@@ -64,9 +63,8 @@ class StandIn:
         """Half of a batch is sharp images, and half is the later of the front end's pictures."""
         count, sharp = len(self.images), self.sharp_count
         first = 0 if count == sharp else (sharp + count) // 2
-        chosen = torch.cat(
-            [torch.randint(sharp, (BATCH // 2,)), torch.randint(first, count, (BATCH // 2,))]
-        )
+        half = (BATCH // 2,)
+        chosen = torch.cat([torch.randint(sharp, half), torch.randint(first, count, half)])
         images, answers = (torch.stack([x[k] for k in chosen]) for x in (self.images, self.answers))
         self.optimiser.param_groups[0]["lr"] = rate
         self.optimiser.zero_grad()

@@ -13,9 +13,9 @@ from torch.nn import functional
 
 from .._arrays.images import Images
 from .._arrays.progress import progress
+from .budget import Training
 from .copies import evaluating_copy
 from .isolation import isolated
-from .priors import Training
 
 NORMS = nn.BatchNorm1d, nn.BatchNorm2d, nn.BatchNorm3d, nn.SyncBatchNorm
 #: The share of the steps over which the rate rises. It then falls to 0 along a cosine.
@@ -157,7 +157,7 @@ def scheduled(step: int, steps: int) -> float:
 
 
 def as_tensor(images: Images) -> Tensor:
-    return torch.from_numpy(images.read(np.dtype(np.float32)))
+    return torch.from_numpy(images.read(np.float32))
 
 
 @contextlib.contextmanager

@@ -40,24 +40,24 @@ class TunedRestorer(Restorer):
 
     def forward(self, x: Tensor) -> Tensor:
         change = super().forward(x).float()
-        centred = (x[:, restorer.IMAGE] / 3 + _mixed(self.get_buffer("colours"), change)).clamp(
-            -0.5, 0.5
-        )
+        centred = self._centred(x, change).clamp(-0.5, 0.5)
         tone = torch.zeros_like(centred)
         for k in range(TONE_DEGREE + 1):
             tone = tone * centred + self.tone[k]
         return change + _mixed(self.get_buffer("opponents"), tone)
 
     def restored(self, inputs: Tensor, shape: tuple[int, ...]) -> Tensor:
-        stored = (
-            inputs[:, restorer.IMAGE] / 3 + 0.5 + _mixed(self.get_buffer("colours"), self(inputs))
-        )
+        stored = self._centred(inputs, self(inputs)) + 0.5
         if shape[1] == 1:
             stored = _mixed(self.get_buffer("opponents")[:1] / restorer.SCALE, stored)
         return stored[..., : shape[2], : shape[3]]
 
     def exported(self, examples: Sequence[Tensor]) -> bytes:
         return export_quantised(self, examples)
+
+    def _centred(self, inputs: Tensor, change: Tensor) -> Tensor:
+        """Return the changed picture's red, green and blue, less a half."""
+        return inputs[:, restorer.IMAGE] / 3 + _mixed(self.get_buffer("colours"), change)
 
 
 def rectified(planes: Tensor, rectification: Rectification | None) -> Tensor:

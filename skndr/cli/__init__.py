@@ -18,9 +18,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         say(f"skndr: {error if isinstance(error, OSError) else reason(error)}", aside=True)
         return 1
     except KeyboardInterrupt:
-        print(
-            "\nskndr: interrupted. Finished files are whole; no other was written.", file=sys.stderr
-        )
+        text = "Finished files are whole; no other was written."
+        print(f"\nskndr: interrupted. {text}", file=sys.stderr)
         sys.stdout.flush()
         sys.stderr.flush()
         # Worker threads may be deep in compiled code, which a normal exit would wait for or break.

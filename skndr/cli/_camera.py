@@ -18,7 +18,8 @@ from .._io.folders import Source, gather, read_each
 from .._saving.camera_file import CameraFile, restorer_path
 from .._serving import as_onnx
 from .._serving.preparation import Preparation
-from .._training.priors import Training, missing_extra, trained_prior, training_obstacle
+from .._training.budget import Training, missing_extra
+from .._training.priors import trained_prior, training_obstacle
 from ._frames import stacked
 from ._outputs import check_outputs, write
 from ._runner import say, tell_of, warn
@@ -72,9 +73,7 @@ def export(options: Namespace) -> int:
     model = as_onnx(Preparation(remover, rectification), Call(), *flags)
     write({out: model}, options.overwrite)
     layout = twin.result.layout
-    shape = ", ".join(
-        map(str, (layout.channels, *layout.frame) if options.channels_first else layout.shape)
-    )
+    shape = ", ".join(map(str, layout.planes_shape if options.channels_first else layout.shape))
     say(f'Its input "frames" is {twin.result.dtype}, of shape (n, {shape}).')
     return 0
 

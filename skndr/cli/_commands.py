@@ -16,7 +16,7 @@ from joblib import effective_n_jobs
 
 from .._arrays.fitted import Call
 from .._arrays.messages import SkndrWarning
-from .._arrays.scale import sample_size
+from .._arrays.sampling import sample_size
 from .._calibration.remover.core import BatchRemover
 from .._camera.twin import Twin
 from .._io.annotations import holds_places
@@ -46,9 +46,8 @@ def blur(options: Namespace) -> int:
         own = {"photons": options.photons, "jpeg_quality": options.jpeg_quality}
         params = run.parameters(shot) | own | {"random_state": options.seed}
         twin = Twin.fit(params, shot.pixels[None], call.warn)
-        return shot.result(
-            twin.transform(shot.pixels[None], call)[0], twin.result, False, outcome.warn
-        )
+        [values] = twin.transform(shot.pixels[None], call)
+        return shot.result(values, twin.result, False, outcome.warn)
 
     return run.rewrite(blurred, "Blurred")
 
@@ -139,10 +138,8 @@ class _Run:
         options = self.options
         optics = ("d", "n0", "radius", "softness", "angle", "dof", "psf_size")
         names = (*optics, "noise_std", "srgb", "data_range")
-        given = {
-            name: getattr(options, name) for name in names if getattr(options, name) is not None
-        }
-        return {"srgb": shot.is_srgb} | given
+        given = {name: vars(options)[name] for name in names}
+        return {"srgb": shot.is_srgb} | {name: x for name, x in given.items() if x is not None}
 
     def check_nothing_stays_behind(self, way_out: str) -> None:
         """For a run that moves what the images show: copied masks and boxes would no longer fit."""
@@ -183,15 +180,12 @@ class _Run:
             if task.comparison:
                 panels = {"Input": shot.picture.pixels, label: result.picture.pixels}
                 outcome.files[task.comparison] = as_png(side_by_side(panels, result.white))
-            keeps_format = (
-                FORMATS.get(task.source.suffix.lower()) == FORMATS[task.target.suffix.lower()]
-            )
-            if keeps_format and result.is_unchanged:
-                outcome.files[task.target] = task.source.read_bytes()  # JPEG would change again
+            old, new = (FORMATS.get(path.suffix.lower()) for path in (task.source, task.target))
+            if old == new and result.is_unchanged:
+                content = task.source.read_bytes()  # JPEG would change again
             else:
-                outcome.files[task.target] = encode(
-                    result.picture, task.target, result.white, outcome.warn
-                )
+                content = encode(result.picture, task.target, result.white, outcome.warn)
+            outcome.files[task.target] = content
 
         failed = False
         for outcome in each(work, self.tasks, self.workers, self.bars):

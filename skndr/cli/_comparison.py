@@ -20,16 +20,14 @@ def side_by_side(panels: dict[str, np.ndarray], data_range: float, credit: str =
     width, height = map(max, zip(*(image.size for image in images), strict=True))
     size = max(14, width // 32)
     pitch = max(width, 5 * size) + size // 2
-    sheet = Image.new(
-        "RGB", (len(images) * pitch - size // 2, height + 2 * size * (2 if credit else 1)), "white"
-    )
+    margins = (4 if credit else 2) * size
+    sheet = Image.new("RGB", (len(images) * pitch - size // 2, height + margins), "white")
     draw = ImageDraw.Draw(sheet)
     for k, (label, image) in enumerate(zip(panels, images, strict=True)):
         sheet.paste(image, (k * pitch, 2 * size))
         draw.text((k * pitch + size // 4, size // 3), label, "black", ImageFont.load_default(size))
-    draw.text(
-        (size // 4, height + 5 * size // 2), credit, "gray", ImageFont.load_default(0.75 * size)
-    )
+    small = ImageFont.load_default(0.75 * size)
+    draw.text((size // 4, height + 5 * size // 2), credit, "gray", small)
     return sheet
 
 

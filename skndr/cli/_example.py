@@ -23,10 +23,8 @@ FILTERS, SIDE = 48, 7
 
 def write_example(folder: Path) -> None:
     phones = _phones.load_phones()
-    pictures = {
-        f"train/{y}/{k:03}.png": x
-        for k, (x, y) in enumerate(zip(phones.images, phones.target, strict=True))
-    }
+    pairs = enumerate(zip(phones.images, phones.target, strict=True))
+    pictures = {f"train/{label}/{k:03}.png": image for k, (image, label) in pairs}
     for k, (frame, label) in enumerate(zip(phones.frames, phones.frame_target, strict=True)):
         pictures[f"frames/{k:03}.png" if k < UNLABELLED else f"labelled/{label}/{k:03}.png"] = frame
     files = {folder / name: _png(pixels) for name, pixels in pictures.items()}
@@ -35,9 +33,8 @@ def write_example(folder: Path) -> None:
         raise ValueError(f"{folder} exists. Choose a new folder.")
     files[folder / "classifier.onnx"] = _classifier(phones.images, phones.target)
     save(files, overwrite=False)
-    train, frames, model = (
-        shlex.quote(str(folder / x)) for x in ("train", "frames", "classifier.onnx")
-    )
+    paths = (folder / name for name in ("train", "frames", "classifier.onnx"))
+    train, frames, model = (shlex.quote(str(path)) for path in paths)
     say(f"Wrote {folder}: digits from sharp phones, and frames from one that is out of focus. Run:")
     say(f"skndr adapt {train} {frames} --model {model} -o line")
 
@@ -50,33 +47,24 @@ def _png(pixels: np.ndarray) -> bytes:
 def _classifier(images: np.ndarray, labels: np.ndarray) -> bytes:
     """Return a small CNN that needs no PyTorch: its filters are patches of the images."""
     with needing_onnx("The example"):
-        from onnx import TensorProto, helper
+        from onnx import helper
 
         from .._serving.classifier_file import ClassifierFile
-        from .._serving.graph import Graph, Value
+        from .._serving.graph import Graph, Value, floats
 
     planes = np.moveaxis(images / np.float32(255), 3, 1)
-    patches = sliding_window_view(planes[:100, 1, 6:-6, 6:-6], (SIDE, SIDE), (1, 2)).reshape(
-        -1, SIDE, SIDE
-    )
-    contrast = patches.std(axis=(1, 2)) ** 2
-    chosen = patches[
-        np.random.default_rng(0).choice(len(patches), FILTERS, p=contrast / contrast.sum())
-    ]
-    filters = chosen - chosen.mean(axis=(1, 2), keepdims=True)
-    filters = (filters / np.linalg.norm(filters, axis=(1, 2), keepdims=True))[:, None].repeat(
-        3, axis=1
-    )
+    patches = sliding_window_view(planes[:100, 1, 6:-6, 6:-6], (SIDE, SIDE), (1, 2))
+    patches = patches.reshape(-1, SIDE, SIDE)
+    chances = patches.std(axis=(1, 2)) ** 2
+    chosen = np.random.default_rng(0).choice(len(patches), FILTERS, p=chances / chances.sum())
+    filters = patches[chosen] - patches[chosen].mean(axis=(1, 2), keepdims=True)
+    filters /= np.linalg.norm(filters, axis=(1, 2), keepdims=True)
 
-    graph = Graph(quantised=False)
-    maps = (
-        Value(graph, "images")
-        .op("Conv", filters, strides=[2, 2], kernel_shape=[SIDE, SIDE])
-        .op("Relu")
-    )
-    features = maps.op("MaxPool", kernel_shape=[7, 7], strides=[3, 3]).op("Flatten")
-    given = helper.make_tensor_value_info("images", TensorProto.FLOAT, ["n", *planes.shape[1:]])
-    out = helper.make_tensor_value_info("logits", TensorProto.FLOAT, ["n", None])
+    graph, kernels = Graph(quantised=False), filters[:, None].repeat(3, axis=1)
+    maps = Value(graph, "images").op("Conv", kernels, strides=[2, 2], kernel_shape=[SIDE, SIDE])
+    features = maps.op("Relu").op("MaxPool", kernel_shape=[7, 7], strides=[3, 3]).op("Flatten")
+    given = floats("images", ["n", *planes.shape[1:]])
+    out = floats("logits", ["n", None])
     extractor = ClassifierFile(graph.model(given, features, out).SerializeToString())
     head = LogisticRegression(max_iter=2000).fit(extractor.outputs(planes)["logits"], labels)
     model = graph.model(given, features @ head.coef_.T + head.intercept_, out)

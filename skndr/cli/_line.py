@@ -12,14 +12,15 @@ from sklearn.utils import Bunch
 from .._adaptation.reduction import reduced
 from .._adaptation.reporting.acceptance import PASSED, limits_of
 from .._adaptation.reporting.plot import picture
-from .._adaptation.reporting.report import DRIFTED, NO_DRIFT
+from .._adaptation.reporting.report import DRIFTED, NO_DRIFT, report_of
 from .._adaptation.reporting.testing import acceptance_report
-from .._adapter import DefocusAdapter, served_with_report
+from .._adapter import DefocusAdapter, line_of
 from .._arrays.formats import PLANES, Format
 from .._arrays.messages import SkndrWarning, ignore
+from .._arrays.sampling import in_batches
 from .._calibration.twin.reading import check_count
 from .._saving.camera_file import CameraFile
-from .._saving.served_file import ServedRecord
+from .._saving.served_file import ServedRecord, served_file
 from .._serving import needing_onnx
 from ..datasets import load_folder
 from ._frames import stacked
@@ -55,9 +56,12 @@ def adapt(options: Namespace) -> int:
         say(f"Adapting, from {len(train.images):,} training images and {len(frames):,} frames")
         adapter.fit(train.images, train.labels, frames, **known)
     say("Trying the served file")
-    model, report, twin = served_with_report(adapter, frames)
+    line = line_of(adapter, "skndr adapt")
+    model = served_file(line, quantised=False, channels_first=False, frames=frames)
+    # The report names the file that is served, and not the classifier within it.
+    report = report_of(line.results | {"digest": hashlib.sha256(model).hexdigest()}, line.pictures)
     files = {out / MODEL: model, out / REPORT: report.to_html().encode()}
-    write(files | CameraFile(twin, None).contents(out / CAMERA), options.overwrite)
+    write(files | CameraFile(line.twin, None).contents(out / CAMERA), options.overwrite)
     say(" ".join(map(str, report.sections["Verdict"])))
     return 0
 
@@ -78,27 +82,21 @@ def check(options: Namespace) -> int:
     if folder.target is None:
         return _check_drift(frames, record, options)
 
-    def fed(batch: np.ndarray) -> np.ndarray:
-        if record.channels_first:
-            return record.format.layout.view(batch)
-        return batch.reshape(len(batch), -1) if record.format.is_flat else batch
+    def scores(batch: np.ndarray) -> np.ndarray:
+        return file.outputs(record.format.as_input(batch, record.channels_first))["scores"]
 
     def predict(batch: np.ndarray) -> np.ndarray:
-        parts = (fed(batch[k : k + BATCH]) for k in range(0, len(batch), BATCH))
-        scores = np.concatenate([file.outputs(part)["scores"] for part in parts])
-        return np.array(file.class_names)[scores.argmax(axis=1)]
+        return np.array(file.class_names)[in_batches(scores, batch, BATCH).argmax(axis=1)]
 
     def see(frame: np.ndarray) -> np.ndarray:
-        planes = seen_by(file, fed(frame))
+        planes = seen_by(file, record.format.as_input(frame, record.channels_first))
         return picture(planes, Format.of(planes, PLANES, ignore))
 
     digest = hashlib.sha256(path.read_bytes()).hexdigest()
     results = record.results | {"digest": digest, "classes": file.class_names}
     names = [str(Path(name).relative_to(options.frames.expanduser())) for name in folder.filenames]
-    limits, labels = (
-        limits_of(options.min_accuracy, options.min_recall),
-        folder.target_names[folder.target],
-    )
+    limits = limits_of(options.min_accuracy, options.min_recall)
+    labels = folder.target_names[folder.target]
     report = acceptance_report(results, frames, record.format, labels, names, limits, predict, see)
     for line in report.section("Verdict").splitlines():
         say(line)
@@ -143,18 +141,10 @@ def _alike(folder: Bunch) -> np.ndarray:
 
 def _as_served(frames: np.ndarray, format: Format, folder: Path) -> np.ndarray:
     """Files hold their channels last, and the model may have been fitted on another layout."""
-    planes = np.moveaxis(frames.reshape(*frames.shape[:3], -1), 3, 1)
-    layout = format.layout
-    if (
-        planes.shape[1:] != (layout.channels, *layout.frame)
-        or frames.dtype.name != format.dtype.name
-    ):
+    planes, layout = np.moveaxis(frames.reshape(*frames.shape[:3], -1), 3, 1), format.layout
+    if planes.shape[1:] != layout.planes_shape or frames.dtype.name != format.dtype.name:
         raise ValueError(
             f"{folder} holds frames of {frames.shape[1:]} and {frames.dtype}, but the model takes "
             f"{layout.shape} and {format.dtype}. Give frames as that camera delivers them."
         )
-    if frames.shape[1:] == layout.shape:
-        return frames
-    batch = np.empty((len(frames), *layout.shape), frames.dtype)
-    layout.view(batch)[...] = planes
-    return batch
+    return layout.batch_of(planes)

@@ -9,7 +9,7 @@ from typing import Any
 
 from .._restoration import METHODS
 from .._restoration.network.restorer import FOR_CLASSIFIERS, WEIGHTS
-from .._training.priors import TUNING_STEPS
+from .._training.budget import TUNING_STEPS
 from .._version import __version__
 from ._camera import calibrate, export
 from ._commands import blur, estimate, restore

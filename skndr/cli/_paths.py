@@ -59,9 +59,8 @@ def plan(images: list[Source], copies: list[Source], options: Namespace) -> list
             refusal = f"another input becomes {target} too. Pass --overwrite to number them"
         if target != out and file.suffix.lower() not in FORMATS and not is_copy:
             note = f"skndr writes no such suffix, so the result is a PNG: {target.name}."
-        tasks.append(
-            Task(file, target, comparison, overwrite, refusal, note, is_contested, is_copy)
-        )
+        task = Task(file, target, comparison, overwrite, refusal, note, is_contested, is_copy)
+        tasks.append(task)
     return tasks
 
 

@@ -44,8 +44,6 @@ def _note(options: Namespace) -> Path:
 
 def _digest(options: Namespace) -> str:
     settings = {name: x for name, x in vars(options).items() if name not in INCIDENTAL}
-    settings |= {
-        "run": options.run.__name__,
-        "camera": options.camera and options.camera.read_bytes(),
-    }
+    settings["run"] = options.run.__name__
+    settings["camera"] = options.camera.read_bytes() if options.camera else None
     return hashlib.sha256(repr(sorted(settings.items())).encode()).hexdigest()

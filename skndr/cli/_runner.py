@@ -96,10 +96,8 @@ def each(
         for outcome in pool.imap(attempt, tasks):
             if not outcome.error:
                 outcome.error = _save(outcome)
-            lines = (
-                [outcome.error] if outcome.error else [f"warning: {w}" for w in outcome.warnings]
-            )
-            for line in lines:
+            warnings = [f"warning: {text}" for text in outcome.warnings]
+            for line in [outcome.error] if outcome.error else warnings:
                 say(f"skndr: {outcome.task.source}: {line}", aside=True)
             progress.update()
             yield outcome

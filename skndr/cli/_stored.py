@@ -12,7 +12,7 @@ import numpy as np
 from .._arrays.fitted import Call
 from .._arrays.formats import Format, Reading
 from .._arrays.messages import ignore
-from .._arrays.single import in_type
+from .._arrays.pictures import in_type
 from .._camera.effects import View
 from .._camera.rectification import Rectification
 from .._camera.twin import Twin

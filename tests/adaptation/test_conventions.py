@@ -23,17 +23,7 @@ from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
-from line import (
-    BALANCED,
-    FRAMES,
-    ITEMS,
-    LABELS,
-    X,
-    Y,
-    adapter,
-    after_features,
-    contrast,
-)
+from line import BALANCED, FRAMES, ITEMS, LABELS, X, Y, adapter, after_features, contrast
 
 pytestmark = pytest.mark.filterwarnings("ignore:The camera wipes out", "ignore:.*forecast to lower")
 FLAT, RANDOM_Y = X[:120].reshape(120, -1), np.random.default_rng(0).integers(3, size=120)

@@ -11,9 +11,9 @@ from skndr import CalibrationWarning, InputWarning, calibrate
 from skndr._arrays.images import Images
 from skndr._arrays.scale import Scale
 from skndr._calibration.twin.obstructions import Obstructions
-from skndr._calibration.view.finding import by_spectra
-from skndr._calibration.view.placement import Placement, find_placement
-from skndr._calibration.view.registration import register
+from skndr._calibration.twin.placement import Placement, find_placement
+from skndr._calibration.twin.registration import register
+from skndr._calibration.twin.view import by_spectra
 from skndr.datasets import load_tools
 
 TOOLS = load_tools()

@@ -14,11 +14,7 @@ torch = pytest.importorskip("torch", reason="needs the train extra")
 from onnx import load_from_string, numpy_helper  # noqa: E402
 from torch import nn  # noqa: E402
 
-from examples.weights import (  # noqa: E402
-    perceptual,
-    teachers,
-    winograd,
-)
+from examples.weights import perceptual, teachers, winograd  # noqa: E402
 from examples.weights.__main__ import main  # noqa: E402
 from examples.weights.scenes import Studio  # noqa: E402
 

@@ -27,6 +27,10 @@ class Decoding:
     #: A single probability or logit is that of the second class. Indices count the sorted classes.
     kind: str = LOGITS
 
+    @property
+    def has_scores(self) -> bool:
+        return self.kind in (PROBABILITIES, LOGITS)
+
     def answers(self, values: np.ndarray) -> np.ndarray:
         if self.kind_of(values) == LABELS:
             return values.ravel()
@@ -94,17 +98,14 @@ def best_decoding(
     """Return the reading with the best balanced accuracy, and that accuracy."""
     options = [x for part, values in tables.items() for x in _decodings(part, values, classes)]
     if scores_only:
-        options = [x for x in options if x.kind in (PROBABILITIES, LOGITS)]
+        options = [x for x in options if x.has_scores]
     if not options:
         raise ValueError(_mismatch(next(iter(tables.values())), classes))
     _, numbers, counts = np.unique(y, return_inverse=True, return_counts=True)
     hits = (x.answers(tables[x.part]) == y for x in options)
     rights = [float(np.mean(np.bincount(numbers, own) / counts)) for own in hits]
     # Of equally good readings, one with scores tells more than one with labels.
-    ranks = [
-        (right, x.kind in (PROBABILITIES, LOGITS)) for right, x in zip(rights, options, strict=True)
-    ]
-    best = ranks.index(max(ranks))
+    best = max(range(len(options)), key=lambda k: (rights[k], options[k].has_scores))
     return options[best], rights[best]
 
 
@@ -149,11 +150,8 @@ def _decodings(part: Any, values: np.ndarray, classes: np.ndarray) -> Iterator[D
         return
     count = max(columns, 2)
     # Whole numbers name the columns themselves, and y need not hold them all.
-    if (
-        len(classes) != count
-        and classes.dtype.kind in "iu"
-        and set(classes.tolist()) <= set(range(count))
-    ):
+    are_numbers = classes.dtype.kind in "iu" and set(classes.tolist()) <= set(range(count))
+    if len(classes) != count and are_numbers:
         classes = np.arange(count)
     if count == len(classes):
         if values.min() >= 0 and values.max() <= 1:

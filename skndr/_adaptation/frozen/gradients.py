@@ -1,11 +1,12 @@
 """A frozen model as logits through which gradients flow."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .decoding import LOGITS, PROBABILITIES, Decoding, parts_of
+from .decoding import PROBABILITIES, Decoding, parts_of
 from .running import forward
 
 
@@ -23,11 +24,9 @@ class Logits:
         import torch
 
         count = self.batch or len(planes)
-        padded = (
-            planes[torch.arange(-(-len(planes) // count) * count) % len(planes)]
-            if self.batch
-            else planes
-        )
+        padded = planes
+        if self.batch:  # repeats fill up its last batch
+            padded = planes[torch.arange(math.ceil(len(planes) / count) * count) % len(planes)]
         outputs = (forward(module, self.gain * x) for x in padded.split(count))
         parts = [self._scores(x).reshape(count, -1) for x in outputs]
         values = torch.cat(parts)[: len(planes)].float()
@@ -48,7 +47,7 @@ class Logits:
         """Return whether there are gradients. A module that is quantised or detaches has none."""
         import torch
 
-        if self.decoding.kind not in (LOGITS, PROBABILITIES):
+        if not self.decoding.has_scores:
             return False
         with torch.inference_mode(False), torch.enable_grad():
             given = torch.tensor(planes, requires_grad=True)

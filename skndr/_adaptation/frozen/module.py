@@ -66,7 +66,7 @@ class FrozenModule(FrozenNetwork):
         from ..._serving.whole_file import ServedClassifier
         from ..._training.module_file import module_as_onnx
 
-        shape, part = (format.layout.channels, *format.layout.frame), self.decoding.part
+        shape, part = format.layout.planes_shape, self.decoding.part
         values = self.tables_of_planes(np.full((1, *shape), 0.5, np.float32))[part]
         model = module_as_onnx(self.module, lambda x: parts_of(x)[part], shape, self.batch)
         gives_logits = self.decoding.kind_of(values) == LOGITS

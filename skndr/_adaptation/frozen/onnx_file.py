@@ -8,14 +8,14 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from onnx import TensorProto, helper
+from onnx import helper
 
 from ..._arrays.formats import Format, Reading
 from ..._arrays.messages import Message, ignore
 from ..._restoration.network.runtime import run
 from ..._serving.classifier_file import ClassifierFile
 from ..._serving.feed import COLOURS, SCALES, Feed
-from ..._serving.graph import Graph, Value
+from ..._serving.graph import Graph, Value, floats
 from ..._serving.whole_file import ServedClassifier
 from ..training_set import TrainingSet
 from .classifier import FrozenNetwork
@@ -51,7 +51,7 @@ class FrozenOnnx(FrozenNetwork):
     ) -> "FrozenOnnx":
         """Settle how it is fed and read, by what names the most sharp images rightly."""
         format = Format.of(data.batch, reading, ignore)
-        shape, (images, y) = (format.layout.channels, *format.layout.frame), data.examples()
+        shape, (images, y) = format.layout.planes_shape, data.examples()
         orders = _class_orders(given.get("classes") or file.class_names, np.unique(data.labels))
         reading = reading._replace(data_range=format.scale.white)
         if not (feeds := list(_feeds(file.shape, shape, given))):
@@ -82,6 +82,11 @@ class FrozenOnnx(FrozenNetwork):
         other.frame, other.shape = frame, (self.shape[0], *frame)
         return other
 
+    def with_feed(self, feed: Feed) -> "FrozenOnnx":
+        other = copy.copy(self)
+        other.feed = feed
+        return other
+
     @property
     def class_names(self) -> list[str]:
         """Labels that only number the outputs leave them the file's own names."""
@@ -98,16 +103,13 @@ class FrozenOnnx(FrozenNetwork):
         from ..._training.module_file import onnx_as_module
 
         batch, graph = self.file.shape[0], Graph(quantised=False)
-        planes = format.images(data.batch[np.arange(batch or 3) % len(data)]).read(np.dtype("f4"))
-        given = helper.make_tensor_value_info(
-            "planes", TensorProto.FLOAT, [batch or "n", *self.shape]
-        )
+        planes = format.images(data.batch[np.arange(batch or 3) % len(data)]).read(np.float32)
+        given = floats("planes", [batch or "n", *self.shape])
         model = self.served(format).after(Value(graph, "planes"), self.shape, given)
         scores = self.decoding.probabilities(self.tables_of_planes(planes)[self.decoding.part])
         module = onnx_as_module(model, planes, scores)
-        logits = Logits(
-            Decoding(self.decoding.classes, None, PROBABILITIES), data.class_labels[:, 0], 1, batch
-        )
+        decoding = Decoding(self.decoding.classes, None, PROBABILITIES)
+        logits = Logits(decoding, data.class_labels[:, 0], 1, batch)
         has_gradients = module is not None and logits.flow_through(module, planes)
         return functools.partial(logits, module) if has_gradients else None
 
@@ -121,13 +123,14 @@ class FrozenOnnx(FrozenNetwork):
     ) -> list["_Attempt"]:
         """Return how each feed that runs fares, from the best down."""
         attempts, failure = [], None
-        for self.feed in feeds:
+        for feed in feeds:
             try:
-                tables = {k: x for k, x in self.tables(images).items() if x.dtype.kind == "f"}
+                outputs = self.with_feed(feed).tables(images)
             except Exception as error:  # ONNX Runtime's errors have no common base
                 failure = failure or " ".join(str(error).split())[:200]
                 continue
-            attempts += [_Attempt.of(self.feed, tables, y, order) for order in orders if tables]
+            tables = {key: x for key, x in outputs.items() if x.dtype.kind == "f"}
+            attempts += [_Attempt.of(feed, tables, y, order) for order in orders if tables]
         if not attempts:
             raise ValueError(
                 "The ONNX file is no classifier of these images: it gives no row of scores for "
@@ -212,6 +215,6 @@ def _class_orders(names: list[Any] | None, labels: np.ndarray) -> list[np.ndarra
 def _feeder(feed: Feed, shape: tuple[int, ...]) -> bytes:
     """Return the feed as a model of its own, so that Python and a served file feed alike."""
     graph = Graph(quantised=False)
-    given = helper.make_tensor_value_info("inputs", TensorProto.FLOAT, ["n", *shape])
-    out = helper.make_tensor_value_info("fed", TensorProto.FLOAT, None)
+    given = floats("inputs", ["n", *shape])
+    out = floats("fed", None)
     return graph.model(given, feed.applied(Value(graph, "inputs"), shape), out).SerializeToString()

@@ -15,6 +15,8 @@ PASSED, FAILED, UNDECIDED = "passed", "failed", "undecided"
 MIN_ACCURACY, MIN_RECALL = 0.95, 0.9
 #: No more frames than this are asked for.
 MOST_FRAMES = 100_000
+#: The least accuracy, and the least recall of each class.
+Limits = tuple[float | None, float | None]
 
 
 @dataclass(frozen=True)
@@ -55,13 +57,8 @@ class Acceptance:
 
     @classmethod
     def of(
-        cls,
-        answers: Answers,
-        names: Sequence[str],
-        classes: Sequence[str],
-        limits: tuple[float | None, float | None],
+        cls, answers: Answers, names: Sequence[str], classes: Sequence[str], limits: Limits
     ) -> "Acceptance":
-        """``limits`` are the least accuracy and the least recall of each of the ``classes``."""
         if answers.kind == REGRESSOR:
             return cls(answers, names, [])
         (accuracy, recall), rates = limits, answers.by_class()
@@ -83,9 +80,7 @@ class Acceptance:
         return min(max(whole, sum(classes)), MOST_FRAMES)
 
 
-def limits_of(
-    min_accuracy: float | None, min_recall: float | None
-) -> tuple[float | None, float | None]:
+def limits_of(min_accuracy: float | None, min_recall: float | None) -> Limits:
     if min_accuracy is None and min_recall is None:
         return MIN_ACCURACY, MIN_RECALL
     for name, limit in ("min_accuracy", min_accuracy), ("min_recall", min_recall):

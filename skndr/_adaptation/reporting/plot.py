@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._arrays.fitted import Call
 from ..._arrays.formats import Format
-from ..._arrays.scale import sample
+from ..._arrays.sampling import sample
 from ..._camera.optics.description import blur_in_words
 from ..._camera.twin import Twin
 from ..._serving.preparation import Preparation
@@ -71,7 +71,7 @@ def plot_twin(twin: Twin, shown: dict[str, np.ndarray]) -> Any:
         axis.imshow(pixels, cmap="gray", vmin=0, vmax=255)
         axis.set(title=title, xticks=[], yticks=[])
     optics = twin.camera.blur.optics
-    radii = optics.radius(np.arange(optics.shape[0])[:, None], np.arange(optics.shape[1]))
+    radii = optics.radii()
     colours = axes[-1].imshow(radii, vmin=0, vmax=max(radii.max(), 1) * 1.1)
     axes[-1].set(title="Blur", xlabel=blur_in_words(optics), xticks=[], yticks=[])
     figure.colorbar(colours, ax=axes[-1], label="Radius, pixels")

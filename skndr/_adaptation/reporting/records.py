@@ -24,15 +24,14 @@ def record_of(
 ) -> dict[str, Any]:
     """Return the results that say when, with what and on what an adapter was fitted."""
     packages = [f"{name} {metadata.version(name)}" for name in PACKAGES]
+    versions = [f"skndr {__version__}", *packages, f"Python {platform.python_version()}"]
     sets = [x for x in (frames, labelled) if x is not None]
     # A training image could be mistaken for a test frame only if they have one size.
     sets += [images] if not sets or images[0].size == sets[0][0].size else []
     unlabelled = 0 if frames is None or frames is labelled else len(frames)
     return {
         "date": datetime.date.today().isoformat(),
-        "versions": ", ".join(
-            [f"skndr {__version__}", *packages, f"Python {platform.python_version()}"]
-        ),
+        "versions": ", ".join(versions),
         "counts": {"images": len(images), "frames": unlabelled},
         "learned": np.unique(np.concatenate([fingerprints(x) for x in sets])),
     }
@@ -40,9 +39,8 @@ def record_of(
 
 def fingerprints(images: Iterable[np.ndarray]) -> np.ndarray:
     """Return 64 bits for each image, which its file's name and format do not change."""
-    digests = (
-        hashlib.sha256(np.ascontiguousarray(x, np.float32).data).digest()[:8] for x in images
-    )
+    pixels = (np.ascontiguousarray(image, np.float32) for image in images)
+    digests = (hashlib.sha256(x.data).digest()[:8] for x in pixels)
     return np.frombuffer(b"".join(digests), "<u8")
 
 

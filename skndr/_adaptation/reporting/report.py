@@ -111,10 +111,12 @@ def _record(results: Mapping[str, Any], test: Acceptance | None) -> Block:
     rows = {"Tested on": datetime.date.today().isoformat()} if test else {}
     rows |= {"Fitted on": results["date"], "Versions": results["versions"]}
     rows["Model's SHA-256"] = results["digest"]
-    rows["Learned from"] = counts and (
-        f"{counts['images']:,} training images, {counts['frames']:,} unlabelled frames and "
-        f"{results['labelled']:,} labelled frames"
-    )
+    rows["Learned from"] = NOT_RECORDED
+    if counts:
+        rows["Learned from"] = (
+            f"{counts['images']:,} training images, {counts['frames']:,} unlabelled frames and "
+            f"{results['labelled']:,} labelled frames"
+        )
     rows["What is done"] = STRATEGIES[results["strategy"]].words
     if results["rectifies"]:
         rows["What is done"] += " Frames are brought to the old camera's view and light."
@@ -128,14 +130,11 @@ def _confusion(confusion: Mapping[str, Any], source: str, kind: str) -> list[Blo
         text = f"A row is the true class, and a column the answer. The counts are {source}."
         return [text, [["", *names], *rows]]
     np.fill_diagonal(counts, 0)
-    commonest = np.argsort(-counts, axis=None, kind="stable")[
-        : min(MOST_ROWS, np.count_nonzero(counts))
-    ]
+    most = min(MOST_ROWS, np.count_nonzero(counts))
+    commonest = np.argsort(-counts, axis=None, kind="stable")[:most]
     pairs = zip(*np.unravel_index(commonest, counts.shape), strict=True)
-    table = [
-        ["True class", "Answer", "Count"],
-        *([names[i], names[j], str(counts[i, j])] for i, j in pairs),
-    ]
+    table = [["True class", "Answer", "Count"]]
+    table += [[names[i], names[j], str(counts[i, j])] for i, j in pairs]
     return [f"Of {len(names)} classes, these are confused most. The counts are {source}.", table]
 
 

@@ -1,10 +1,10 @@
 """What an adapter keeps of its trials, in plain values: for the forecast and for the report."""
 
-import math
 from typing import Any
 
 import numpy as np
 
+from ..._arrays.sampling import in_batches
 from ..._camera.effect import declared
 from ..._camera.effects import Blur, Lighting, View
 from ..._camera.model import Camera
@@ -70,10 +70,8 @@ def _proven(situation: Situation) -> list[str]:
             values |= {"homography": resizing(*frames), "frame_shape": frames[1]}
         without = Twin(Camera.of(values, twin.camera.frame), twin.format, 0)
         rng, real = settings.stream("check"), situation.frames.unlabelled
-        if (
-            misfit_of(without, situation.data, real, rng, settings.call)
-            > situation.check.misfit + PROOF
-        ):
+        misfit = misfit_of(without, situation.data, real, rng, settings.call)
+        if misfit > situation.check.misfit + PROOF:
             proven.append(kind.heading)
     return proven
 
@@ -89,9 +87,12 @@ def _refocused(situation: Situation) -> float:
     camera, held_out, settings = situation.twin.camera, situation.held_out, situation.settings
     camera = Camera.of(camera.values() | _in_focus(camera), camera.frame)
     twin, rng = Twin(camera, situation.twin.format, 0), settings.stream("refocused")
-    parts = np.array_split(held_out.images, math.ceil(len(held_out.images) / situation.studio.step))
-    prepared = (situation.as_shot(shoot(twin, x, rng, settings.call), settings.call) for x in parts)
-    shots = np.concatenate([situation.data.typed(part) for part in prepared])
+
+    def prepared(images: np.ndarray) -> np.ndarray:
+        frames = shoot(twin, images, rng, settings.call)
+        return situation.data.typed(situation.as_shot(frames, settings.call))
+
+    shots = in_batches(prepared, held_out.images, situation.studio.step)
     models = situation.plain_models
     answers = held_out.judge.answers(models, [Seen.of(situation.learner, [shots])] * len(models))
     return float(answers.hits.mean())

@@ -8,7 +8,7 @@ import numpy as np
 from ..._arrays.formats import Format
 from ..answers import Answers
 from ..tasks import DETECTOR, REGRESSOR, as_values, class_names, detector_labels
-from .acceptance import Acceptance, unseen
+from .acceptance import Acceptance, Limits, unseen
 from .page import Report
 from .plot import mistakes, picture
 from .report import ReportPictures, report_of
@@ -20,7 +20,7 @@ def acceptance_report(
     format: Format,
     labels: Any,
     names: Sequence[str],
-    limits: tuple[float | None, float | None],
+    limits: Limits,
     predict: Callable[[np.ndarray], Any],
     see: Callable[[np.ndarray], np.ndarray],
 ) -> Report:

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..situation import AdapterSettings, Candidate, Situation
+from ..candidates import Candidate
+from ..situation import AdapterSettings, Situation
 from .strategy import Strategy
 
 

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from ..._training.copies import evaluating_copy
+from ..candidates import Candidate, Solution
 from ..frozen.module import FrozenModule
+from ..lessons import Lessons
 from ..schooling import Schooling
-from ..situation import AdapterSettings, Candidate, Situation, Solution
+from ..situation import AdapterSettings, Situation
 from .strategy import Strategy
 
 
@@ -30,7 +32,7 @@ class FineTune(Strategy):
         # With no rectifier before it, the trained module is served just as the old one was.
         preparation = situation.as_shot
 
-        def student(schooling: Schooling) -> ModuleStudent:
+        def student(lessons: Lessons) -> ModuleStudent:
             return ModuleStudent(evaluating_copy(model.module), logits)
 
         def solution(student: ModuleStudent) -> Solution:

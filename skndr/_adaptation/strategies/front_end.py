@@ -9,12 +9,13 @@ import numpy as np
 from ..._arrays.images import Images
 from ..._arrays.messages import AdaptationWarning, warn_user
 from ..._serving.front_end import FrontNetwork
-from ..._training.priors import missing_extra
+from ..._training.budget import missing_extra
+from ..candidates import Candidate, Solution
 from ..frozen.classifier import FrozenNetwork
 from ..learner import is_frozen
-from ..lessons import most_shots
+from ..lessons import Lessons, most_shots
 from ..schooling import Schooling
-from ..situation import AdapterSettings, Candidate, Situation, Solution
+from ..situation import AdapterSettings, Situation
 from ..tasks import CLASSIFIER, as_values, kind_of
 from ..variation import RELIT
 from .strategy import Strategy
@@ -48,8 +49,8 @@ class FrontEnd(Strategy):
         count = min(SHARP_IMAGES, most_shots(situation) // 4 + 1)
         sharp = format.images(situation.data.batch[situation.data.of_each_class(count, rng)])
 
-        def student(schooling: Schooling) -> FrontStudent:
-            relights = RELIT in situation.studio.shares(schooling.lessons.vetoed)
+        def student(lessons: Lessons) -> FrontStudent:
+            relights = RELIT in situation.studio.shares(lessons.vetoed)
             return FrontStudent(_differentiable(situation, sharp), sharp, relights, seed)
 
         def solution(student: FrontStudent) -> Solution:
@@ -68,8 +69,7 @@ def _differentiable(situation: Situation, sharp: Images) -> Callable[[Any], Any]
         return logits
 
     def probabilities(planes: np.ndarray) -> np.ndarray:
-        images = np.empty((len(planes), *format.layout.shape), np.float32)
-        format.layout.view(images)[...] = planes * format.scale.white
+        images = format.layout.batch_of(planes * format.scale.white)
         return situation.learner.probabilities(model, data.typed(images))
 
     return StandIn(probabilities, sharp, situation.settings.training)

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..situation import Candidate, Situation
+from ..candidates import Candidate
+from ..situation import Situation
 from .strategy import Strategy
 
 

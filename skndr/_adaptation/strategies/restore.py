@@ -10,9 +10,11 @@ from ..._arrays.messages import AdaptationWarning, ignore, warn_user
 from ..._calibration.remover.core import BatchRemover
 from ..._restoration import Prior
 from ..._serving import as_onnx
-from ..._training.priors import missing_extra, trained_prior, training_obstacle
+from ..._training.budget import missing_extra
+from ..._training.priors import trained_prior, training_obstacle
+from ..candidates import Candidate
 from ..learner import is_frozen
-from ..situation import Candidate, Situation
+from ..situation import Situation
 from ..tasks import CLASSIFIER
 from ..variation import PLAIN
 from .strategy import Strategy
@@ -43,9 +45,8 @@ def _can_export(candidate: Candidate) -> bool:
 def _is_worth_tuning(situation: Situation) -> bool:
     """Tuning takes minutes. Retraining wins more, and so does a front end without a teacher."""
     settings = situation.settings
-    has_no_rival = settings.strategy != "auto" or (
-        is_frozen(situation.learner.estimator) and situation.data.kind != CLASSIFIER
-    )
+    gets_no_front_end = is_frozen(situation.learner.estimator) and situation.data.kind != CLASSIFIER
+    has_no_rival = settings.strategy != "auto" or gets_no_front_end
     return settings.training.n_steps > 0 and (has_no_rival or settings.training.teacher is not None)
 
 
@@ -75,7 +76,7 @@ def _tuned(situation: Situation) -> Prior | None:
         )
         return None
     if training.teacher is None:
-        training = replace(training, teacher=getattr(situation.learner.estimator, "module", None))
+        training = training._replace(teacher=getattr(situation.learner.estimator, "module", None))
     classes = data.classes[train]
     labels = classes if data.kind == CLASSIFIER and classes.any() else None
     prior = trained_prior(images, labels, twin.camera, training)

@@ -10,10 +10,11 @@ import numpy as np
 
 from ..._arrays.progress import progress
 from ..._serving.preparation import Preparation
+from ..candidates import Candidate, Solution
 from ..learner import is_frozen
 from ..lessons import Lessons, copies_of_labelled, most_shots
 from ..rows import Rows
-from ..situation import AdapterSettings, Candidate, Situation, Solution
+from ..situation import AdapterSettings, Situation
 from ..tasks import DETECTOR
 from .strategy import Strategy
 
@@ -41,10 +42,8 @@ class Retrain(Strategy):
         return None
 
     def candidates(self, situation: Situation, rng: np.random.Generator) -> Iterator[Candidate]:
-        has_labels, is_forced = (
-            len(situation.frames.labels) > 0,
-            situation.settings.strategy != "auto",
-        )
+        has_labels = len(situation.frames.labels) > 0
+        is_forced = situation.settings.strategy != "auto"
         # A detector learns the twin's flaws as the normal, and no variation can make up for that.
         is_misled = situation.data.kind == DETECTOR and not situation.check.fits
         if is_misled and not (has_labels or is_forced):
@@ -77,33 +76,30 @@ class Retraining:
         self, situation: Situation, preparation: Preparation, rng: np.random.Generator
     ) -> None:
         self.situation, self.preparation, self.learner = situation, preparation, situation.learner
-        self.lessons = Lessons(situation, preparation, rng)
-        self.lessons.shoot(np.arange(len(situation.data)).repeat(_copies(situation)))
-        self.models = self._fold_models()
-        self.lessons.veto(situation.held_out.vetoes(preparation, self.models))
+        images = np.arange(len(situation.data)).repeat(_copies(situation))
+        self.lessons = Lessons(situation, preparation, images, rng)
+        self.solutions = self._for_each_fold()
+        self.lessons.veto(situation.held_out.vetoes(self.solutions))
         if self.lessons.were_misleading:
-            self.models = self._fold_models()
+            self.solutions = self._for_each_fold()
 
     def candidate(self) -> Candidate:
-        solutions = [Solution(self.preparation, model) for model in self.models]
-        return Candidate(solutions, self.finish, frozenset(self.lessons.vetoed))
+        return Candidate(self.solutions, self.finish, self.lessons.vetoed)
 
     def finish(self, labelled: np.ndarray) -> Solution:
         lessons, known = self.lessons, self.lessons.labelled(labelled)
         if not lessons.can_answer:
-            return Solution(self.preparation, self.learner.fitted(self._rows() + known))
-        model, said = self.models[0], None
-        for share in progress(
-            ROUNDS, "Learning from the frames", self.situation.settings.call.verbose
-        ):
-            before, said = said, lessons.classes_of(self.learner.predict(model, self._frames))
+            return self._fitted(self._rows() + known)
+        solution, said, verbose = self.solutions[0], None, self.situation.settings.call.verbose
+        for share in progress(ROUNDS, "Learning from the frames", verbose):
+            before, said = said, lessons.said(solution.model, self._frames)
             if before is not None and np.mean(said != before) <= SETTLED:
                 break
-            answered = lessons.answered(model, self._frames, share)
-            model = self.learner.fitted(self._aligned(said) + known + answered)
+            answered = lessons.answered(solution.model, self._frames, said, share)
+            solution = self._fitted(self._aligned(said) + known + answered)
             if not (len(answered) or self._has_features):
                 break
-        return Solution(self.preparation, model)
+        return solution
 
     @functools.cached_property
     def _frames(self) -> np.ndarray:
@@ -120,9 +116,12 @@ class Retraining:
             return self.lessons.shots
         return self.learner.sharp + self.lessons.shots
 
-    def _fold_models(self) -> list[Any]:
+    def _for_each_fold(self) -> list[Solution]:
         rows, folds = self._rows(), self.situation.held_out.folds
-        return [self.learner.fitted(rows[np.isin(rows.images, train)]) for train, _ in folds]
+        return [self._fitted(rows[np.isin(rows.images, train)]) for train, _ in folds]
+
+    def _fitted(self, rows: Rows) -> Solution:
+        return Solution(self.preparation, self.learner.fitted(rows))
 
     def _aligned(self, said: np.ndarray) -> Rows:
         """Return the rows, with the shots' features moved to where the frames' lie."""

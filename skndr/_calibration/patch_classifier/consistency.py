@@ -2,8 +2,7 @@
 
 import math
 
-import numpy as np
-
+from ..._arrays.sampling import at_random
 from ..._camera.optics.zones import Optics
 from .. import thresholds as limit
 from ..geometry import ANY_PLANE
@@ -28,12 +27,11 @@ def images_disagree(evidence: Evidence, chosen: Optics) -> bool:
         return False
     # A faint blur that they all share is no disagreement, even where it is left.
     common = max(chosen, evidence.plane, key=evidence.patch_scores.gain)
-    asked, outliers = np.random.default_rng(0).permutation(n)[:MOST_ASKED], 0
+    asked, outliers = at_random(n, MOST_ASKED), 0
     for k in asked:
         # As if it were the only image.
-        own = patch_logs.radii.part(
-            patch_logs.images == k, math.sqrt(scenes.count) / scenes.shares[k]
-        )
+        scale = math.sqrt(scenes.count) / scenes.shares[k]
+        own = patch_logs.radii.part(patch_logs.images == k, scale)
         enough = max(limit.OUTLIER_GAIN * own.weight, limit.LEAST_CONTRADICTION)
         if _is_beaten(own, common, enough, limit.OUTLIER_SHARE):
             outliers += 1

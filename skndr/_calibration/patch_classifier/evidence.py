@@ -9,8 +9,7 @@ from ..._camera.optics.zones import Optics
 from .. import thresholds as limit
 from ..geometry import nominal_radius
 from ..problem import Problem
-from . import network as patch_classifier
-from . import planes
+from . import network, planes
 from .log_likelihoods import PatchLogLikelihoods
 from .radius_map import radius_map
 from .radius_scores import RADII, RadiusScores
@@ -35,9 +34,8 @@ class Evidence:
         #: The gain in log-likelihood if each patch had a radius of its own.
         self.most = self.patch_scores.greatest_gain()
         #: The largest radius that it can tell from others.
-        self.reach = min(
-            max(self.patch_scores.sides.max() / 4, patch_classifier.MAX_RADIUS), planes.MAX_RADIUS
-        )
+        visible = max(self.patch_scores.sides.max() / 4, network.MAX_RADIUS)
+        self.reach = min(visible, planes.MAX_RADIUS)
         self._is_large = min(problem.optics.shape) >= SMALL_FRAME
 
     @functools.cached_property

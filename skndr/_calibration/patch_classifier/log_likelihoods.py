@@ -11,7 +11,7 @@ from scipy import interpolate
 
 from ..._restoration.network.runtime import shipped
 from ..cutting import cut, patch_corners
-from . import network as patch_classifier
+from . import network
 from .radius_scores import RADII, RadiusScores
 from .scenes import Scenes
 from .spots import Spots
@@ -22,12 +22,12 @@ MOST_PATCHES, MOST_BATCH_PATCHES, OVERLAP = 200, 640, 0.65
 #: since a scene may be soft in itself. A sharp one all but refutes a blur.
 SOFTER, ASTRAY = 0.2, 0.03
 #: From this class up a patch holds too few blur spots to tell their size.
-COARSE = patch_classifier.CLASSES - 4
+COARSE = network.CLASSES - 4
 #: On a reduced copy the classes below this count as one, since the copy before tells them apart.
 FINE = 10
 #: A patch tells of the spot only from the class VISIBLE up. On a reduced copy it does so from LARGE
 #: up, since finer copies show smaller spots better.
-VISIBLE, LARGE = patch_classifier.class_position(np.array([1.5, 6.0])).astype(int)
+VISIBLE, LARGE = network.class_position(np.array([1.5, 6.0])).astype(int)
 #: Grain can pass for sharp texture. So a patch counts half at this share of the images' variance.
 BLANK = 0.04
 LARGEST_FACTOR = 32
@@ -45,30 +45,27 @@ class PatchLogLikelihoods:
     @classmethod
     def of(cls, scenes: Scenes) -> "PatchLogLikelihoods":
         n, *frame = scenes.grey.shape
-        parts, images, spots, light = [], [], np.zeros(len(patch_classifier.Spot)), np.zeros(2)
+        parts, images, spots, light = [], [], np.zeros(len(network.Spot)), np.zeros(2)
         weight, blank = 0.0, BLANK * scenes.grey.var() + 1e-12
         most = MOST_PATCHES if n == 1 else MOST_BATCH_PATCHES
         for copy, factor, side in _views(scenes):
             corners = patch_corners(copy.grey.shape, side, most, OVERLAP)
             patches, weights = cut(copy.grey, corners, side), copy.weights(corners, side)
-            logs = patch_classifier.log_likelihoods(shipped("patch_classifier"), patches)
-            radius_logs, variance = logs[:, patch_classifier.RADIUS], patches.var((1, 2))
+            logs = network.log_likelihoods(shipped("patch_classifier"), patches)
+            radius_logs, variance = logs[:, network.RADIUS], patches.var((1, 2))
             trusted = weights * variance / (variance + blank)
             has_next = min(copy.grey.shape[1:]) >= 2 * side - 1
             scores = robust(radius_logs, has_next, is_reduced=factor > 1) @ _interpolation(factor)
             scores = trusted[:, None] * allowing_for_focus(scores, frame)
-            centres = factor * (
-                corners[:, 1:] + patch_classifier.detail_centres(patches, patch_classifier.TAPER)
-            )
-            parts.append(
-                RadiusScores(centres, np.full(len(corners), factor * side), scores, weights)
-            )
+            centres = factor * (corners[:, 1:] + network.detail_centres(patches, network.TAPER))
+            sides = np.full(len(corners), factor * side)
+            parts.append(RadiusScores(centres, sides, scores, weights))
             images.append(corners[:, 0])
             blurred = _relative(radius_logs)[:, VISIBLE if factor == 1 else LARGE :]
-            trusted *= blurred.sum(axis=1) / patch_classifier.CLASSES
+            trusted *= blurred.sum(axis=1) / network.CLASSES
             weight += trusted.sum()
-            spots += trusted @ np.log(_relative(logs[:, patch_classifier.SPOT]) + ASTRAY)
-            light += trusted @ np.log(_relative(logs[:, patch_classifier.LIGHT]) + ASTRAY)
+            spots += trusted @ np.log(_relative(logs[:, network.SPOT]) + ASTRAY)
+            light += trusted @ np.log(_relative(logs[:, network.LIGHT]) + ASTRAY)
         radii = RadiusScores.joined(parts)
         return cls(radii, np.concatenate(images), Spots(spots, light[1] - light[0], weight))
 
@@ -81,7 +78,7 @@ def robust(logs: np.ndarray, has_next: bool, is_reduced: bool = False) -> np.nda
     if has_next:  # the next copy tells these radii apart
         logs[:, COARSE:] = logs[:, COARSE:].max(axis=1, keepdims=True)
     own = _relative(logs)
-    softer = np.cumsum(own[:, ::-1], axis=1)[:, ::-1] / np.arange(patch_classifier.CLASSES, 0, -1)
+    softer = np.cumsum(own[:, ::-1], axis=1)[:, ::-1] / np.arange(network.CLASSES, 0, -1)
     return np.log((1 - SOFTER - ASTRAY) * own + SOFTER * softer + ASTRAY)
 
 
@@ -96,7 +93,7 @@ def allowing_for_focus(scores: np.ndarray, frame: list[int]) -> np.ndarray:
 def _views(scenes: Scenes) -> Iterator[tuple[Scenes, int, int]]:
     """Yield each copy that is judged, the factor by which it is reduced, and its patches' side."""
     shorter, factor = min(scenes.grey.shape[1:]), 1
-    sides = [side for side in patch_classifier.SIDES if side <= shorter]
+    sides = [side for side in network.SIDES if side <= shorter]
     for side, larger in itertools.pairwise(sides):
         if shorter <= PATCHES_ACROSS * larger:
             yield scenes, factor, side
@@ -118,10 +115,6 @@ def _interpolation(factor: int) -> np.ndarray:
 
     It is a spline, since a broken line would have its peaks only at the classes themselves.
     """
-    spline = interpolate.CubicSpline(
-        np.arange(patch_classifier.CLASSES),
-        np.eye(patch_classifier.CLASSES),
-        axis=1,
-        bc_type="clamped",
-    )
-    return spline(patch_classifier.class_position(RADII / factor))
+    classes = np.arange(network.CLASSES)
+    spline = interpolate.CubicSpline(classes, np.eye(len(classes)), axis=1, bc_type="clamped")
+    return spline(network.class_position(RADII / factor))

@@ -4,6 +4,7 @@ from enum import IntEnum
 
 import numpy as np
 
+from ..._arrays.sampling import in_batches
 from ..._numerics.elementary import arcsinh
 from ..._restoration.network.runtime import run
 
@@ -64,9 +65,7 @@ def features(patches: np.ndarray) -> np.ndarray:
 
 def log_likelihoods(model: bytes, patches: np.ndarray) -> np.ndarray:
     """Return (n, OUTPUTS) log-likelihoods, each part of a row up to a constant."""
-    step = 2**17 // patches[0].size
-    parts = (patches[k : k + step] for k in range(0, len(patches), step))
-    return np.concatenate([run(model, features(part)) for part in parts])
+    return in_batches(lambda part: run(model, features(part)), patches, 2**17 // patches[0].size)
 
 
 def detail_centres(patches: np.ndarray, taper: float) -> np.ndarray:

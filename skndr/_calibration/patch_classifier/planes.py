@@ -84,9 +84,8 @@ def _scan(radius_scores: RadiusScores, optics: Optics, unknowns: Unknowns) -> Op
     """Return the best camera on a grid."""
     defocus = np.geomspace(1, MAX_RADIUS, 28) / RADIUS_PER_RADIAN
     # The smallest copy that holds a patch sets the largest radius that can be told from others.
-    defocus = defocus[
-        : 1 + np.searchsorted(defocus, radius_scores.sides.max() / 4 / RADIUS_PER_RADIAN)
-    ]
+    largest = radius_scores.sides.max() / 4 / RADIUS_PER_RADIAN
+    defocus = defocus[: 1 + np.searchsorted(defocus, largest)]
     vectors = grid(optics, unknowns.free, 13, defocus)
     return placed(optics, _best(radius_scores, optics, vectors, unknowns), unknowns.free)
 

@@ -8,7 +8,7 @@ import numpy as np
 from ..._camera.optics.psf import RADIUS_PER_RADIAN
 from ..._camera.optics.zones import Optics
 from ..._numerics.elementary import arcsinh
-from . import network as patch_classifier
+from . import network
 
 #: Scores are tabulated at even steps of arcsinh(radius / KNEE): 1% apart, for all but tiny radii.
 KNEE, SPACING = 1.5, 0.01
@@ -47,7 +47,7 @@ class RadiusScores:
 
     @functools.cached_property
     def _points(self) -> np.ndarray:
-        return patch_classifier.points(self.centres, self.sides)
+        return network.points(self.centres, self.sides)
 
     def zones(self, optics: Optics) -> np.ndarray:
         """Return (2, patches): the mean of a camera's zones in each patch, and their variance."""

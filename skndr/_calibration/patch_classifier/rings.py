@@ -64,9 +64,8 @@ def measure_rings(scenes: Scenes, srgb: bool, largest: int) -> RadiusScores:
         correlations = _correlations(_profiles(patches, padded), side, padded)
         scores = -np.log1p(-0.9 * correlations * np.abs(correlations))
         place, known = RADII / factor, RADII[: scores.shape[1]]
-        resolved = np.minimum(
-            RANGE if factor == 1 else REDUCED_RANGE, [np.inf, np.inf, side / 4.8, side / 3.4]
-        )
+        fades = RANGE if factor == 1 else REDUCED_RANGE
+        resolved = np.minimum(fades, [np.inf, np.inf, side / 4.8, side / 3.4])
         scores *= weights[:, None] * np.interp(known, resolved, (0, 1, 1, 0))
         table = np.array([np.interp(place, known, row) for row in scores])
         centres = factor * (corners[:, 1:] + detail_centres(patches, taper=4))

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._arrays.pyramid import reduced
+from ..._arrays.sampling import at_random
 from ..fourier import centred, periodograms
 from ..thresholds import FEWEST_IMAGES, SAME_SCENE
 
@@ -26,8 +27,7 @@ class Scenes:
     def of(cls, images: np.ndarray, pixels: int) -> "Scenes":
         """Take about so many pixels of (n, channels, rows, cols) images."""
         count = int(np.clip(pixels // math.prod(images.shape[2:]), FEWEST, MOST))
-        # At random, since a batch may be sorted by class or alternate between two.
-        chosen = np.sort(np.random.default_rng(0).permutation(len(images))[:count])
+        chosen = np.sort(at_random(len(images), count))
         grey = images[chosen].mean(axis=1, dtype=np.float32)
         return cls(grey, 1 / _look_alikes(grey))
 

@@ -72,8 +72,8 @@ def fit_batch(params: Params, images: Images, warn: Warn, maps: bool) -> tuple[B
     complete = parameters.completed(params, images.scale)
     parameters.known_optics(complete, images.frame)  # refuses a vast blur before any image is read
     alpha = has_alpha(images, complete["srgb"] is True)
-    if params["prior"] is not None:
-        alpha &= len(params["prior"].colours) < images.shape[1]
+    if params["prior"] is not None and len(params["prior"].colours) >= images.shape[1]:
+        alpha = False
     images = images[:, :-1] if alpha else images
     planes = sampled_planes(images)
     problem = parameters.problem_of(params, planes, images.scale, maps)
@@ -139,10 +139,10 @@ def _default_method(params: Params, found: Estimate, scale: Scale, compressed: b
     everyday = optics.softness is not None or (compressed and optics.d != 0)
     trained = params["n_iter"] is None
     if refiner := parameters.refiner_in(params):
-        trained &= refiner.follows is not None
-    elif params["prior"] is not None:
+        trained = trained and refiner.follows is not None
+    elif trained and params["prior"] is not None:
         # The network would pass over a prior. That is worth it only to keep "tv" from ringing.
-        trained &= everyday and checks.is_auto(params["srgb"]) and not is_thumbnail(optics.shape)
+        trained = everyday and checks.is_auto(params["srgb"]) and not is_thumbnail(optics.shape)
     photograph = prior.srgb and len(prior.colours) in (1, 3) and not scale.signed
     return default_method(
         optics, params["boundary"], everyday=everyday, photograph=photograph, trained=trained

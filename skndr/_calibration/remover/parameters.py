@@ -111,14 +111,15 @@ def problem_of(params: Params, planes: np.ndarray, scale: Scale, maps: bool) -> 
     d, n0, angle = (
         params["radius"] is None and checks.is_auto(filled[name]) for name in ("d", "n0", "angle")
     )
-    angle &= optics.depth_map is None
+    angle = angle and optics.depth_map is None
     lens = _allows_lens(params, filled)
     softness = lens and checks.is_auto(filled["softness"])
-    srgb = checks.is_auto(filled["srgb"]) and (softness or optics.softness is not None)
+    may_be_a_lens = softness or optics.softness is not None
+    srgb = checks.is_auto(filled["srgb"]) and may_be_a_lens
     # Only the network can bear the errors of a map without ringing.
     method = METHODS.get(params["method"])
-    maps &= d and n0 and angle and (softness or optics.softness is not None)
-    maps &= not (method and method.needs_calibration) and params["n_iter"] is None
+    is_network = not (method and method.needs_calibration) and params["n_iter"] is None
+    maps = maps and d and n0 and angle and may_be_a_lens and is_network
     # Without a blur there is no focus, direction or PSF to find.
     unknowns = Unknowns(d, n0, angle, softness, srgb, maps) if d or optics.d else Unknowns()
     return Problem(

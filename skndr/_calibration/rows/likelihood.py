@@ -51,14 +51,8 @@ class RowCovariance(Likelihood):
     # A scan holds the spectra fixed, so it favours the blur that they were fitted to.
     restarts = (1.5, 2.0, 0.65)
 
-    def __init__(
-        self,
-        planes: np.ndarray,
-        problem: Problem,
-        noise_gain: float,
-        windows: Windows,
-    ) -> None:
-        self.noise, self.noise_gain, self.prior = problem.noise, noise_gain, problem.prior
+    def __init__(self, planes: np.ndarray, problem: Problem, gain: float, windows: Windows) -> None:
+        self.noise, self.noise_gain, self.prior = problem.noise, gain, problem.prior
         turned = problem.optics.axis() == 1
         self.channels = modelled_channels(planes.shape[1])
         distance = np.log1p(np.arange(planes.shape[1]))[:, None] - np.log1p(self.channels)
@@ -82,9 +76,8 @@ class RowCovariance(Likelihood):
         if self.prior is not None:
             centre, precision = self.prior.weights[self.channels].ravel(), 100 * precision
         shared = np.where(np.arange(SHARED) < COMMON, 0.0, 10.0)
-        constraints = Constraints.unbounded(
-            np.r_[np.zeros(SHARED), centre], np.diag(np.r_[shared, precision])
-        )
+        mean, precision = np.r_[np.zeros(SHARED), centre], np.r_[shared, precision]
+        constraints = Constraints.unbounded(mean, np.diag(precision))
         # No scene gains power with frequency, or loses it faster than this.
         constraints = constraints.bounded(slice(SHARED + 1, None, len(TYPICAL)), -3, 0)
         constraints = constraints.bounded(slice(SHARED + 2, None, len(TYPICAL)), -4, 1)

@@ -90,9 +90,8 @@ def _scan(planes: np.ndarray, problem: Problem, noise_gain: float) -> tuple[Fit,
         whole = finished(noisy.restarted(noisy.refine(optics, unknowns, settled), unknowns))
     if not unknowns.d or optics.psf_size is not None:
         return whole, None
-    cut = _best_psf_size(
-        model, finished(noisy.scan(replace(optics, psf_size=PAPERS_PSF_SIZE), unknowns)), unknowns
-    )
+    scanned = noisy.scan(replace(optics, psf_size=PAPERS_PSF_SIZE), unknowns)
+    cut = _best_psf_size(model, finished(scanned), unknowns)
     return whole, cut if cut.cost < whole.cost - ROUGH_CUT_PENALTY * model.count else None
 
 

@@ -60,17 +60,15 @@ class PatchLikelihood(Likelihood):
         self.tolerance = 1e-3 * self.count
         # A ring holds side * frequency values. Half are redundant, and the taper halves the rest.
         values = patches.side * patches.frequencies * 1.5 / SECTORS / 4
-        self.sigma = np.sqrt(
-            1 / values + (errors.roughness * patches.frequencies**errors.growth) ** 2
-        )
+        roughness = errors.roughness * patches.frequencies**errors.growth
+        self.sigma = np.sqrt(1 / values + roughness**2)
         self.signal_curves = _hats(np.log(patches.frequencies), np.log(SIGNAL_KNOTS))
         self.noise_curves = _hats(patches.frequencies, NOISE_KNOTS)[1:]
         self._last: tuple[object, tuple[np.ndarray, ...]] = None, ()
         self.shape = EXPONENT * self.x
         if problem.prior is not None:
-            self.shape = np.log(
-                problem.prior.spectrum(*[patches.frequencies / math.sqrt(2)] * 2)[0]
-            )
+            diagonal = patches.frequencies / math.sqrt(2)
+            self.shape = np.log(problem.prior.spectrum(diagonal, diagonal)[0])
 
     def own_constraints(self) -> Constraints:
         # The spectra share their errors, so the priors' weight grows with their number.
@@ -78,9 +76,8 @@ class PatchLikelihood(Likelihood):
         steps = np.diff(np.eye(len(NOISE_KNOTS)), axis=0)[:, 1:]
         bends = np.diff(np.eye(len(SIGNAL_KNOTS)), 2, axis=0)
         precision[NOISE, NOISE] = 0.1 * steps.T @ steps
-        precision[SIGNAL, SIGNAL] = 0.1 * bends.T @ bends + self.errors.stiffness * (
-            np.eye(len(SIGNAL_KNOTS)) - 0.99 / len(SIGNAL_KNOTS)
-        )
+        level = np.eye(len(SIGNAL_KNOTS)) - 0.99 / len(SIGNAL_KNOTS)
+        precision[SIGNAL, SIGNAL] = 0.1 * bends.T @ bends + self.errors.stiffness * level
         return Constraints.unbounded(np.zeros(SIGNAL.stop), self.count * precision)
 
     def start(self) -> np.ndarray:
@@ -150,15 +147,13 @@ class PatchLikelihood(Likelihood):
         # A spectrum lost in noise may claim any sharp power: the cap keeps it from ruling the mean.
         sharp = np.minimum(sharp, np.quantile(sharp, 0.9, axis=0))
         mean = np.log(gains @ np.exp(sharp) / self.count + 1e-12)
-        terms = spectrum_terms(*[self.patches.frequencies / math.sqrt(2)] * 2)[:3]
-        precision = SPREAD[:3] ** -2 / 10
+        diagonal = self.patches.frequencies / math.sqrt(2)
+        terms, precision = spectrum_terms(diagonal, diagonal)[:3], SPREAD[:3] ** -2 / 10
         weights = np.zeros((powers.shape[1], len(TYPICAL)))
-        weights[:, :3] = np.linalg.solve(
-            terms @ terms.T + np.diag(precision), terms @ mean + precision * TYPICAL[:3]
-        )
-        energy = (
-            np.einsum("p,pck,pk->c", gains, powers, share * self.patches.frequencies**2) + 1e-20
-        )
+        normal = terms @ terms.T + np.diag(precision)
+        weights[:, :3] = np.linalg.solve(normal, terms @ mean + precision * TYPICAL[:3])
+        energy = np.einsum("p,pck,pk->c", gains, powers, share * self.patches.frequencies**2)
+        energy += 1e-20
         weights[:, 0] += np.log(energy / energy[0]).clip(-9, 0)
         return weights
 
@@ -178,10 +173,7 @@ class PatchLikelihood(Likelihood):
         for node, weight in zip(SPREAD_NODES, SPREAD_WEIGHTS / SPREAD_WEIGHTS.sum(), strict=True):
             place = table_position(optics.d * (optics.focus - zones + node * spread), len(table))
             index, fraction = place.astype(int), (place % 1)[:, None]
-            below, above = (
-                table[index, self.patches.sectors],
-                table[index + 1, self.patches.sectors],
-            )
+            below, above = (table[index + k, self.patches.sectors] for k in (0, 1))
             total += weight * (below + fraction * (above - below))
         return np.log(total)
 
@@ -201,15 +193,8 @@ class PatchLikelihood(Likelihood):
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         signal = self._signal(blur, theta)
         noise = np.exp(theta[LOG_VARIANCE] + theta[NOISE] @ self.noise_curves)
-        return fit_each(
-            self.logs,
-            signal,
-            noise,
-            self.x,
-            self.sigma,
-            np.array(self.errors.own),
-            self.errors.tails,
-        )
+        precision, tails = np.array(self.errors.own), self.errors.tails
+        return fit_each(self.logs, signal, noise, self.x, self.sigma, precision, tails)
 
     def _costs(self, blur: np.ndarray, theta: np.ndarray) -> np.ndarray:
         return self._penalised(self._fit_each(blur, theta)[1])

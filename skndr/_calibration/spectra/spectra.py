@@ -25,9 +25,8 @@ KNEE, SPACING = 1.5, 0.05
 
 
 def patch_side(shape: tuple[int, ...]) -> int:
-    return min(
-        int(np.clip(8 * round(math.sqrt(math.prod(shape)) / 60), 48, 128)), min(shape) // 3 * 2
-    )
+    wanted = int(np.clip(8 * round(math.sqrt(math.prod(shape)) / 60), 48, 128))
+    return min(wanted, min(shape) // 3 * 2)
 
 
 def reach(side: int) -> float:
@@ -129,9 +128,8 @@ def _arcs(side: int) -> sparse.csr_array:
     kept = (flip * rows % side) * (side // 2 + 1) + flip * cols % side
     shape, blocks = (ring.max() + 1, side * (side // 2 + 1)), []
     for sector in range(SECTORS):
-        weight = np.maximum(
-            1e-6, 1 - np.abs((direction - sector + SECTORS / 2) % SECTORS - SECTORS / 2)
-        )
+        apart = (direction - sector + SECTORS / 2) % SECTORS - SECTORS / 2
+        weight = np.maximum(1e-6, 1 - np.abs(apart))
         weight /= np.bincount(ring, weight)[ring]
         blocks.append(sparse.csr_array((weight, (ring, kept)), shape))
     return sparse.vstack(blocks, "csr")

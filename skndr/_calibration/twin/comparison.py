@@ -1,31 +1,37 @@
 """Comparing frames with sharp images: first their view, then their light, and then all the rest."""
 
 import functools
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ..._arrays.channels import converted
+from ..._arrays.channels import converted, luminance_of
 from ..._arrays.images import Images
+from ..._arrays.sampling import at_random
 from ..._arrays.scale import Scale
-from ..._camera.effect import ERRORS
 from ..._camera.effects import Blur, Jpeg, Lighting, View
 from ..._camera.model import Camera
 from ..._camera.optics import tone_curve
 from ..._camera.optics.perspective import affine
 from ..._camera.optics.zones import Optics
-from ..._camera.twin import shot_once
-from ..._numerics.resampling import is_inside, mapped, pixel_grid, resized, resizing, warped
+from ..._numerics.resampling import Frame, is_inside, mapped, pixel_grid, resized, resizing, warped
 from ..decide import decide
-from ..patches import MOST_IMAGES, Patches, mixture
-from ..reference import ReferenceModel
+from ..patches import MOST_IMAGES, Patches
 from ..storage import evident_camera
 from ..thresholds import FEW_IMAGES, FEWEST_IMAGES, LEAST_SIDE
 from ..verdict import Doubt
-from ..view.finding import (
+from . import thresholds as limit
+from .descriptors import at_full_size, camera_covariance, described, small_copies
+from .lighting import blocks_of, lighting_values
+from .mix import alike, is_explained_by_a_mix
+from .model import ReferenceModel
+from .obstructions import Obstructions, clear_box, painted_over
+from .placement import Box, Placement, find_placement
+from .registration import is_plainly_better, register
+from .variation import varied
+from .view import (
     FoundView,
     by_registration,
     by_spectra,
@@ -35,14 +41,6 @@ from ..view.finding import (
     is_in_fixed_place,
     same_field,
 )
-from ..view.placement import Box, Frame, Placement, find_placement
-from ..view.registration import is_plainly_better, register
-from . import thresholds as limit
-from .descriptors import at_full_size, camera_covariance, described, small_copies
-from .lighting import blocks_of, lighting_values
-from .mix import alike, is_explained_by_a_mix
-from .obstructions import Obstructions, clear_box, painted_over
-from .variation import excess, traits
 
 #: The most values of one set that are copied, and the images that are read whatever their size.
 MOST_VALUES, ENOUGH_IMAGES = 2**26, 16
@@ -56,8 +54,6 @@ SMALL_SIDE, VARIED_IMAGES = 96, 120
 WHITE = 2.0**14
 #: A frame is blank if it has under this share of the usual contrast and brightness.
 BLANK = 0.03
-#: By this share of the side a twin's view is jittered, if no camera quite explains the frames.
-UNLIKE_JITTER = 0.02
 
 
 @dataclass(frozen=True)
@@ -81,17 +77,16 @@ class Comparison:
         self.channels = min(frames.shape[1], sharp.shape[1])
         self.is_grey_camera = frames.shape[1] != sharp.shape[1]
         if is_paired:
-            chosen = [min((_sample(x, MOST_IMAGES) for x in (frames, sharp)), key=len)] * 2
+            of_frames = of_sharp = min((_sample(x, MOST_IMAGES) for x in (frames, sharp)), key=len)
         else:
-            chosen = [
-                _not_blank(x, _sample(x, most))
-                for x, most in ((frames, MOST_IMAGES), (sharp, MOST_SHARP))
-            ]
-        self.frames, self.sharp = (
-            x if len(k) == len(x) else x[k] for x, k in zip((frames, sharp), chosen, strict=True)
-        )
-        has_classes = classes is not None and len(np.unique(classes)) > 1
-        self.classes = classes[chosen[1]] if classes is not None and has_classes else None
+            of_frames = _not_blank(frames, _sample(frames, MOST_IMAGES))
+            of_sharp = _not_blank(sharp, _sample(sharp, MOST_SHARP))
+        # Taking them all by their indices would copy them.
+        self.frames = frames if len(of_frames) == len(frames) else frames[of_frames]
+        self.sharp = sharp if len(of_sharp) == len(sharp) else sharp[of_sharp]
+        self.classes = None
+        if classes is not None and len(np.unique(classes)) > 1:
+            self.classes = classes[of_sharp]
         self.evident, self.hidden = evident_camera(self.frames), np.zeros(frames.frame, bool)
         self.obstructions = None
         if not is_paired:
@@ -105,9 +100,9 @@ class Comparison:
         if self._is_unchanged():
             return self._unchanged()
         placement = plain = Placement(self.sharp.frame, self.frames.frame)
-        grey = [np.tensordot(mixture(self.channels), x, (0, 1)) for x in self._copies]
-        if can_show_a_view(*grey):
-            placement = find_placement(grey[0], grey[1], plain)
+        sharp, frames = map(luminance_of, self._copies)
+        if can_show_a_view(sharp, frames):
+            placement = find_placement(sharp, frames, plain)
         return self._with_variation(self._parts(plain, placement) or self._textures(placement))
 
     @functools.cached_property
@@ -165,7 +160,7 @@ class Comparison:
             sharp = described(warped(self._copies[0], into_box, side))
             theirs = described(small_copies(frames, self.channels, side))
         chosen = alike(theirs, sharp, self.classes, self._cameras)
-        return self.sharp[np.random.default_rng(0).permutation(chosen)[:MOST_IMAGES]]
+        return self.sharp[chosen[at_random(len(chosen), MOST_IMAGES)]]
 
     def _registered(self) -> FoundView:
         sharp, frames = (grey_copies(x[:4], x.frame) for x in (self.sharp, self.frames))
@@ -182,9 +177,8 @@ class Comparison:
         view = None
         for own in dict.fromkeys((plain, placement)):
             box = _field_box(own.homography, self.sharp.frame, self.hidden)
-            found = by_registration(
-                *_common_copies(own, self._alike(own.homography, box), self.frames)
-            )
+            sharp = self._alike(own.homography, box)
+            found = by_registration(*_common_copies(own, sharp, self.frames))
             if found and (not view or is_plainly_better(found.correlation, view.correlation)):
                 view = found.converted(own.around)
         if not view:
@@ -197,17 +191,16 @@ class Comparison:
     def _textures(self, placement: Placement) -> Explanation:
         """Take the placement, or a view from the spectra if the whole camera bears that out."""
         best = self._behind(FoundView(placement.homography))
-        some = self.sharp[np.random.default_rng(0).permutation(len(self.sharp))[:MOST_IMAGES]]
+        some = self.sharp[at_random(len(self.sharp), MOST_IMAGES)]
         sharp, frames, sizes = _common_copies(placement, some, self.frames)
         in_field = self.hidden[placement.boxes()[1]].astype(np.float32)
         hidden = resized(in_field, frames.shape[1:]) > 0.1
-        painted = painted_over(Images(frames[:, None], Scale(1, False)), hidden).values[:, 0]
+        painted = painted_over(Images.of_planes(frames[:, None]), hidden).values[:, 0]
         view = by_spectra(sharp, painted, sizes, may_move=best.misfit > limit.CHANCE_MISFIT)
         view = view.converted(placement.around)
         if view.is_turned:
-            best = self._behind(
-                FoundView(view.homography if view.simpler is None else view.simpler)
-            )
+            turn = view.homography if view.simpler is None else view.simpler
+            best = self._behind(FoundView(turn))
         if view.simpler is not None:
             best = _better(self._behind(view), best)
         # Textures do not show by their layout that frames of another size are a crop.
@@ -229,13 +222,11 @@ class Comparison:
         frames, sharp = self.frames[:, :, box[0], box[1]], self._alike(homography, box)
 
         small = _small_frame(frames.frame)
-        blocks = [
+        theirs, ours = (
             np.concatenate([blocks_of(resized(x, small)) for x in planes])
             for planes in (self._each(frames, None), self._each(sharp, view, box))
-        ]
-        light = Lighting.of(
-            lighting_values(blocks[0], blocks[1], box, frame, self.is_paired), frame
         )
+        light = Lighting.of(lighting_values(theirs, ours, box, frame, self.is_paired), frame)
         lit = sharp[:, :, box[0], box[1]]
         if view or light.values():
             lit = self._luminance(sharp, view, light, box)
@@ -249,17 +240,15 @@ class Comparison:
         values |= {"d": blur.d} | ({"noise_correlation": 1.0} if self.is_grey_camera else {})
         field = _field(homography, self.sharp.frame, frame)
         names = self.obstructions.named(field) if self.obstructions else []
-        errors = fit.errors | found.errors
-        return Explanation(
-            Camera.of(values, self.sharp.frame), errors, doubts, fit.misfit, box, sharp, names
-        )
+        camera, errors = Camera.of(values, self.sharp.frame), fit.errors | found.errors
+        return Explanation(camera, errors, doubts, fit.misfit, box, sharp, names)
 
     def _each(
         self, images: Images, view: View | None, box: Box = np.s_[:, :]
     ) -> Iterator[np.ndarray]:
         """Yield a box of each image in a view, as (1, channels, rows, cols)."""
-        for k in range(len(images)):
-            planes = converted(images[k : k + 1].read(np.dtype(np.float32)), self.channels)
+        for image in images.one_by_one():
+            planes = converted(image, self.channels)
             yield (view.apply(planes, ()) if view else planes)[:, :, box[0], box[1]]
 
     def _luminance(self, sharp: Images, view: View | None, light: Lighting, box: Box) -> Images:
@@ -268,60 +257,18 @@ class Comparison:
         for planes in self._each(sharp, view):
             if light.values():
                 planes = tone_curve.encode(light.apply(tone_curve.decode(planes), ()))
-            grey = np.tensordot(mixture(self.channels), planes[0, :, box[0], box[1]], 1)
+            grey = luminance_of(planes[:, :, box[0], box[1]])[0]
             copies.append(np.rint(WHITE * grey.clip(0, 3.9)).astype(np.uint16))
         return Images(np.array(copies)[:, None], Scale(WHITE, False))
 
     def _with_variation(self, found: Explanation) -> Explanation:
-        """Let the twin vary as much as the frames do, beyond what its shots do by themselves."""
-        camera, box, sharp = found.camera, found.box, found.sharp[:VARIED_IMAGES]
-        # The traits of a large frame are those of its middle.
-        part = tuple(
-            slice(
-                max(x.start, (x.start + x.stop) // 2 - 128),
-                min(x.stop, (x.start + x.stop) // 2 + 128),
-            )
-            for x in box
-        )
+        sharp, is_unlike = found.sharp[:VARIED_IMAGES], Doubt.UNLIKE in found.doubts
         if min(len(self.frames), len(sharp)) < FEW_IMAGES:
             return found
-
-        def traits_behind(camera: Camera) -> dict[str, np.ndarray]:
-            rng = np.random.default_rng(0)
-            shots = (
-                shot_once(camera, sharp[k : k + 1], rng)[:, :, part[0], part[1]]
-                for k in range(len(sharp))
-            )
-            return traits(converted(np.concatenate(list(shots)).astype(np.float32), self.channels))
-
-        theirs = traits(np.concatenate(list(self._each(self.frames[:, :, part[0], part[1]], None))))
-        ours = traits_behind(camera)
-        more = {name: excess(theirs[name], ours[name]) for name in theirs}
-        exposure = camera.values().get("exposure", 1.0)
-        spreads = {"exposure": more["light"] * exposure * (1 if camera.srgb else 1 / 2.2)}
-        # Lifting black by b scales the contrast by about 1 - b / mean.
-        spreads["black_level"] = min(more["contrast"] * 0.35, 0.12)
-        if more["sharpness"] and (radius := camera.blur.optics.radius_range()[1]):
-            softer = traits_behind(camera.scaled({"d": 1.2, "radius": 1.2}))["sharpness"]
-            spreads["radius"] = (
-                0.2
-                * radius
-                * more["sharpness"]
-                / (abs(softer.mean() - ours["sharpness"].mean()) + 1e-3)
-            )
-        # A uniform draw reaches the root of 3 times its deviation.
-        errors = {
-            k: math.hypot(found.errors.get(k, 0), x * math.sqrt(3) / ERRORS)
-            for k, x in spreads.items()
-        }
-        jitter = more["place"]
-        if Doubt.UNLIKE in found.doubts:
-            jitter = math.hypot(jitter, UNLIKE_JITTER)
-        drawn = {"view_jitter": round(min(jitter, 0.05), 3)}
-        if self.channels == 3:
-            drawn["colour_jitter"] = round(min(more["colour"] * math.sqrt(1.5), 1), 3)
-        camera = Camera.of(camera.values() | drawn, camera.frame)
-        return replace(found, camera=camera, errors=found.errors | errors)
+        camera, errors = varied(
+            found.camera, found.errors, self.frames, sharp, found.box, is_unlike
+        )
+        return replace(found, camera=camera, errors=errors)
 
 
 def _better(richer: Explanation, simpler: Explanation) -> Explanation:
@@ -331,9 +278,8 @@ def _better(richer: Explanation, simpler: Explanation) -> Explanation:
 
 
 def _sample(images: Images, most: int) -> np.ndarray:
-    """Return the indices of a sample. It is random, since a set may be sorted by class."""
     count = int(np.clip(MOST_VALUES // images.image_size, ENOUGH_IMAGES, most))
-    return np.sort(np.random.default_rng(0).permutation(len(images))[:count])
+    return np.sort(at_random(len(images), count))
 
 
 def _not_blank(images: Images, chosen: np.ndarray) -> np.ndarray:
@@ -375,5 +321,5 @@ def _whole(optics: Optics, box: Box, frame: tuple[int, int]) -> Optics:
     if radius := optics.uniform_radius:
         return whole.with_uniform_blur(radius)
     top, left = (np.array(part.start) for part in box)
-    shift = float(whole.zones(top, left) - optics.zones(0 * top, 0 * left))
+    shift = float(whole.zones(top, left) - optics.zones(np.array(0), np.array(0)))
     return replace(whole, n0=optics.focus + shift) if optics.d else whole

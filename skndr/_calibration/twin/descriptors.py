@@ -5,12 +5,13 @@ import functools
 import numpy as np
 from scipy import fft, ndimage
 
-from ..._arrays.channels import converted
+from ..._arrays.channels import converted, luminance_of
 from ..._arrays.images import Images
+from ..._arrays.sampling import in_batches
 from ..._camera.optics.perspective import affine, in_pixels, linear
-from ..._numerics.resampling import pixel_grid, resized, warped
-from ..fourier import centred, periodograms
-from ..patches import ENOUGH_IMAGES, Patches, mixture
+from ..._numerics.resampling import Frame, pixel_grid, resized, warped
+from ..fourier import centred, periodograms, wave_vectors
+from ..patches import ENOUGH_IMAGES, Patches
 
 #: The cosines along each axis that describe where an image is light, and the bands of its spectrum.
 COSINES, BANDS = 6, 6
@@ -18,16 +19,14 @@ COSINES, BANDS = 6, 6
 SHOTS = 150
 
 
-def small_copies(images: Images, channels: int, frame: tuple[int, int]) -> np.ndarray:
+def small_copies(images: Images, channels: int, frame: Frame) -> np.ndarray:
     """Return (n, channels, rows, cols), with white at 1."""
-    planes = (images[k : k + 1].read(np.dtype(np.float32)) for k in range(len(images)))
-    return np.concatenate([resized(converted(x, channels), frame) for x in planes])
+    return np.concatenate([resized(converted(x, channels), frame) for x in images.one_by_one()])
 
 
 def at_full_size(images: Images, patches: Patches) -> np.ndarray:
     """Return (n, numbers) that show a blur which small copies hide, and any tilt."""
-    parts = (images[k : k + ENOUGH_IMAGES] for k in range(0, len(images), ENOUGH_IMAGES))
-    features = np.concatenate([patches.features_of(patches.luminance(x)) for x in parts])
+    features = in_batches(patches.features_in, images, ENOUGH_IMAGES)
     places = patches.corners - patches.corners.mean(axis=0)
     slopes = (places / patches.frame).T @ features[..., : patches.rings.shape[1]] / len(places)
     return np.c_[features.mean(axis=1), slopes.reshape(len(features), -1)]
@@ -35,8 +34,7 @@ def at_full_size(images: Images, patches: Patches) -> np.ndarray:
 
 def described(copies: np.ndarray) -> np.ndarray:
     """Return (n, numbers) for square copies: their levels, layout, spectrum and any colour."""
-    count, channels, side, _ = copies.shape
-    grey = np.tensordot(mixture(channels), copies, (0, 1))
+    (count, channels, side, _), grey = copies.shape, luminance_of(copies)
     mean, spread = grey.mean(axis=(1, 2)), grey.std(axis=(1, 2)) + 0.002
     standard = (grey - mean[:, None, None]) / spread[:, None, None]
     squares = standard * standard
@@ -52,9 +50,8 @@ def described(copies: np.ndarray) -> np.ndarray:
     if channels > 1:
         # Marks may differ from their ground in colour, whatever the colour of the light.
         colours = np.log(copies.mean(axis=(2, 3)).clip(0) + 0.02)
-        of_marks = np.einsum("ncyx,nyx->nc", copies, squares) / (
-            squares.sum(axis=(1, 2))[:, None] + 1e-6
-        )
+        weights = squares.sum(axis=(1, 2))[:, None] + 1e-6
+        of_marks = np.einsum("ncyx,nyx->nc", copies, squares) / weights
         of_marks = np.log(of_marks.clip(0) + 0.02) - colours
         numbers += [*np.diff(colours).T, *np.diff(of_marks).T]
     return np.transpose(numbers).astype(float)
@@ -68,9 +65,8 @@ def camera_covariance(copies: np.ndarray) -> np.ndarray:
     places = 2 * pixel_grid(frame) / frame[0] - 1
     shadings = np.dstack([places, np.sum(places**2, axis=2)])
     for image in sharp:
-        view = affine(
-            linear(rng.normal(0, [0.08, 0.04, 0.04, 0.04])), rng.normal(0, 0.02 * frame[0], 2)
-        )
+        logs = rng.normal(0, [0.08, 0.04, 0.04, 0.04])
+        view = affine(linear(logs), rng.normal(0, 0.02 * frame[0], 2))
         shot = warped(image, in_pixels(view, frame, frame), frame)
         shot = ndimage.gaussian_filter(shot, 0.05 * frame[0] * rng.random() ** 2, axes=(1, 2))
         light = shadings @ rng.normal(0, 0.04, 3) + rng.normal(0, 0.2)
@@ -84,7 +80,7 @@ def camera_covariance(copies: np.ndarray) -> np.ndarray:
 @functools.lru_cache(maxsize=4)
 def _harmonics(side: int) -> np.ndarray:
     """Return the matrix that takes a spectrum to each band's mean and three harmonics."""
-    waves = (fft.rfftfreq(side) + 1j * fft.fftfreq(side)[:, None]).ravel()
+    waves = wave_vectors(side)
     edges = np.unique(np.rint(np.geomspace(1, side / 2, BANDS + 1)))
     cycles, turn = np.abs(waves) * side, np.angle(waves)
     # A wave in the first column has its opposite there too.

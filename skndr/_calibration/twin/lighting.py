@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from ..._arrays.channels import mixture
 from ..._camera.optics.tone_curve import decode
-from ..patches import mixture
 from ..thresholds import FEW_IMAGES
 from .thresholds import LEAST_LIGHT, LIGHT_ERRORS
 
@@ -44,7 +44,8 @@ def lighting_values(
 
     def fitted(frames: np.ndarray, sharp: np.ndarray, places: Any = slice(None)) -> np.ndarray:
         ratios = (_bright(frames) - _bright(sharp))[:, places]
-        colours = ratios.mean(axis=1) - (luminance := mixture(len(ratios)) @ ratios).mean()
+        luminance = mixture(len(ratios)) @ ratios
+        colours = ratios.mean(axis=1) - luminance.mean()
         return np.r_[np.linalg.lstsq(terms[places], luminance, rcond=None)[0][:3], colours]
 
     rng, found = np.random.default_rng(0), fitted(frames, sharp)
@@ -62,7 +63,7 @@ def lighting_values(
     # A faint cast shows more than a faint slope. If one channel's gain does, all are kept.
     shows[3:] = np.any(is_sure[3:] & (np.abs(found[3:]) > LEAST_LIGHT / 3))
     found = np.where(shows, found, 0).clip(-2, 1)
-    values: dict[str, Any] = {"vignetting": round(-math.expm1(found[2]), 3) + 0}
+    values: dict[str, Any] = {"vignetting": round(1 - math.exp(found[2]), 3)}
     if shows[:2].any():
         values["light_slope"] = tuple(found[:2].round(3).tolist())
     if shows[3:].any():

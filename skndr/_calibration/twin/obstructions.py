@@ -7,6 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..._arrays.images import Images
+from ..._arrays.sampling import at_random
 from ..._numerics.resampling import resized
 from ..._numerics.separable import filtered
 from ..thresholds import FEW_IMAGES
@@ -77,9 +78,8 @@ class Obstructions:
         kinds = {"burnt-in text or a timestamp": self.text, "a fixture or a bar": self.still}
         for kind, mask in kinds.items():
             if np.count_nonzero(mask & field) > max(STUCK_PIXELS, mask.sum() / 4):
-                (top, left), (bottom, right) = (
-                    f(np.argwhere(mask & field), 0) for f in (np.min, np.max)
-                )
+                places = np.argwhere(mask & field)
+                (top, left), (bottom, right) = places.min(axis=0), places.max(axis=0)
                 names.append(f"{kind} in rows {top} to {bottom}, columns {left} to {right}")
         return names
 
@@ -131,11 +131,11 @@ class _Statistics(NamedTuple):
 
     @classmethod
     def of(cls, images: Images, most: int) -> "_Statistics":
-        chosen = np.random.default_rng(0).permutation(len(images))[:most]
-        first = images[chosen[:1]].read(np.dtype("f4"))[0].mean(axis=0)
+        chosen = at_random(len(images), most)
+        first = images[chosen[:1]].read(np.float32)[0].mean(axis=0)
         (total, squares, fine), finest = np.zeros((3, *first.shape), np.float32), 0.0
         for k in chosen:
-            grey = images[k : k + 1].read(np.dtype("f4"))[0].mean(axis=0)
+            grey = images[k : k + 1].read(np.float32)[0].mean(axis=0)
             own = np.abs(grey - filtered(grey, np.full(3, 1 / 3), wraps=False))
             fine += own
             finest = max(finest, float(own.max()))
@@ -154,10 +154,8 @@ class _Statistics(NamedTuple):
     def fixed_share(self) -> float:
         """The contrast of the mean image as a share of the spread, where the images differ most."""
         mean, spread = resized(self.mean, (32, 32)), resized(self.spread, (32, 32))
-        pattern, varies = (
-            np.abs(mean - ndimage.median_filter(mean, 11)),
-            spread >= np.median(spread),
-        )
+        pattern = np.abs(mean - ndimage.median_filter(mean, 11))
+        varies = spread >= np.median(spread)
         return float(pattern[varies].mean() / (spread[varies].mean() + 1e-6))
 
 

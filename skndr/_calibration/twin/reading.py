@@ -10,9 +10,8 @@ from ..._arrays.collection import cells_of
 from ..._arrays.formats import Format, Reading
 from ..._arrays.layout import Layout, as_batch
 from ..._arrays.messages import Warn, warn_user
-from ..._arrays.pictures import as_array
+from ..._arrays.pictures import as_array, in_type
 from ..._arrays.scale import HEADROOM, check_one_scale
-from ..._arrays.single import in_type
 from ..._numerics.resampling import resized
 from ..thresholds import FEWEST_IMAGES, LEAST_SIDE
 
@@ -59,11 +58,8 @@ def in_one_size(X: Any, name: str, reading: Reading) -> np.ndarray:
 def check_like(X: Any, name: str, format: Format) -> np.ndarray:
     """Return a batch, or refuse one whose size or scale is not that of the calibration's frames."""
     batch, shape = as_batch(X, name), format.layout.shape
-    if format.layout.channels == 1 and batch.shape[1:] in (
-        (*format.layout.frame, 1),
-        format.layout.frame,
-        (1, *format.layout.frame),
-    ):
+    frame = format.layout.frame
+    if format.layout.channels == 1 and batch.shape[1:] in (frame, (*frame, 1), (1, *frame)):
         batch = batch.reshape(len(batch), *shape)
     if batch.shape[1:] not in (shape, (math.prod(shape),)):
         advice = f"Pass {name}[None] for one image" if batch.shape == shape else "Fit for that size"
@@ -83,11 +79,8 @@ def frames_format(batch: np.ndarray, sharp: Format, reading: Reading, warn: Warn
         white = float(reading.data_range)
         is_given = white / 5 < batch.max() <= HEADROOM * white
         reading = reading if is_given else reading._replace(data_range="auto")
-    expected = (
-        sharp.scale.white
-        if batch.dtype.kind == sharp.dtype.kind or batch.dtype.kind == "f"
-        else None
-    )
+    may_share_white = batch.dtype.kind in (sharp.dtype.kind, "f")
+    expected = sharp.scale.white if may_share_white else None
     format = own_format(batch, "frames", reading, warn, expected)
     counts = format.layout.channels, sharp.layout.channels
     if counts[0] != counts[1] and set(counts) != {1, 3}:
@@ -113,10 +106,6 @@ def own_format(
             f"{name} holds images of {frame[0]} x {frame[1]}, and it takes {LEAST_SIDE} pixels a "
             "side. Give larger images, or image_shape for flat rows."
         )
-    return _with_detail(format, batch, name)
-
-
-def _with_detail(format: Format, batch: np.ndarray, name: str) -> Format:
     if not any(np.ptp(image, axis=(1, 2)).any() for image in format.layout.view(batch)):
         raise ValueError(f"The images in {name} are blank. Give images with visible detail.")
     return format

@@ -67,10 +67,8 @@ class Lighting(Effect):
     def in_words(self, srgb: bool) -> dict[str, str]:
         words = []
         if self.vignetting:
-            words.append(
-                f"corners {abs(self.vignetting):.0%} "
-                f"{'darker' if self.vignetting > 0 else 'brighter'}"
-            )
+            change = "darker" if self.vignetting > 0 else "brighter"
+            words.append(f"corners {abs(self.vignetting):.0%} {change}")
         sides = ("top", "bottom"), ("left", "right")
         for slope, ends in zip(self.light_slope or (0, 0), sides, strict=True):
             if slope:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._numerics.power import power_curve
+from ..._numerics.elementary import power_curve
 from ..effect import Effect, Streams
 from ..parameters import Search, parameter
 

@@ -59,9 +59,8 @@ class View(Effect):
             outside=checks.option("boundary", values.get("boundary", "edge"), OUTSIDE),
         )
         steepest = view.at({name: max(ends) for name, ends in view.ranges.items()})
-        depths = (
-            np.c_[corners_of(view.result_frame), np.ones(4)] @ np.linalg.inv(steepest.centred)[2]
-        )
+        corners = np.c_[corners_of(view.result_frame), np.ones(4)]
+        depths = corners @ np.linalg.inv(steepest.centred)[2]
         if depths.min() * depths.max() <= 0:
             raise ValueError(
                 "This view looks past the plane's horizon. Make slant or field_of_view smaller, or "
@@ -77,13 +76,17 @@ class View(Effect):
     def varies(self) -> bool:
         return bool(super().varies or self.view_jitter)
 
+    @property
+    def moves(self) -> bool:
+        """Whether the middle of its ranges is another view at all."""
+        return not np.allclose(self.matrix, np.eye(3))
+
     @functools.cached_property
     def centred(self) -> np.ndarray:
         direction = self.angle if self.slant_direction is None else self.slant_direction
         focal_length = max(self.result_frame) / 2 / math.tan(math.radians(self.field_of_view / 2))
-        return (
-            posed(Pose(self.slant, direction, self.zoom, self.roll), focal_length) @ self._measured
-        )
+        pose = Pose(self.slant, direction, self.zoom, self.roll)
+        return posed(pose, focal_length) @ self._measured
 
     @property
     def _measured(self) -> np.ndarray:
@@ -136,10 +139,8 @@ class View(Effect):
         if pose.slant >= 8 or self.slant:  # a smaller slant foreshortens by under 1%
             words.append(f"slanted {pose.slant:.0f} degrees")
         if abs(math.log(pose.zoom)) >= 0.02:
-            further = "nearer" if pose.zoom > 1 else "further"
-            words.append(
-                f"{max(pose.zoom, 1 / pose.zoom):.2f}".rstrip("0").rstrip(".") + f" times {further}"
-            )
+            times = round(max(pose.zoom, 1 / pose.zoom), 2)
+            words.append(f"{times:g} times {'nearer' if pose.zoom > 1 else 'further'}")
         if abs(pose.roll) >= 0.5:
             words.append(f"turned {pose.roll:.0f} degrees")
         if shift >= 0.5:
@@ -147,9 +148,9 @@ class View(Effect):
         if self.result_frame != self.frame:
             words.append("in frames of {} x {}".format(*self.result_frame))
         lines = {self.heading: ", ".join(words) or "unchanged"}
-        return lines | (
-            {"draws": f"view_jitter {self.view_jitter:.2g}"} if self.view_jitter else {}
-        )
+        if self.view_jitter:
+            lines["draws"] = f"view_jitter {self.view_jitter:.2g}"
+        return lines
 
 
 def _checked_matrix(value: Any) -> tuple[tuple[float, ...], ...] | None:
@@ -168,9 +169,7 @@ def _checked_matrix(value: Any) -> tuple[tuple[float, ...], ...] | None:
 def _checked_shape(value: Any) -> tuple[int, int] | None:
     if value is None:
         return None
-    if np.shape(value) != (2,):
-        raise ValueError(f"frame_shape must be (height, width), got {value!r}.")
-    height, width = (checks.integer("Each side in frame_shape", side, 1) for side in value)
+    height, width = checks.sides("frame_shape", value)
     if height * width > MAX_PIXELS:
         raise ValueError(f"frame_shape is {value}, and the limit is {MAX_PIXELS:,} pixels.")
     return height, width

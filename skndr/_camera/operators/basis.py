@@ -36,9 +36,8 @@ class BasisOperator(Operator):
         levels, level = np.unique(defocus, return_inverse=True)
         weights = interpolate.CubicSpline(grid, weights)(levels).T.astype(dtype)
         self._weights = np.zeros((len(kernels), *self._shape), dtype)
-        self._weights[:, : len(defocus), : defocus.shape[1]] = weights[
-            :, level.reshape(defocus.shape)
-        ]
+        height, width = defocus.shape
+        self._weights[:, :height, :width] = weights[:, level.reshape(height, width)]
 
     def forward(self, scene: np.ndarray) -> np.ndarray:
         canvas = self._extend(scene)

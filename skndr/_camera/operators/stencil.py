@@ -197,9 +197,8 @@ def _scatter(
             target = code.place(values[6], k, values[5])
             code.store(code.add(code.load(4, target), shares[abs(k)]), 4, target)
 
-    return types.void(
-        quadrants, types.intp, line, types.intp, out, types.intp, types.intp
-    ), generate
+    index = types.intp
+    return types.void(quadrants, index, line, index, out, index, index), generate
 
 
 @instruction

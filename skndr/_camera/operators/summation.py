@@ -33,9 +33,9 @@ def summed(optics: Optics, boundary: str, planes: np.ndarray) -> np.ndarray:
     is_uniform, reach = is_even or optics.largest_defocus() < 1e-12, optics.size // 2
     plane = None if is_uniform else (optics.angle, optics.dof)
     rows, cols, zones, entries = _canvas(optics.shape, reach, boundary, plane)
-    defocus = (
-        np.array([optics.largest_defocus()]) if is_uniform else optics.d * (optics.focus - zones)
-    )
+    defocus = np.array([optics.largest_defocus()])
+    if not is_uniform:
+        defocus = optics.d * (optics.focus - zones)
     stack = np.ascontiguousarray(planes).reshape(-1, *optics.shape)
     out = _summed(stack, rows, cols, entries, _table(optics, np.abs(defocus), planes.dtype))
     return out.reshape(*planes.shape[:-2], *out.shape[1:])
@@ -49,16 +49,10 @@ def _canvas(
     rows, cols = (Span(length, reach, boundary) for length in shape)
     zones = np.zeros((len(rows.canvas), len(cols.canvas)), np.int32)
     if plane:
-        zones[...] = Optics(shape, angle=plane[0], dof=plane[1]).zones(
-            rows.canvas[:, None], cols.canvas
-        )
-    first, size = zones.min(), (reach + 1) * _pitch(reach)
-    return (
-        rows.source,
-        cols.source,
-        np.arange(first, zones.max() + 1),
-        (zones - first) * np.int32(size),
-    )
+        tilt = Optics(shape, angle=plane[0], dof=plane[1])
+        zones[...] = tilt.zones(rows.canvas[:, None], cols.canvas)
+    first, size = zones.min(), np.int32((reach + 1) * _pitch(reach))
+    return rows.source, cols.source, np.arange(first, zones.max() + 1), (zones - first) * size
 
 
 def _pitch(reach: int) -> int:
@@ -73,9 +67,8 @@ def _table(optics: Optics, defocus: np.ndarray, dtype: np.dtype) -> np.ndarray:
     largest, reach = defocus.max(), optics.size // 2
     count = 10 + math.ceil(3 * RADIUS_PER_RADIAN * largest)
     is_interpolated = optics.softness is not None and len(defocus) > count
-    nodes = (
-        largest * np.cos(np.pi / 2 / (count - 1) * np.arange(count)) if is_interpolated else defocus
-    )
+    chebyshev = largest * np.cos(np.pi / 2 / (count - 1) * np.arange(count))
+    nodes = chebyshev if is_interpolated else defocus
     table = np.zeros((len(nodes), reach + 1, _pitch(reach)), dtype)
     table[..., : reach + 1] = psf_quadrants(nodes, optics.size, optics.softness)
     table[..., 0] /= 2  # the left half and the right half both hold the middle
@@ -144,9 +137,8 @@ def _spread(
             entry = builder.sext(code.scalar(1, pixel), pixel.type)
             psf = code.load(0, builder.add(entry, builder.add(builder.mul(distance, pitch), start)))
             for k, total in enumerate(sums):
-                code.add_product(
-                    total, code.broadcast(code.scalar(2, code.place(pixel, 3, k))), psf
-                )
+                light = code.scalar(2, code.place(pixel, 3, k))
+                code.add_product(total, code.broadcast(light), psf)
         for side, place in enumerate([column, builder.sub(code.place(width, 1, -1), column)]):
             for k, total in enumerate(sums):
                 index = code.place(length, 3 * side + k, builder.add(place, start))

@@ -1,6 +1,7 @@
 """Cutting a large image into tiles that bound the working memory."""
 
 import itertools
+import math
 from typing import Any
 
 import numpy as np
@@ -25,9 +26,7 @@ def whole(optics: Optics, boundary: str) -> list[list[Piece]]:
 
 
 def is_large(optics: Optics) -> bool:
-    return (
-        optics.shape[0] * optics.shape[1] > WHOLE_PIXELS or optics.canvas_pixels > 2 * WHOLE_PIXELS
-    )
+    return math.prod(optics.shape) > WHOLE_PIXELS or optics.canvas_pixels > 2 * WHOLE_PIXELS
 
 
 def abutting(optics: Optics, boundary: str) -> list[list[Piece]]:
@@ -49,13 +48,8 @@ def overlapping(optics: Optics, boundary: str) -> list[list[Piece]]:
         seen = seen_range(length, optics.size // 2, boundary)
         runs = _runs(seen, max(TILE_SIDE, 3 * overlap), overlap)
         kept = [slice(max(run.start, 0), min(run.stop, length)) for run in runs]
-        fades = _fades(kept, length, overlap)
-        axes.append(
-            [
-                (run, _slice(run, seen.start), k, f)
-                for run, k, f in zip(runs, kept, fades, strict=True)
-            ]
-        )
+        sources = [_slice(run, seen.start) for run in runs]
+        axes.append(list(zip(runs, sources, kept, _fades(kept, length, overlap), strict=True)))
     groups: dict[object, list[Piece]] = {}
     axis = optics.axis()
     for row, col in itertools.product(*axes):
@@ -78,18 +72,15 @@ def _checked(groups: list[list[Piece]], optics: Optics, boundary: str) -> list[l
 
 
 def _runs(seen: range, side: int, overlap: int) -> list[range]:
-    count = max(1, -(-(len(seen) - overlap) // (side - overlap)))
+    count = max(1, math.ceil((len(seen) - overlap) / (side - overlap)))
     if count > 2 and count % 2 == 1:
         count += 1  # an even number keeps two workers busy to the end
     if overlap == 0:
-        return [
-            seen[a:b]
-            for a, b in itertools.pairwise(np.linspace(0, len(seen), count + 1).astype(int))
-        ]
-    size = -(-(len(seen) + (count - 1) * overlap) // count)
-    return [
-        seen[start : start + size] for start in np.linspace(0, len(seen) - size, count).astype(int)
-    ]
+        ends = np.linspace(0, len(seen), count + 1).astype(int)
+        return [seen[start:stop] for start, stop in itertools.pairwise(ends)]
+    size = math.ceil((len(seen) + (count - 1) * overlap) / count)
+    starts = np.linspace(0, len(seen) - size, count).astype(int)
+    return [seen[start : start + size] for start in starts]
 
 
 def _slice(run: range, origin: int) -> slice:

@@ -23,7 +23,7 @@ def blur_in_words(optics: Optics, srgb: bool | None = None) -> str:
     least, largest = optics.radius_range()
     if largest == 0:
         return "none"
-    acts = "" if srgb is None else ", in linear light" if srgb else ", on the stored values"
+    acts = {None: "", True: ", in linear light", False: ", on the stored values"}[srgb]
     if optics.uniform_radius:
         return f"uniform, radius {optics.uniform_radius:.1f} px{acts}"
     kind = f"tilted at {round(optics.angle)} degrees" if optics.depth_map is None else "a depth map"

@@ -20,8 +20,8 @@ def optics_from(
     shape: tuple[int, int], params: Mapping[str, Any], auto: tuple[str, ...] = ()
 ) -> Optics:
     """Check the optical parameters. Those that are "auto" get placeholders."""
-    if params["psf_size"] is not None:
-        check_psf_size(params["psf_size"], "psf_size")
+    if (psf_size := params["psf_size"]) is not None:
+        check_psf_size(psf_size, "psf_size")
     angle = checks.number("angle", params["angle"], also=auto) or 0.0
     dof = checks.integer("dof", params["dof"], 1)
     if params["depth_map"] is not None and (angle or dof != 1):
@@ -34,7 +34,7 @@ def optics_from(
         checks.number("d", params["d"], also=auto) or 0.0,
         checks.number("n0", params["n0"], also=(None, *auto)),
         dof,
-        params["psf_size"] and int(params["psf_size"]),
+        None if psf_size is None else int(psf_size),
         angle,
         _depth_map(params["depth_map"], shape),
         _aberrations(params["aberrations"]),
@@ -71,9 +71,7 @@ def _uniform(optics: Optics, radius: float, d: Any) -> Optics:
 def _depth_map(value: Any, shape: tuple[int, int]) -> np.ndarray | None:
     if value is None:
         return None
-    wanted = (
-        f"depth_map must be an array of finite zone numbers, of the sharp image's shape {shape}"
-    )
+    wanted = f"depth_map must be an array of finite zone numbers, of the image's shape {shape}"
     try:
         depths = np.array(value, dtype=float)
     except (TypeError, ValueError) as error:

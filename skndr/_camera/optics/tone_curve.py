@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._numerics.power import power_curve
+from ..._numerics.elementary import power_curve
 
 
 def decode(stored: np.ndarray) -> np.ndarray:

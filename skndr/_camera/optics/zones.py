@@ -73,6 +73,10 @@ class Optics:
         """Return the geometric blur radius, in pixels."""
         return RADIUS_PER_RADIAN * np.abs(self.defocus(rows, cols))
 
+    def radii(self) -> np.ndarray:
+        """Return that of each pixel in the frame."""
+        return self.radius(np.arange(self.shape[0])[:, None], np.arange(self.shape[1]))
+
     def radius_range(self, tile: tuple[range, range] | None = None) -> tuple[float, float]:
         """Return bounds on the radius in the frame, or in a tile of it."""
         low, high = (zone - self.focus for zone in self.zone_range(tile))
@@ -83,9 +87,8 @@ class Optics:
         """Return a copy whose focus is so far away that every pixel has this radius."""
         low, high = self.zone_range()
         distance = FAR_FOCUS * (high - low + 1)
-        return replace(
-            self, d=radius / RADIUS_PER_RADIAN / distance, n0=(low + high) / 2 + distance
-        )
+        focus = (low + high) / 2 + distance
+        return replace(self, d=radius / RADIUS_PER_RADIAN / distance, n0=focus)
 
     @property
     def uniform_radius(self) -> float | None:
@@ -131,11 +134,8 @@ class Optics:
     def attributes(self) -> dict[str, float | None]:
         """Return the public attributes of an estimator that is fitted to it."""
         geometry = {"d_": self.d, "n0_": self.focus, "angle_": self.angle}
-        return geometry | {
-            "radius_": self.uniform_radius,
-            "softness_": self.softness,
-            "psf_size_": self.size,
-        }
+        psf = {"softness_": self.softness, "psf_size_": self.size}
+        return geometry | {"radius_": self.uniform_radius} | psf
 
     def settled(self) -> "Optics":
         """Return a copy with the defaults filled in, or refuse a blur beyond the limits."""
@@ -177,7 +177,6 @@ def _plane_zones(
 @functools.lru_cache(maxsize=64)
 def _plane_zone_range(shape: tuple[int, int], angle: float, dof: int) -> tuple[float, float]:
     """Kept, since a search makes thousands of cameras that share it."""
-    corners = _plane_zones(
-        shape, angle, dof, np.array([[0], [shape[0] - 1]]), np.array([0, shape[1] - 1])
-    )
+    rows, cols = np.array([[0], [shape[0] - 1]]), np.array([0, shape[1] - 1])
+    corners = _plane_zones(shape, angle, dof, rows, cols)
     return float(corners.min()), float(corners.max())

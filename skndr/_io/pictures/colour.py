@@ -46,9 +46,8 @@ def with_profile(picture: Picture) -> Picture:
         profile = ImageCms.ImageCmsProfile(io.BytesIO(picture.metadata.icc_profile))
         mode = "L" if profile.profile.xcolor_space.strip() == "GRAY" else "RGB"
         greys = Image.fromarray(GREYS[None]).convert(mode)
-        shown = ImageCms.profileToProfile(
-            greys, profile, ImageCms.createProfile("sRGB"), outputMode="RGB"
-        )
+        srgb = ImageCms.createProfile("sRGB")
+        shown = ImageCms.profileToProfile(greys, profile, srgb, outputMode="RGB")
     except (OSError, ImageCms.PyCMSError):
         return picture
     light = tone_curve.decode(np.asarray(shown)[0].mean(axis=1) / 255)

@@ -26,14 +26,12 @@ def read(path: Path) -> Picture:
         alpha = values[..., -1:] / np.iinfo(values.dtype).max
         straight = np.rint(values[..., :-1] / np.maximum(alpha, 1e-9))
         values[..., :-1] = straight.clip(0, np.iinfo(values.dtype).max)
-    extras = (
-        [Extra("the depth and gain maps")] if info.get("depth_images") or info.get("aux") else []
-    )
+    has_maps = info.get("depth_images") or info.get("aux")
     metadata = Metadata(
         icc_profile=info.get("icc_profile"),
         exif=_exif.bare(info.get("exif")),
         xmp=info.get("xmp") or b"",
-        extras=tuple(extras),
+        extras=(Extra("the depth and gain maps"),) if has_maps else (),
     )
     # libheif has turned the picture already; the EXIF orientation only repeats that.
     picture = Picture.of(values, metadata).upright(1)

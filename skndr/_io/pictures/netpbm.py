@@ -1,5 +1,6 @@
 """Binary PGM and PPM, as industrial cameras write them. Pillow would cut deep colour to 8 bits."""
 
+import math
 import re
 from pathlib import Path
 
@@ -20,13 +21,12 @@ def read(path: Path) -> Picture:
     if not (width and height and 0 < top < 2**16):
         raise ValueError("its header is impossible")
     check_extent(width * height)
-    channels, dtype = 1 if kind == 5 else 3, np.dtype(np.uint8 if top < 256 else np.uint16)
-    values = np.frombuffer(
-        content, dtype.newbyteorder(">"), height * width * channels, header.end()
-    )
+    shape = height, width, 1 if kind == 5 else 3
+    dtype = np.dtype(np.uint8 if top < 256 else np.uint16)
+    values = np.frombuffer(content, dtype.newbyteorder(">"), math.prod(shape), header.end())
     # One file may hold several pictures, each with its own header.
     check_extent(0, frames=content[header.end() + values.nbytes :].count(header[0]) + 1)
-    return Picture(as_type(values.reshape(height, width, channels), dtype, white(dtype) / top))
+    return Picture(as_type(values.reshape(shape), dtype, white(dtype) / top))
 
 
 def encode(picture: Picture) -> bytes:

@@ -66,7 +66,7 @@ def encode(picture: Picture, kind: str) -> bytes:
     metadata, file = picture.metadata, io.BytesIO()
     options = OPTIONS[kind] | {
         "icc_profile": metadata.icc_profile,
-        "exif": metadata.exif and _exif.PREFIX + metadata.exif,
+        "exif": _exif.PREFIX + metadata.exif if metadata.exif else b"",
         "xmp": metadata.xmp,
     }
     if metadata.dpi and max(metadata.dpi) < 2**16:

@@ -40,9 +40,8 @@ def read(path: Path) -> Picture:
         _check_layout(page)
         values, model = _decoded(page, path)
         colours = COLOURS[model]
-        alpha, others, premultiplied = _extra_samples(
-            page, _full_range(values[..., colours:], page)
-        )
+        extra_samples = _full_range(values[..., colours:], page)
+        alpha, others, premultiplied = _extra_samples(page, extra_samples)
         profile = _tiff_tags.raw(page, _tiff_tags.ICC_PROFILE)
         pixels = _grey_or_rgb(values[..., :colours], model, page, profile)
         if alpha is not None:
@@ -54,12 +53,10 @@ def read(path: Path) -> Picture:
             others = _converted(others, pixels.dtype)
         orientation = page.tags.valueof(_tiff_tags.ORIENTATION, 1)
         as_stored = orientation == 1 and (pixels.shape[2], pixels.dtype) == (colours, values.dtype)
-        metadata = _tiff_tags.read(
-            page, as_stored, keeps_profile=model not in (PHOTOMETRIC.SEPARATED, PHOTOMETRIC.CIELAB)
-        )
-    notes = (
-        () if others is None else ("its extra samples are not alpha, and are left as they are.",)
-    )
+        keeps_profile = model not in (PHOTOMETRIC.SEPARATED, PHOTOMETRIC.CIELAB)
+        metadata = _tiff_tags.read(page, as_stored, keeps_profile)
+    note = "its extra samples are not alpha, and are left as they are."
+    notes = () if others is None else (note,)
     return Picture(pixels, alpha, others, metadata, notes=notes).upright(orientation)
 
 

@@ -1,13 +1,15 @@
 """The network that `learn_prior` trains for one camera and one kind of image."""
 
+import functools
 import math
 from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 
+from ..._arrays.sampling import in_batches
 from ..._camera.optics.zones import Optics
-from .restorer import Weights, to_stride
+from .restorer import BATCH_PIXELS, Weights, to_stride
 from .runtime import run
 
 #: How far the defocus may be from that of training, as a share of its RMS: 10% in d, and a little
@@ -16,8 +18,6 @@ BLUR_TOLERANCE = 0.16
 SOFTNESS_TOLERANCE = 0.2
 #: What `features` gives a refiner. A saved one records this, and needs the same again.
 INPUTS = ("estimate", "change", "radius", "noise")
-#: The pixels that go through the network at once. More would spill out of the cache.
-BATCH_PIXELS = 2**13
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,8 +46,8 @@ class Refiner:
         height, width = optics.shape
         inputs = features(estimates, shots, optics, noise / self.noise[1])
         size = max(1, BATCH_PIXELS // (height * width))
-        corrections = [run(self.model, inputs[k : k + size]) for k in range(0, len(inputs), size)]
-        return estimates + np.concatenate(corrections)[..., :height, :width]
+        corrections = in_batches(functools.partial(run, self.model), inputs, size)
+        return estimates + corrections[..., :height, :width]
 
     def objection(self, optics: Optics, noise: float, weights: Weights | None) -> str | None:
         """Return how this blur, noise or network lies beyond the training, if it does."""
@@ -97,8 +97,7 @@ def features(
 
 def place_features(optics: Optics, relative_noise: float) -> tuple[np.ndarray, float]:
     """Return the inputs that are the same for every image."""
-    radii = optics.radius(np.arange(optics.shape[0])[:, None], np.arange(optics.shape[1]))
-    return np.log1p(radii) - 1, math.log(relative_noise)
+    return np.log1p(optics.radii()) - 1, math.log(relative_noise)
 
 
 def estimates_in(inputs: Any, shape: tuple[int, ...]) -> Any:

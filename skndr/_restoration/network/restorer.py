@@ -3,15 +3,17 @@
 The order follows Dong, Roth and Schiele's "Deep Wiener Deconvolution": physics, then learning.
 """
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
 
+from ..._arrays.sampling import in_batches
 from ..._camera.optics import tone_curve
+from ..._numerics.elementary import power_curve
 from ..._numerics.linalg import mix
-from ..._numerics.power import power_curve
 from .row_solves import RowSolves
 from .runtime import run
 from .wiener_bank import SUPPORT, WienerBank
@@ -33,7 +35,8 @@ TOE = 0.015
 TOE_SLOPE = 1 / float(tone_curve.decoding_slope(np.array(TOE)))
 #: The width of the Gaussian to which a large alpha tends, in pixels.
 SMOOTHING = 2.0
-#: The pixels that go through the network at once, unless one image has more.
+#: The pixels that go through the network at once, unless one image has more. More would spill out
+#: of the cache.
 BATCH_PIXELS = 2**13
 Bank = WienerBank | RowSolves
 
@@ -103,8 +106,7 @@ def corrections(
     """
     whole, (height, width) = to_stride(inputs), radii.shape
     size = max(1, BATCH_PIXELS // radii.size)
-    parts = [run(model, whole[k : k + size]) for k in range(0, len(whole), size)]
-    opponents = (np.concatenate(parts) if len(parts) > 1 else parts[0])[..., :height, :width]
+    opponents = in_batches(functools.partial(run, model), whole, size)[..., :height, :width]
     if alpha < 1:  # let through some of what a bolder solve adds, grain and all
         cautious, ordinary, _ = inputs[:, LUMINANCE_GAINS].swapaxes(0, 1)
         opponents[:, 0] += (1 - alpha) / 2 * (ordinary - cautious)
@@ -118,11 +120,9 @@ def corrections(
 def to_stride(inputs: np.ndarray) -> np.ndarray:
     """Pad a network's inputs at the bottom and the right, to multiples of STRIDE."""
     down, across = (-side % STRIDE for side in inputs.shape[2:])
-    return (
-        np.pad(inputs, [(0, 0), (0, 0), (0, down), (0, across)], "edge")
-        if down or across
-        else inputs
-    )
+    if not (down or across):
+        return inputs
+    return np.pad(inputs, [(0, 0), (0, 0), (0, down), (0, across)], "edge")
 
 
 def without_margin(padded: np.ndarray, bank: Bank) -> np.ndarray:

@@ -77,9 +77,8 @@ class NetworkSolver(Solver):
         self.encodes = weights is restorer.FAITHFUL and not srgb and diffraction
         self.contrast = weights.contrast if srgb or self.encodes else None
         self.tuned = settings.refiner if settings.refiner and settings.refiner.is_tuned else None
-        exact = (
-            settings.polishes and diffraction and settings.noise < FAINT_NOISE and not self.tuned
-        )
+        is_clean = diffraction and settings.noise < FAINT_NOISE
+        exact = settings.polishes and is_clean and not self.tuned
         self.row_solves = self.consistency = None
         #: Whether an exported file holds the exact solves whole. A tuned restorer takes no others.
         self.is_small = max(optics.shape) <= DENSE_SOLVE_SIDE
@@ -166,14 +165,9 @@ class NetworkSolver(Solver):
     ) -> np.ndarray:
         """Return what to add to a part of the tile, found on a copy reduced by this factor."""
         frame = [math.ceil(side / factor) for side in self.optics.shape]
+        runs = (range(run.start // factor, math.ceil(run.stop / factor)) for run in part)
         rows, cols = (
-            _widened(
-                range(run.start // factor, math.ceil(run.stop / factor)),
-                CONTEXT,
-                restorer.STRIDE,
-                n,
-            )
-            for run, n in zip(part, frame, strict=True)
+            _widened(run, CONTEXT, restorer.STRIDE, n) for run, n in zip(runs, frame, strict=True)
         )
         inset = frame_inset(frame, (rows, cols))
         if clearance is not None:
@@ -247,9 +241,8 @@ def _enlarged(planes: np.ndarray, region: Tile, factor: int, part: Tile) -> np.n
         for run, outer in zip(part, region, strict=True)
     )
     size, box = (len(part[1]), len(part[0])), (left, top, right, bottom)
-    return np.array(
-        [Image.fromarray(plane).resize(size, Image.Resampling.BICUBIC, box) for plane in planes]
-    )
+    pictures = map(Image.fromarray, planes)
+    return np.array([x.resize(size, Image.Resampling.BICUBIC, box) for x in pictures])
 
 
 def _widened(run: range, margin: int, step: int, side: int) -> range:

@@ -27,9 +27,8 @@ class TotalVariation(Regularised):
         operator = make_operator(settings.optics, "unknown", dtype, tile)
         inexact = settings.optics.softness is not None
         objective = Objective(operator, settings.prior, settings.noise, settings.alpha, inexact)
-        general = IterativeTotalVariation(
-            objective, settings.n_iter or ITERATIONS, settings.clipped
-        )
+        n_iter = settings.n_iter or ITERATIONS
+        general = IterativeTotalVariation(objective, n_iter, settings.clipped)
         if not self.is_direct(settings):
             return general
         enough = DIRECT_ITERATIONS if settings.noise >= FAINT_NOISE else ITERATIONS

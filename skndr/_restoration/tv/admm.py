@@ -133,9 +133,8 @@ class IterativeTotalVariation(Solver):
         self, images: np.ndarray, hidden: np.ndarray | None = None
     ) -> Iterator[np.ndarray]:
         # Without a box, no value is known to be white.
-        highlights = Highlights(
-            self.operator, images if self.has_box else images[:0], self.prior.colours, hidden
-        )
+        may_clip = images if self.has_box else images[:0]
+        highlights = Highlights(self.operator, may_clip, self.prior.colours, hidden)
         if highlights.overexposed and len(images) > 1:
             yield from map(np.concatenate, zip(*map(self.iterates, images[:, None]), strict=True))
             return
@@ -229,7 +228,6 @@ class _Split:
     def update(self, scene: np.ndarray, relaxation: float, out: np.ndarray, own: float) -> None:
         """Write the linear step's target, less ``own`` times what the scene already meets of it."""
         admm = self.admm
-        constants = relaxation, admm.chroma, admm.damping, admm.penalty, own
-        shrink_gradients(
-            scene, self.shifted, self.kept, self.shrink, *map(scene.dtype.type, constants), out
-        )
+        numbers = relaxation, admm.chroma, admm.damping, admm.penalty, own
+        constants = map(scene.dtype.type, numbers)
+        shrink_gradients(scene, self.shifted, self.kept, self.shrink, *constants, out)

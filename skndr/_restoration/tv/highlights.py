@@ -47,10 +47,8 @@ class Highlights:
             return planes
         window = (1, 1, *[4 * self.operator.rows.margin + 1] * 2)
         clear = 1 - self.glare + 1e-3
-        fill = ndimage.uniform_filter(planes * clear, window) / ndimage.uniform_filter(
-            clear, window
-        )
-        return planes + self.glare * (fill - planes)
+        total, weight = (ndimage.uniform_filter(x, window) for x in (planes * clear, clear))
+        return planes + self.glare * (total / weight - planes)
 
     def excuse(self, residual: np.ndarray) -> np.ndarray | None:
         """Drop the misfits that clipping explains, and return the weights of the pixels."""

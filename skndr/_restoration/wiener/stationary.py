@@ -23,9 +23,8 @@ class DirectWiener(Solver):
 
     def iterates(self, images: np.ndarray) -> Iterator[np.ndarray]:
         planes = mix(self.colours, images)
-        restored = np.stack(
-            [self.canvas.kept(s.given(planes[:, c])(None)) for c, s in enumerate(self.solves)], 1
-        )
+        scenes = (solve.given(planes[:, c])(None) for c, solve in enumerate(self.solves))
+        restored = np.stack([self.canvas.kept(scene) for scene in scenes], axis=1)
         return itertools.repeat(restored, self.n_iter)
 
     def finish(self, estimate: np.ndarray) -> np.ndarray:
@@ -46,9 +45,8 @@ class IterativeWiener(Solver):
     def iterates(self, images: np.ndarray) -> Iterator[np.ndarray]:
         planes = mix(self.colours, images)
         regulariser = functools.partial(cosine_filter, response=self.responses)
-        descent = Descent(
-            self.operator, regulariser, self._invert, self.operator.first_guess(planes)
-        )
+        start = self.operator.first_guess(planes)
+        descent = Descent(self.operator, regulariser, self._invert, start)
         for _ in range(self.n_iter):
             descent.step(planes - descent.blurred, -regulariser(descent.scene))
             yield descent.scene

@@ -11,12 +11,12 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, sparse
+from scipy import sparse
 
 from ..._camera.optics.perspective import affine, in_pixels, linear, way_up
-from ..._numerics.resampling import jacobian, middle_of, warped
-from ..fourier import centred, periodograms
-from ..twin.thresholds import (
+from ..._numerics.resampling import warped
+from ..fourier import centred, periodograms, wave_vectors
+from .thresholds import (
     LEAST_ROLL,
     LEAST_STRETCH,
     LEAST_TURN_GAIN,
@@ -69,7 +69,7 @@ class Spectra:
 def _polar_cells(side: int) -> tuple[float, sparse.csr_array]:
     """Return the lowest frequency, and the matrix that averages a periodogram around each cell."""
     lowest = LEAST_CYCLES / 2 / side
-    waves = (fft.rfftfreq(2 * side) + 1j * fft.fftfreq(2 * side)[:, None]).ravel()
+    waves = wave_vectors(2 * side)
     radius, turn, rows = np.abs(waves) + 1e-9, np.angle(waves), []
     for ring in np.geomspace(lowest, 0.5, TABLE_RINGS):
         width = math.hypot(0.12, 0.25 / side / ring), math.hypot(0.08, 0.25 / side / ring)
@@ -78,9 +78,8 @@ def _polar_cells(side: int) -> tuple[float, sparse.csr_array]:
         squares = (np.log(radius[near] / ring) / width[0]) ** 2
         squares = squares + (np.minimum(apart, np.pi - apart) / width[1]) ** 2
         # A wave in the first column has its opposite there too.
-        weights = np.where(squares < 7, np.exp(-squares / 2), 0) * np.where(
-            waves.real[near], 1, 0.5
-        )
+        counts = np.where(waves.real[near], 1, 0.5)
+        weights = np.where(squares < 7, np.exp(-squares / 2), 0) * counts
         weights /= weights.sum(axis=1, keepdims=True)
         cell, place = np.nonzero(weights)
         shape = TABLE_SECTORS, len(waves)
@@ -102,10 +101,10 @@ class Matching:
         self.signal = self.signal.mean(axis=(0, 2))
         self.base, self.spectra = np.eye(2), Spectra(sharp)
 
-    def rebase(self, homography: np.ndarray) -> None:
+    def rebase(self, matrix: np.ndarray) -> None:
         """Warp the sharp images themselves, since the window and the cells do not follow a map."""
-        self.base = jacobian(homography, middle_of(self.sharp.shape[1:]))
-        self.spectra = Spectra(warped(self.sharp, homography, self.frame))
+        homography = in_pixels(affine(matrix), self.sharp.shape[1:], self.frame)
+        self.base, self.spectra = matrix, Spectra(warped(self.sharp, homography, self.frame))
 
     def described(self, matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the frames' spectra and the mapped images', as (n, cells) with a mean of 0."""
@@ -165,7 +164,7 @@ def linear_view(matching: Matching, other_zoom: float, may_move: bool) -> Linear
     for way, costs in rivals:
         gains = (best.costs - costs) / unit
         if gains.mean() > LEAST_TURN_GAIN and _lead(gains) > PLAIN_VIEW:
-            matching.rebase(in_pixels(affine(way), matching.sharp.shape[1:], matching.frame))
+            matching.rebase(way)
             best = _searched(matching, way, other_zoom, unit)
     return best
 
@@ -192,9 +191,7 @@ def _searched(
     if not _shown(1.5 * logs).any():  # refining would not make it show
         return unmoved
     for _ in range(2):
-        matching.rebase(
-            in_pixels(affine(linear(logs) @ way), matching.sharp.shape[1:], matching.frame)
-        )
+        matching.rebase(linear(logs) @ way)
         logs = _search(cost, logs, np.full(4, 0.04), [32] * 3)
     matrix = linear(logs) @ way
     costs = matching.costs(matrix)

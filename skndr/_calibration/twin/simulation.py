@@ -67,7 +67,7 @@ class Simulation:
         self.inner = slice(patches.margin, patches.margin + patches.side)
         measures = patches.measure(blocks[..., self.inner, self.inner])
         self.sharp = patches.features(*measures)
-        self._measures = [x[:: -(-len(blocks) // PREDICTED_IMAGES)] for x in measures]
+        self._measures = [x[:: math.ceil(len(blocks) / PREDICTED_IMAGES)] for x in measures]
         waves = np.pi * np.arange(blocks.shape[-1]) / blocks.shape[-1]
         self._block_frequencies = np.hypot(waves[:, None], waves)
         self._spectra = functools.lru_cache(maxsize=2)(self._cosines)
@@ -113,9 +113,8 @@ class Simulation:
         """Return (places, rings): the share of the power that a blur leaves."""
         radii = blur.radii[:, None] + self.patches.side * np.linalg.norm(blur.gradient) * NODES
         ladder = np.linspace(0, np.abs(radii).max() + 1e-9, 32)
-        table = np.log(
-            soft_disc(ladder[:, None] * FREQUENCIES, blur.softness) ** 2 @ self._leakage + 1e-12
-        )
+        squares = soft_disc(ladder[:, None] * FREQUENCIES, blur.softness) ** 2
+        table = np.log(squares @ self._leakage + 1e-12)
         transfer = NODE_SHARES @ np.exp(_interpolated(table, np.abs(radii) / ladder[1]))
         return transfer.astype(np.float32)
 
@@ -145,10 +144,8 @@ class Simulation:
         side = self.patches.side
         patches = self.blocks[:8, :, self.inner, self.inner].reshape(-1, side, side)
         smooth = ndimage.gaussian_filter(patches, 3, axes=(1, 2))
-        stored = Jpeg((side, side), jpeg_quality=quality).apply(
-            smooth.reshape(1, 1, -1, side) + 0, ()
-        )
-        stored = stored.reshape(smooth.shape)
+        sheet = smooth.reshape(1, 1, -1, side).copy()
+        stored = Jpeg((side, side), jpeg_quality=quality).apply(sheet, ()).reshape(smooth.shape)
         return np.median(self.patches.measure(stored - smooth)[0], axis=0).astype(np.float32)
 
     def _response(self, taps: np.ndarray) -> np.ndarray:

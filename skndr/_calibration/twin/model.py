@@ -14,22 +14,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
+from ..._arrays.channels import mixture
 from ..._arrays.images import Images
 from ..._camera.effect import declared
 from ..._camera.effects import Jpeg, Noise, Rounding
 from ..._camera.model import Camera
 from ..decide import by_cost
-from ..patches import Patches, mixture
+from ..patches import Patches
 from ..scatter import Sample, Scatter, misfit
 from ..thresholds import FEW_IMAGES
-from ..twin.thresholds import (
-    BLUR_GAIN,
-    LEAST_RADIUS,
-    LEAST_TILT,
-    SHARPER_POWER,
-    TILT_GAIN,
-    UNLIKE_MISFIT,
-)
 from ..verdict import BlurCandidate, Cause, Doubt, Kind
 from .parameters import (
     BOUNDS,
@@ -51,6 +44,7 @@ from .parameters import (
     with_value,
 )
 from .simulation import NODE_SPREAD, PatchBlur, Sensed, Simulation
+from .thresholds import BLUR_GAIN, LEAST_RADIUS, LEAST_TILT, SHARPER_POWER, TILT_GAIN, UNLIKE_MISFIT
 
 #: The largest radius that can be measured, as a share of a patch's side.
 REACH = 0.42
@@ -66,10 +60,7 @@ HOPELESS = 2.5
 GRID_SOFTNESS = 0.3
 OF_NOISE = [INDEX[name] for name in declared(Noise) if name in INDEX]
 #: White noise is a camera's own. These may stand in for detail that the sharp images lack.
-FINE_DETAIL = [
-    "sharpening",
-    *(name for name in INDEX if INDEX[name] in set(OF_NOISE) - set(REQUIRED)),
-]
+FINE_DETAIL = ["sharpening", *(x for x in declared(Noise) if INDEX.get(x) in OPTIONAL)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +96,7 @@ class ReferenceModel:
         """``evident`` holds what the frames show of the sensor without any model."""
         self.patches, self.count = patches, min(len(frames), len(sharp))
         self.is_paired, self.reach = is_paired, REACH * patches.side
-        self.frames = self._sample(patches.features_of(patches.luminance(frames)))
+        self.frames = self._sample(patches.features_in(frames))
         self.simulation = Simulation(patches.luminance(sharp, patches.margin), patches)
         self.sharp = self._sample(self.simulation.sharp)
         # The model sees the luminance, in which the channels' own noise and rounding average out.
@@ -169,14 +160,7 @@ class ReferenceModel:
             fits[kind] = self._refine(replace(trial, fixed=tilted.fixed), kind, hopeless)
         # Where even the best is far off, chance is evidently larger than it was taken to be.
         excess = max(1.0, min(fit.misfit for fit in fits.values()))
-        return [
-            replace(
-                fit,
-                cost=fit.cost / excess,
-                errors={k: x * math.sqrt(excess) for k, x in fit.errors.items()},
-            )
-            for fit in fits.values()
-        ]
+        return [_discounted(fit, excess) for fit in fits.values()]
 
     def _sample(self, features: np.ndarray) -> Sample:
         sample = Sample.of(features, self.patches.grid)
@@ -185,14 +169,11 @@ class ReferenceModel:
     def _no_camera(self) -> _Trial:
         """Return the sharp images as they are, and the frames' least power as a guess at noise."""
         noise = self.frames.mean[:, self.patches.rings.shape[1] - 1].min() / 2
-        plain = self.storage.at({"jpeg_quality": None})
-        correction = self.sharp.mean - self.simulation.predict(
-            self._transfer(*MEANS[: SOFTNESS + 1]), self.simulation.sensed(plain)
-        )
-        scatter = Scatter(self.frames, self.sharp, self.patches.grid)
-        return _Trial(
-            with_value(MEANS, INDEX["noise_std"], noise), self.storage, correction, scatter
-        )
+        plain, grid = self.storage.at({"jpeg_quality": None}), self.patches.grid
+        blur, sensor = self._transfer(*MEANS[: SOFTNESS + 1]), self.simulation.sensed(plain)
+        correction = self.sharp.mean - self.simulation.predict(blur, sensor)
+        theta = with_value(MEANS, INDEX["noise_std"], noise)
+        return _Trial(theta, self.storage, correction, Scatter(self.frames, self.sharp, grid))
 
     def _best(self, trial: _Trial, starts: list[np.ndarray], kind: Kind) -> np.ndarray:
         return min((self._solve(trial, x, kind, self.plain) for x in starts), key=by_cost).theta
@@ -213,11 +194,8 @@ class ReferenceModel:
             camera = camera_of(theta, replace(self.evident, srgb=trial.fixed.srgb))
             camera = camera.scaled({"noise_std": 1 / self.noise_gain})
             optics, named = optics_of(theta, self.patches.frame), errors_by_name(errors, theta)
-            fits.append(
-                CameraFit(
-                    kind, optics, float(cost), Cause.DEFOCUS, camera, named, misfit(residuals)
-                )
-            )
+            left = misfit(residuals)
+            fits.append(CameraFit(kind, optics, float(cost), Cause.DEFOCUS, camera, named, left))
         return min(fits, key=by_cost)
 
     def _sparse_solve(self, trial: _Trial, kind: Kind, used: list[int]) -> _Solution:
@@ -251,15 +229,8 @@ class ReferenceModel:
             return np.array([residuals(values + step) - base for step in np.diag(steps)]).T / steps
 
         first = np.maximum(start, STARTS)[free].clip(bounds[0] + 1e-3, bounds[1] - 1e-3)
-        result = optimize.least_squares(
-            residuals,
-            first,
-            jacobian,
-            bounds,
-            x_scale=np.minimum(SPREADS, 2)[free],
-            ftol=3e-3,
-            max_nfev=20,
-        )
+        options = {"x_scale": np.minimum(SPREADS, 2)[free], "ftol": 3e-3, "max_nfev": 20}
+        result = optimize.least_squares(residuals, first, jacobian, bounds, **options)
         theta[free] = result.x
         errors[free] = np.sqrt(np.diag(np.linalg.inv(result.jac.T @ result.jac)))
         return _Solution(2 * result.cost, theta, errors)
@@ -304,10 +275,8 @@ class ReferenceModel:
         return self.simulation.sensed(fixed.at(values_of(theta)))
 
     def _simulate(self, theta: np.ndarray, fixed: Camera) -> _Trial:
-        features = self.simulation.simulate(
-            blur_of(theta, self.patches), fixed.at(values_of(theta))
-        )
-        shots = self._sample(features)
+        blur, camera = blur_of(theta, self.patches), fixed.at(values_of(theta))
+        shots = self._sample(self.simulation.simulate(blur, camera))
         scatter = Scatter(self.frames, shots, self.patches.grid)
         return _Trial(theta, fixed, shots.mean - self._predict(theta, fixed), scatter)
 
@@ -317,7 +286,12 @@ class ReferenceModel:
         contrast[rings // 2 : rings - 2] = 1 / (rings - 2 - rings // 2)
         contrast[0] = -1
         excess = contrast @ (self.frames.mean - self.sharp.mean).mean(axis=0)
-        variance = sum(
-            contrast @ x.covariances[0] @ contrast / x.count for x in (self.frames, self.sharp)
-        )
+        both = self.frames, self.sharp
+        variance = sum(contrast @ x.covariances[0] @ contrast / x.count for x in both)
         return bool(excess > max(SHARPER_POWER, 3 * math.sqrt(variance)))
+
+
+def _discounted(fit: CameraFit, excess: float) -> CameraFit:
+    """Return the fit if the variances of chance are so many times as large."""
+    errors = {name: error * math.sqrt(excess) for name, error in fit.errors.items()}
+    return replace(fit, cost=fit.cost / excess, errors=errors)

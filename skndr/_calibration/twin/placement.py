@@ -16,10 +16,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import stats
 
 from ..._arrays.images import Images
+from ..._arrays.sampling import at_random
 from ..._camera.optics.perspective import WAYS_UP, affine, in_pixels, way_up
+from ..._numerics.resampling import Frame
 
 Box = tuple[slice, slice]
-Frame = tuple[int, int]
 #: A thumbnail has so many cells a side, on the largest square that both sets show.
 CELLS = 16
 #: Each set's window moves by up to so many cells, which shifts one against the other by twice that.
@@ -132,16 +133,15 @@ class _Matches(NamedTuple):
         # The search's range cuts off the far shifts, which would draw a plain mean towards 0.
         shift, scatter = stats.trim_mean(self.shifts, 0.15), self.shifts.std(axis=0)
         error = np.hypot(scatter, 0.5 + 4 * self.distances.mean()) / math.sqrt(self.items)
-        shows = (np.abs(shift) > np.maximum(PLAIN_ERRORS * error, LEAST_SHIFT)) & (
-            scatter < MOST_SCATTER
-        )
+        is_plain = np.abs(shift) > np.maximum(PLAIN_ERRORS * error, LEAST_SHIFT)
+        shows = is_plain & (scatter < MOST_SCATTER)
         down, across = np.where(shows, np.rint(shift * self.cell), 0).tolist()
         return across, down
 
 
 def find_placement(sharp: np.ndarray, frames: np.ndarray, plain: Placement) -> Placement:
     """Take (n, rows, cols) grey copies of any size. Among equals, the least change wins."""
-    some = frames[np.random.default_rng(0).permutation(len(frames))[:ENOUGH_FRAMES]]
+    some = frames[at_random(len(frames), ENOUGH_FRAMES)]
     # The frames are turned back, so that the many sharp images' windows serve every way up.
     windows = functools.lru_cache(4)(functools.partial(_windows, sharp))
     best, matches = plain, _matched(windows, some, plain)
@@ -165,13 +165,10 @@ def _matched(
     ours = windows(*(side / own))
     theirs = _windows(placement.turned_back(frames), *(side / other))
     # In rising order, so that the least shift wins a tie.
-    shifts = sorted(
-        itertools.product(range(-2 * REACH, 2 * REACH + 1), repeat=2), key=np.linalg.norm
-    )
-    best, neighbours = (
-        np.empty((len(shifts), len(frames))),
-        np.empty((len(shifts), len(frames)), int),
-    )
+    steps = range(-2 * REACH, 2 * REACH + 1)
+    shifts = sorted(itertools.product(steps, steps), key=np.linalg.norm)
+    best = np.empty((len(shifts), len(frames)))
+    neighbours = np.empty(best.shape, int)
     each = np.arange(len(frames))
     for k, (down, across) in enumerate(shifts):
         row, col = REACH - down // 2, REACH - across // 2
@@ -179,9 +176,8 @@ def _matched(
         neighbours[k] = correlations.argmax(axis=1)
         best[k] = correlations[each, neighbours[k]]
     chosen = best.argmax(axis=0)
-    return _Matches(
-        1 - best[chosen, each], neighbours[chosen, each], np.array(shifts)[chosen], side / CELLS
-    )
+    distances, moves = 1 - best[chosen, each], np.array(shifts)[chosen]
+    return _Matches(distances, neighbours[chosen, each], moves, side / CELLS)
 
 
 def _windows(copies: np.ndarray, down: float, across: float) -> np.ndarray:

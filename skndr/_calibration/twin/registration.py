@@ -14,6 +14,7 @@ from scipy import fft, ndimage
 
 from ..._camera.optics.perspective import WAYS_UP, affine, corners_of, in_pixels, linear, way_up
 from ..._numerics.resampling import (
+    Frame,
     is_inside,
     mapped,
     middle_of,
@@ -79,11 +80,7 @@ class _Copies:
     """Both pictures, reduced to about so many pixels a side. Homographies are the originals'."""
 
     def __init__(self, source: np.ndarray, target: np.ndarray, side: float) -> None:
-        frames = [
-            (round(x.shape[1] * share), round(x.shape[2] * share))
-            for x in (source, target)
-            for share in [side / math.sqrt(x[0].size)]
-        ]
+        frames = [_reduced_frame(pictures.shape[1:], side) for pictures in (source, target)]
         self.source, self.target = resized(source, frames[0]), resized(target, frames[1])
         self.into = resizing(source.shape[1:], frames[0]), resizing(target.shape[1:], frames[1])
         self.frames, self.detail = frames, detail(self.source)
@@ -153,16 +150,8 @@ class _Copies:
             theirs = detail(warped(self.target, np.linalg.inv(homography), frame))
             down, across = np.gradient((theirs + self.detail) / 2, 1 / radius, axis=(1, 2))
             outward = -(across * x + down * y)
-            moves = [
-                across * x,
-                across * y,
-                across,
-                down * x,
-                down * y,
-                down,
-                outward * x,
-                outward * y,
-            ]
+            # How the picture changes with each of the homography's eight numbers.
+            moves = [slope * term for slope in (across, down, outward) for term in (x, y, 1)][:8]
             # The rest take up the contrast, and a blur of either picture.
             laplacian = np.array([ndimage.laplace(picture) for picture in self.detail])
             others = [self.detail, laplacian, np.ones_like(theirs)]
@@ -182,6 +171,11 @@ class _Copies:
     def _of_originals(self, homography: np.ndarray) -> np.ndarray:
         homography = np.linalg.inv(self.into[1]) @ homography @ self.into[0]
         return homography / homography[2, 2]
+
+
+def _reduced_frame(frame: tuple[int, ...], side: float) -> Frame:
+    share = side / math.sqrt(math.prod(frame))
+    return round(frame[0] * share), round(frame[1] * share)
 
 
 def _best_shifts(warps: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -6,20 +6,17 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ..._arrays.channels import luminance_of
 from ..._arrays.images import Images
 from ..._camera.optics.perspective import affine, corners_of, in_pixels
-from ..._numerics.resampling import mapped, middle_of, resized, resizing
-from ..patches import mixture
+from ..._numerics.resampling import Frame, mapped, middle_of, resized, resizing
 from ..thresholds import FEW_IMAGES
-from ..twin import thresholds as limit
+from . import thresholds as limit
 from .registration import detail, refined, register
 from .textures import Matching, linear_view
 
 #: The side to which larger images are reduced, and the least that shows a view.
 SIDE, LEAST_SIDE = 128, 24
-
-
-Frame = tuple[int, int]
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,10 +33,6 @@ class FoundView:
     #: The correlation of the mean images, if the view comes from parts in a fixed place.
     correlation: float = 0.0
 
-    @property
-    def is_registered(self) -> bool:
-        return self.correlation > 0
-
     def converted(self, convert: Callable[[np.ndarray], np.ndarray]) -> "FoundView":
         simpler = None if self.simpler is None else convert(self.simpler)
         return replace(self, homography=convert(self.homography), simpler=simpler)
@@ -51,9 +44,8 @@ def copy_frames(sharp: Frame, frames: Frame) -> list[Frame]:
     return [(round(h * side / min(h, w)), round(w * side / min(h, w))) for h, w in (sharp, frames)]
 
 
-def grey_copies(images: Images, frame: tuple[int, int]) -> np.ndarray:
-    planes = (images[k : k + 1].read(np.dtype(np.float32))[0] for k in range(len(images)))
-    return np.array([resized(np.tensordot(mixture(len(x)), x, 1), frame) for x in planes])
+def grey_copies(images: Images, frame: Frame) -> np.ndarray:
+    return np.concatenate([resized(luminance_of(x), frame) for x in images.one_by_one()])
 
 
 def same_field(sharp: Frame, frames: Frame) -> np.ndarray:
@@ -69,19 +61,15 @@ def by_registration(
     sharp: np.ndarray, frames: np.ndarray, sizes: tuple[Frame, Frame]
 ) -> FoundView | None:
     """Parts that lie in a fixed place show in the mean image, and alike in both halves of a set."""
-    if not (
-        can_show_a_view(sharp, frames) and is_in_fixed_place(sharp) and is_in_fixed_place(frames)
-    ):
+    if not (can_show_a_view(sharp, frames) and all(map(is_in_fixed_place, (sharp, frames)))):
         return None
     homography, correlation = register(sharp.mean(axis=0)[None], frames.mean(axis=0)[None])
     one, other = (
         refined(a[None], b[None], homography).homography
         for a, b in zip(_halves(sharp), _halves(frames), strict=True)
     )
-    if (
-        _apart(one, other, sharp.shape[1:]) > limit.HALVES_APART
-        or correlation < limit.LEAST_CORRELATION
-    ):
+    is_unsure = _apart(one, other, sharp.shape[1:]) > limit.HALVES_APART
+    if is_unsure or correlation < limit.LEAST_CORRELATION:
         return None
     found = FoundView(homography, correlation=correlation)
     return _of_originals(found, np.eye(2), (sharp.shape[1:], frames.shape[1:]), sizes)
@@ -127,6 +115,5 @@ def _correlation(one: np.ndarray, other: np.ndarray) -> float:
 def _apart(one: np.ndarray, other: np.ndarray, frame: tuple[int, ...]) -> float:
     """Return how far two homographies take points apart, as a share of the side."""
     points = middle_of(frame) + 0.75 * corners_of(frame)
-    return float(
-        np.linalg.norm(mapped(one, points) - mapped(other, points), axis=1).mean() / min(frame)
-    )
+    distances = np.linalg.norm(mapped(one, points) - mapped(other, points), axis=1)
+    return float(distances.mean() / min(frame))

@@ -1,1 +1,0 @@
-"""Finding the homography between two cameras, from sets of images or from pairs."""
