@@ -1,5 +1,6 @@
 """Cutting patches that are spread evenly over a batch."""
 
+import functools
 import math
 
 import numpy as np
@@ -26,8 +27,8 @@ def cut(images: np.ndarray, corners: np.ndarray, side: int) -> np.ndarray:
     for patch, (k, top, left) in zip(patches, corners.tolist(), strict=True):
         inside = images[k, ..., max(top, 0) : top + side, max(left, 0) : left + side]
         if inside.shape != patch.shape:
-            beyond = np.maximum([(-top, top + side - height), (-left, left + side - width)], 0)
-            inside = np.pad(inside, [(0, 0)] * (patch.ndim - 2) + list(beyond), "symmetric")
+            rows, cols = _mirrored(top, side, height), _mirrored(left, side, width)
+            inside = inside.take(rows, -2).take(cols, -1)
         patch[...] = inside
     return patches
 
@@ -35,3 +36,10 @@ def cut(images: np.ndarray, corners: np.ndarray, side: int) -> np.ndarray:
 def in_each(chosen: np.ndarray, places: np.ndarray) -> np.ndarray:
     """Return the corners of the same (top, left) places in each of the chosen images."""
     return np.c_[chosen.repeat(len(places)), np.tile(places, (len(chosen), 1))]
+
+
+@functools.lru_cache(maxsize=64)
+def _mirrored(start: int, side: int, length: int) -> np.ndarray:
+    """Return which of a patch's lines within the frame each of all its lines repeats."""
+    before, after = max(-start, 0), max(start + side - length, 0)
+    return np.pad(np.arange(side - before - after), (before, after), "symmetric")

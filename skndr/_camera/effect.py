@@ -67,6 +67,10 @@ class Effect(ABC):
             if name in self.ranges or _differs(getattr(self, name), rules.default)
         }
 
+    @functools.cached_property
+    def is_present(self) -> bool:
+        return bool(self.values())
+
     @property
     def result_frame(self) -> tuple[int, int]:
         return self.frame

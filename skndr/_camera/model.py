@@ -12,7 +12,7 @@ from .effect import E, Effect, Ranges, Step, Streams, declared
 from .effects import EFFECTS, Blur, Delivery, View
 from .effects.blur import remover_parameters
 from .optics import tone_curve
-from .optics.perspective import affine
+from .optics.perspective import shifting
 
 #: Every effect's parameters, by their names.
 PARAMETERS = {name: rules for kind in EFFECTS for name, rules in declared(kind).items()}
@@ -31,7 +31,7 @@ class Camera:
         """Check the values. An effect is absent if all its parameters are at their defaults."""
         effects = []
         for kind in EFFECTS:
-            if (effect := kind.of(values, frame)).values():
+            if (effect := kind.of(values, frame)).is_present:
                 effects.append(effect)
                 frame = effect.result_frame
         return cls(tuple(effects), checks.flag("srgb", values.get("srgb", False)))
@@ -77,7 +77,7 @@ class Camera:
         """Return a copy that has these effects, in place of any others of their kinds."""
         by_kind = {type(effect): effect for effect in (*self.effects, *effects)}
         ordered = (by_kind[kind] for kind in EFFECTS if kind in by_kind)
-        return replace(self, effects=tuple(effect for effect in ordered if effect.values()))
+        return replace(self, effects=tuple(effect for effect in ordered if effect.is_present))
 
     def at(self, values: Mapping[str, Any]) -> "Camera":
         """Return a copy with these values, unchecked. They must leave the frames' sizes alone."""
@@ -141,7 +141,7 @@ class Camera:
     def homography(self) -> np.ndarray:
         """From (x, y) of the sharp image to (x, y) of the frame, at the middle of any ranges."""
         view, rim = self.find(View), (self.result_frame[0] - self.blur.frame[0]) // 2
-        return affine(np.eye(2), (rim, rim)) @ (view.matrix if view else np.eye(3))
+        return shifting(rim, rim) @ (view.matrix if view else np.eye(3))
 
     def remover_parameters(self) -> dict[str, Any]:
         return remover_parameters(vars(self.blur) | {"srgb": self.srgb})

@@ -81,7 +81,7 @@ class Rectification(Fitted):
         """Each point's upper left pixel, and how far beyond that it lies."""
         (height, width), points = self.result.layout.frame, self.points
         points = points.reshape(height, -1, width, points.shape[1] // width, 2).swapaxes(1, 2)
-        points = points.reshape(height, width, -1, 2)
+        points = np.ascontiguousarray(points).reshape(height, width, -1, 2)
         first = np.minimum(points, np.maximum(np.array(self.format.layout.frame[::-1]) - 2, 0))
         return first.astype(np.uint32), (points - first.astype(int)).astype(np.float32)
 

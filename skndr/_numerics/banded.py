@@ -9,6 +9,9 @@ from .lanes import dot_vectors
 from .sweep import Sweep, Terms, new_table
 from .vectors import LANES, aligned
 
+#: Each column's first row and the end of its last, and each term's place and entry in the table.
+Columns = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+
 
 class Banded:
     """The matrices A, from a table and the terms that use it. No row or column is empty."""
@@ -42,7 +45,13 @@ class Factors:
         #: Entry ``i * width`` is 1 / D[i], the next ones -L[i, i - lag]. Entry ``n * width`` is 1.
         self.table = new_table(n * width + 1, len(table), table)
         self.table[:, n * width] = 1
-        _factor(starts, terms.cols, terms.entries, table, penalty, width, self.table)
+        # Each column of A is stored from its first row to its last.
+        first, last = np.full(n, len(starts)), np.zeros(n, int)
+        np.minimum.at(first, terms.cols, terms.rows)
+        np.maximum.at(last, terms.cols, terms.rows + 1)
+        depth = int((last - first).max())
+        places = terms.cols * depth + terms.rows - first[terms.cols]
+        _factor((first, last, places, terms.entries), depth, table, penalty, width, self.table)
         # Each step takes the newest result last, so that it need not wait for the step before.
         rows, places = np.nonzero(np.arange(n)[:, None] + np.arange(width) >= width - 1)
         lags = width - 1 - places
@@ -73,50 +82,34 @@ class LeastSquares:
 
 @kernel
 def _factor(
-    starts: np.ndarray,
-    sources: np.ndarray,
-    entries: np.ndarray,
-    table: np.ndarray,
-    penalty: np.ndarray,
-    width: int,
-    out: np.ndarray,
+    columns: Columns, depth: int, table: np.ndarray, bands: np.ndarray, width: int, out: np.ndarray
 ) -> None:
     """Factor in float64, and write the table that `Factors` describes."""
-    n, bands, _ = penalty.shape
+    n, lags, _ = bands.shape
     normal = np.empty((n, width, LANES))
     for block in range(len(out)):
-        _gram(starts, sources, entries, table[block], normal)
+        _gram(columns, depth, table[block], normal)
         for i in range(n):
-            for lag in range(bands):
+            for lag in range(lags):
                 for f in range(LANES):
-                    normal[i, lag, f] += penalty[i, lag, block * LANES + f]
+                    normal[i, lag, f] += bands[i, lag, block * LANES + f]
         _decompose(normal, out[block])
 
 
 @subroutine
-def _gram(
-    starts: np.ndarray, sources: np.ndarray, entries: np.ndarray, table: np.ndarray, out: np.ndarray
-) -> None:
-    """Write ``(A'A)[i, i - lag]`` to ``out[i, lag]``."""
-    n, width, _ = out.shape
-    # A's columns, each from its first image row on: the dot product of two is an entry of A'A.
-    first, last = np.full(n, len(starts)), np.zeros(n, np.int64)
-    for row in range(len(starts) - 1):
-        for p in range(starts[row], starts[row + 1]):
-            first[sources[p]], last[sources[p]] = min(first[sources[p]], row), row + 1
-    depth = (last - first).max()
-    columns = aligned(n * depth * LANES, out).reshape(-1, LANES)
-    columns[:] = 0
-    for row in range(len(starts) - 1):
-        for p in range(starts[row], starts[row + 1]):
-            place = sources[p] * depth + row - first[sources[p]]
-            for f in range(LANES):
-                columns[place, f] += table[entries[p], f]
+def _gram(columns: Columns, depth: int, table: np.ndarray, out: np.ndarray) -> None:
+    """Write ``(A'A)[i, i - lag]`` to ``out[i, lag]``. Each is the dot product of two columns."""
+    (first, last, places, entries), (n, width, _) = columns, out.shape
+    values = aligned(n * depth * LANES, out).reshape(-1, LANES)
+    values[:] = 0
+    for p in range(len(places)):
+        for f in range(LANES):
+            values[places[p], f] += table[entries[p], f]
     for i in range(n):
         for j in range(max(0, i - width + 1), i + 1):
             low, high = max(first[i], first[j]), min(last[i], last[j])
             own, other = i * depth + low - first[i], j * depth + low - first[j]
-            dot_vectors(columns, own, columns, other, high - low, out, i * width + i - j)
+            dot_vectors(values, own, values, other, high - low, out, i * width + i - j)
 
 
 @subroutine

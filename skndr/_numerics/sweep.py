@@ -86,7 +86,8 @@ def _in_pairs(stage: Terms, spare: int, zero: int) -> tuple[np.ndarray, np.ndarr
     starts = stage.starts()
     targets = stage.rows[starts[:-1]]
     targets = np.pad(targets, (0, len(targets) % 2), constant_values=spare).reshape(-1, 2)
-    return _merged(starts, stage.cols, stage.entries, targets, spare, zero)
+    sources, entries = map(np.ascontiguousarray, (stage.cols, stage.entries))
+    return _merged(starts, sources, entries, targets, spare, zero)
 
 
 @kernel

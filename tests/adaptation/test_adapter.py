@@ -237,7 +237,7 @@ def test_bad_parameters_are_refused(params, error, message):
 
 
 def test_without_pytorch_it_names_the_extra_and_still_restores(retrained, monkeypatch):
-    monkeypatch.setattr("skndr._training.priors.PACKAGES", ("no_such_torch",))
+    monkeypatch.setattr("skndr._training.budget.PACKAGES", ("no_such_torch",))
     with pytest.warns(UserWarning, match=r'wins back far more.*pip install "\.\[train\]"'):
         assert adapted(FrozenEstimator(CLASSIFIER), camera=retrained.camera_).strategy_ == "restore"
 

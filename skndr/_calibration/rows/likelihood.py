@@ -131,10 +131,10 @@ class RowCovariance(Likelihood):
         return blurred.reshape(*matrices.shape[:3], -1), power, terms
 
     def _signal(self, blurred: np.ndarray, power: np.ndarray) -> np.ndarray:
-        """Return the covariances for each of several (..., frequencies, cosines) powers."""
-        fine = (blurred * power[..., None, :, None, :]) @ blurred.swapaxes(-1, -2)
-        leaked = self.leakage @ fine.reshape(*fine.shape[:-2], -1)
-        return leaked.reshape(*leaked.shape[:-1], *fine.shape[-2:])
+        """Return the covariances, for (channels, frequencies, cosines) powers."""
+        fine = ((blurred * own[:, None]) @ blurred.swapaxes(-1, -2) for own in power)
+        leaked = np.array([self.leakage @ x.reshape(*x.shape[:2], -1) for x in fine])
+        return leaked.reshape(*leaked.shape[:3], *self.scatter.shape[-2:])
 
     def _model(self, blurred: np.ndarray, power: np.ndarray, theta: np.ndarray) -> np.ndarray:
         noise = math.exp(theta[LOG_VARIANCE]) * np.eye(blurred.shape[2])
@@ -167,10 +167,13 @@ class RowCovariance(Likelihood):
                 parts = self._parts(placed(optics, moved, free), moved)
                 changes[k] = (self._model(*parts[:2], moved) - model) / STEP
         changes[LOG_VARIANCE] = math.exp(theta[LOG_VARIANCE]) * identity
-        changes[SHARED:] = self._signal(blurred, power * terms[:, None])
+        for change, term in zip(changes[SHARED:], terms, strict=True):
+            change[...] = self._signal(blurred, power * term)
         root_count = np.sqrt(self.copies * self.count / 2)[:, None, None]
-        changes = inverse @ changes @ (inverse.swapaxes(-1, -2) * root_count)
-        deficit = (identity - inverse @ self.scatter @ inverse.swapaxes(-1, -2)) * root_count
+        right = np.ascontiguousarray(inverse.swapaxes(-1, -2)) * root_count
+        for change in changes:  # one at a time stays in the cache
+            np.matmul(inverse @ change, right, out=change)
+        deficit = identity * root_count - inverse @ self.scatter @ right
         slope, information = np.zeros(len(theta)), np.zeros((len(theta), len(theta)))
         for c in range(len(model)):
             own = np.r_[:SHARED, SHARED + c * len(terms) : SHARED + (c + 1) * len(terms)]

@@ -14,7 +14,7 @@ from ..._arrays.scale import Scale
 from ..._camera.effects import Blur, Jpeg, Lighting, View
 from ..._camera.model import Camera
 from ..._camera.optics import tone_curve
-from ..._camera.optics.perspective import affine
+from ..._camera.optics.perspective import shifting
 from ..._camera.optics.zones import Optics
 from ..._numerics.resampling import Frame, is_inside, mapped, pixel_grid, resized, resizing, warped
 from ..decide import decide
@@ -150,7 +150,7 @@ class Comparison:
             return self.sharp
         side = self._copies[0].shape[2:]
         frames = self.frames[:, :, box[0], box[1]]
-        corner = affine(np.eye(2), (-box[1].start, -box[0].start))
+        corner = shifting(-box[1].start, -box[0].start)
         into_box = (
             resizing(frames.frame, side) @ corner @ homography @ resizing(side, self.sharp.frame)
         )

@@ -17,7 +17,7 @@ from scipy import stats
 
 from ..._arrays.images import Images
 from ..._arrays.sampling import at_random
-from ..._camera.optics.perspective import WAYS_UP, affine, in_pixels, way_up
+from ..._camera.optics.perspective import WAYS_UP, affine, in_pixels, shifting, way_up
 from ..._numerics.resampling import Frame
 
 Box = tuple[slice, slice]
@@ -101,7 +101,7 @@ class Placement:
 
     def around(self, homography: np.ndarray) -> np.ndarray:
         """Return the whole images' homography, given that between their `common` fields."""
-        own, theirs = (affine(np.eye(2), (x[1].start, x[0].start)) for x in self.boxes())
+        own, theirs = (shifting(x[1].start, x[0].start) for x in self.boxes())
         turn = in_pixels(affine(self.orientation), self.sharp, self.turned_frame)
         return theirs @ homography @ np.linalg.inv(own) @ turn
 

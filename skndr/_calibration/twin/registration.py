@@ -12,7 +12,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
-from ..._camera.optics.perspective import WAYS_UP, affine, corners_of, in_pixels, linear, way_up
+from ..._camera.optics.perspective import (
+    WAYS_UP,
+    affine,
+    corners_of,
+    in_pixels,
+    linear,
+    shifting,
+    way_up,
+)
 from ..._numerics.resampling import (
     Frame,
     is_inside,
@@ -105,7 +113,7 @@ class _Copies:
         scores, shifts = (np.concatenate(column, axis=1) for column in zip(*results, strict=True))
         best = np.unravel_index(np.argsort(-scores, axis=None)[:STARTS], scores.shape)
         chosen = sorted({*zip(*best, strict=True), *enumerate(scores.argmax(axis=1))})
-        starts = [turns[i] @ affine(np.eye(2), shifts[i, k]) @ maps[k] for i, k in chosen]
+        starts = [turns[i] @ shifting(*shifts[i, k]) @ maps[k] for i, k in chosen]
         return [self._of_originals(x) for x in (*starts, in_pixels(np.eye(3), *self.frames))]
 
     def among_the_best(self, found: list[Registration]) -> list[Registration]:

@@ -71,6 +71,7 @@ class Simulation:
         waves = np.pi * np.arange(blocks.shape[-1]) / blocks.shape[-1]
         self._block_frequencies = np.hypot(waves[:, None], waves)
         self._spectra = functools.lru_cache(maxsize=2)(self._cosines)
+        self._responses = functools.lru_cache(maxsize=8)(self._response)
         self._seams = functools.cache(self._measure_seams)
         self._leakage = self._measure_leakage(waves)
         shape = (*blocks.shape[:2], patches.side, patches.side)
@@ -126,7 +127,7 @@ class Simulation:
         rings = self.patches.rings
         gain, noise = np.ones(len(rings)), np.zeros(len(rings))
         for effect in camera.effects:
-            gain, noise = effect.power(gain, noise, self._response)
+            gain, noise = effect.power(gain, noise, lambda taps: self._responses(*taps))
         powers = powers * (slopes**2)[..., None].astype(np.float32)
         powers *= (gain @ rings).astype(np.float32)
         noise, jpeg = (noise @ rings).astype(np.float32), camera.find(Jpeg)
@@ -148,10 +149,10 @@ class Simulation:
         stored = Jpeg((side, side), jpeg_quality=quality).apply(sheet, ()).reshape(smooth.shape)
         return np.median(self.patches.measure(stored - smooth)[0], axis=0).astype(np.float32)
 
-    def _response(self, taps: np.ndarray) -> np.ndarray:
+    def _response(self, *taps: float) -> np.ndarray:
         """Return a separable filter's response at each of a patch's waves."""
         side, reach = self.patches.side, len(taps) // 2
-        line = even_waves(2 * np.pi * fft.fftfreq(side), reach) @ taps[reach:]
+        line = even_waves(2 * np.pi * fft.fftfreq(side), reach) @ np.array(taps[reach:])
         return np.outer(line, line[: side // 2 + 1]).ravel()
 
     def _measure_leakage(self, waves: np.ndarray) -> np.ndarray:

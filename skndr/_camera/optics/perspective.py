@@ -80,22 +80,24 @@ def linear(logs: np.ndarray) -> np.ndarray:
 
 
 def affine(matrix: np.ndarray, shift: np.ndarray | tuple[float, float] = (0, 0)) -> np.ndarray:
-    homography = np.eye(3)
-    homography[:2, :2], homography[:2, 2] = matrix, shift
-    return homography
+    return np.array([[*matrix[0], shift[0]], [*matrix[1], shift[1]], [0, 0, 1]], float)
+
+
+def shifting(across: float, down: float) -> np.ndarray:
+    return np.array([[1, 0, across], [0, 1, down], [0, 0, 1]], float)
 
 
 def in_pixels(
     homography: np.ndarray, source: tuple[int, ...], target: tuple[int, ...]
 ) -> np.ndarray:
     """Return the same map for points that count from each frame's first pixel."""
-    return affine(np.eye(2), middle_of(target)) @ homography @ affine(np.eye(2), -middle_of(source))
+    return shifting(*middle_of(target)) @ homography @ shifting(*-middle_of(source))
 
 
 def about_middles(
     homography: np.ndarray, source: tuple[int, ...], target: tuple[int, ...]
 ) -> np.ndarray:
-    return affine(np.eye(2), -middle_of(target)) @ homography @ affine(np.eye(2), middle_of(source))
+    return shifting(*-middle_of(target)) @ homography @ shifting(*middle_of(source))
 
 
 def corners_of(frame: tuple[int, ...]) -> np.ndarray:
