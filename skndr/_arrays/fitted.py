@@ -39,6 +39,12 @@ class Fitted:
     def transform(self, batch: Any, call: Call) -> Any:
         self.format.scale.check(batch, call.warn)
         images = self.format.images(batch)
+        if images.scale != self.format.scale:
+            # An image that shows more bits than were guessed must not rescale the others.
+            whites = np.array([self.format.scale.holding(image).white for image in batch])
+            if np.ptp(whites):
+                parts = [self.transform(batch[whites == x], call) for x in np.unique(whites)]
+                return np.concatenate(parts)[np.argsort(np.argsort(whites, kind="stable"))]
         # Where the results keep the images' scale, they follow it if a batch has widened it.
         same = self.result.scale == self.format.scale
         out, target = self.result.blank(images, images.scale if same else self.result.scale)

@@ -27,10 +27,5 @@ class Preparation:
 
     def __call__(self, batch: np.ndarray, call: Call) -> np.ndarray:
         for step in self.steps:
-            scale = step.format.scale
-            if len(batch) > 1 and scale.holding(batch) != scale:
-                # A frame that shows more bits than were guessed must not rescale the others.
-                batch = np.concatenate([step.transform(frame[None], call) for frame in batch])
-            else:
-                batch = step.transform(batch, call)
+            batch = step.transform(batch, call)
         return batch

@@ -44,6 +44,14 @@ def test_a_twin_of_12_bits_is_that_of_8():
     )
 
 
+def test_an_image_of_more_bits_than_in_fit_rescales_no_other():
+    dim = 3 * scenes.plates(6, 32).astype(np.uint16)
+    batch = dim * np.array([4, 1, 16, 1, 4, 1], np.uint16)[:, None, None, None]
+    camera = TiltedDefocus(0.1, gamma=2).fit(dim)
+    assert camera.data_range_ == 1023
+    assert_array_equal(camera.transform(batch), [camera.transform(x[None])[0] for x in batch])
+
+
 def test_nearly_black_floats_get_a_warning():
     with pytest.warns(UserWarning, match="nearly black.*data_range"):
         DefocusRemover(**LENS).fit(SHOTS / 255 / 16)
