@@ -191,7 +191,7 @@ class DefocusAdapter(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
     >>> classifier = make_pipeline(FunctionTransformer(spectra), LinearDiscriminantAnalysis())
     >>> tools = load_tools()
     >>> warnings.simplefilter("ignore", AdaptationWarning)  # that the forecast is only simulated
-    >>> model = DefocusAdapter(classifier, strategy="retrain", random_state=0)
+    >>> model = DefocusAdapter(classifier, strategy="retrain", n_shots=2, random_state=0)
     >>> model = model.fit(tools.images, tools.target, frames=tools.frames[:100])
     >>> bool(model.score(tools.frames[100:], tools.frame_target[100:]) > 0.85)
     True

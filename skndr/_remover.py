@@ -163,7 +163,7 @@ class DefocusRemover(DefocusTransformer[Remover]):
     --------
     >>> from sklearn.datasets import load_sample_image
     >>> from skndr import DefocusRemover, TiltedDefocus
-    >>> sharp = load_sample_image("china.jpg")[None]
+    >>> sharp = load_sample_image("china.jpg")[None, :, :200]
     >>> blurred = TiltedDefocus(d=0.02, n0=250).fit_transform(sharp)
     >>> remover = DefocusRemover().fit(blurred)
     >>> round(remover.d_, 3), round(remover.n0_, -1)

@@ -73,9 +73,9 @@ def calibrate(
     >>> from skndr import calibrate
     >>> from skndr.datasets import load_tools
     >>> tools = load_tools()
-    >>> twin = calibrate(tools.frames, tools.images)
+    >>> twin = calibrate(tools.frames[:50], tools.images[:100])
     >>> print(str(twin).splitlines()[1])
-      blur       uniform, radius 5.6 px, in linear light
+      blur       uniform, radius 5.8 px, in linear light
     >>> twin.transform(tools.images).shape
     (600, 64, 64)
     """

@@ -1,3 +1,4 @@
+import os
 import pickle
 import subprocess
 import sys
@@ -100,7 +101,6 @@ def test_full_boundary_names_its_new_columns():
     ]
 
 
-@pytest.mark.usefixtures("shared_estimates")
 @pytest.mark.parametrize("side", [24, 44], ids=["thumbnail", "larger"])
 @pytest.mark.parametrize("method", ["fista", "wiener", "tv", "network"])
 @pytest.mark.parametrize("angle", [90, 20])
@@ -150,7 +150,19 @@ def test_labelled_grid_search_finds_the_true_pair(method):
     assert search.best_score_ > 0.9
 
 
-def test_import_loads_no_extras():
-    extras = "{'torch', 'matplotlib', 'dask', 'pylops', 'skimage', 'imagecodecs', 'onnxruntime'}"
-    code = f"import skndr, sys; print(sorted({extras} & set(sys.modules)))"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+def test_import_loads_no_extras_and_the_runtime_comes_on_first_use_with_telemetry_off():
+    code = """
+import os, sys, numpy, skndr
+extras = {"torch", "matplotlib", "dask", "pylops", "skimage", "imagecodecs", "onnxruntime"}
+print(*extras & set(sys.modules))
+import skndr.cli
+class Watcher:
+    def find_spec(self, name, *_):
+        if name in ("onnxruntime", "torch"):
+            print(name, os.environ.get("ORT_DISABLE_TELEMETRY"))
+sys.meta_path.insert(0, Watcher())
+skndr.remove_defocus(numpy.eye(8), 0.5, 1, method="network")
+"""
+    environment = {k: v for k, v in os.environ.items() if k != "ORT_DISABLE_TELEMETRY"}
+    output = subprocess.check_output([sys.executable, "-c", code], env=environment, text=True)
+    assert output.splitlines() == ["", "onnxruntime 1"]

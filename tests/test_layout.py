@@ -1,11 +1,9 @@
 """The folders show the design, and the code keeps to it."""
 
 import ast
-from collections import Counter
+from collections import Counter, defaultdict
 from graphlib import TopologicalSorter
 from pathlib import Path
-
-import pytest
 
 import skndr
 from skndr._calibration.remover.parameters import DEFAULTS
@@ -58,19 +56,29 @@ def test_no_modules_import_each_other_in_a_circle():
     assert graph[Path("__main__.py")] == {Path("cli/__init__.py")}
 
 
-@pytest.mark.parametrize("name", METHODS)
-def test_only_its_own_module_names_a_method(name):
+def test_no_subfolders_import_each_other_in_a_circle():
+    graph = defaultdict(set)
+    for path, tree in SOURCES.items():
+        others = (x for x in imported_files(path, tree) if x.parent != path.parent)
+        if len(path.parts) > 2:
+            graph[path.parent] |= {x.parent for x in others if len(x.parts) > 2}
+    TopologicalSorter(graph).prepare()
+    assert Path("_camera/optics") in graph[Path("_camera/effects")]
+
+
+def test_only_its_own_module_names_a_method():
     """A migration must also read the names that older releases wrote."""
     naming = {
-        path
+        (part.value, path)
         for path, tree in SOURCES.items()
+        if path.parts[0] != "_training" and path.name != "migrations.py"
         for node in ast.walk(tree)
         if isinstance(node, ast.Compare | ast.Assign)
-        and any(getattr(part, "value", None) == name for part in ast.walk(node))
-        and path.parts[0] != "_training"
-        and path.name != "migrations.py"
+        for part in ast.walk(node)
+        if isinstance(part, ast.Constant) and part.value in METHODS
     }
-    assert [path.parts[0] for path in naming] == ["_restoration"]
+    found = sorted((name, path.parts[0]) for name, path in naming)
+    assert found == sorted((name, "_restoration") for name in METHODS)
 
 
 def test_no_two_classes_share_a_name():

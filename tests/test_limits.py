@@ -10,8 +10,6 @@ import tifffile
 from skndr import DefocusRemover, TiltedDefocus, apply_defocus, learn_prior, remove_defocus
 from skndr._io.pictures import read
 
-pytestmark = pytest.mark.usefixtures("shared_estimates")
-
 
 def refused(call, message, megabytes):
     with pytest.raises(ValueError, match=message):

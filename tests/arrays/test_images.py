@@ -9,7 +9,6 @@ from scipy import ndimage
 import scenes
 from skndr import DefocusRemover, TiltedDefocus, apply_defocus, remove_defocus
 
-pytestmark = pytest.mark.usefixtures("shared_estimates")
 METHODS = ["fista", "pg", "wiener", "tv"]
 both = pytest.mark.parametrize("make", [TiltedDefocus, DefocusRemover])
 

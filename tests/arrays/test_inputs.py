@@ -14,7 +14,6 @@ import scenes
 from skndr import DefocusRemover, TiltedDefocus, apply_defocus, calibrate, remove_defocus
 from skndr._arrays.hidden import hidden_pixels
 
-pytestmark = pytest.mark.usefixtures("shared_estimates")
 LENS = {"radius": 3, "softness": 0.02, "srgb": True}
 SHOTS = scenes.lens_shots(scenes.crops(2, 48), 3, quality=None)
 RESTORED = DefocusRemover(**LENS).fit_transform(SHOTS)

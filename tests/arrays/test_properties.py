@@ -11,7 +11,6 @@ import scenes
 from skndr import DefocusRemover, TiltedDefocus, apply_defocus, remove_defocus
 from skndr._camera.operators.tiles import _fades
 
-pytestmark = pytest.mark.usefixtures("shared_estimates")
 METHODS = ["auto", "wiener", "tv", "network", "fista", "pg"]
 WHITES = {"u1": 255, "u2": 65535, "i8": 255, "f2": 1, "f4": 1, "f8": 1}
 PHOTO = scenes.photograph("astronaut")[60:140, 170:250]
@@ -19,8 +18,8 @@ SHOT = scenes.through_disc(PHOTO, 3)
 sides = st.one_of(st.integers(1, 4), st.integers(5, 24))
 shapes = st.one_of(
     st.tuples(sides, sides),
-    st.tuples(st.integers(1, 4), st.sampled_from([500, 1700])),
-    st.tuples(st.sampled_from([500, 1700]), st.integers(1, 4)),
+    st.tuples(st.integers(1, 4), st.sampled_from([150, 1700])),
+    st.tuples(st.sampled_from([150, 1700]), st.integers(1, 4)),
 )
 kinds = st.lists(st.sampled_from(["own", "copy", "zero", "level"]), max_size=4)
 

@@ -134,6 +134,7 @@ def test_a_pipeline_fitted_on_sharp_images_works_on_blurred_ones(shots):
 
 
 @pytest.mark.parametrize("backend", ["threading", "loky"])
+@pytest.mark.usefixtures("unshared")
 def test_workers_change_nothing(backend, remover, shots, restored):
     with parallel_config(backend, n_jobs=2):
         assert_array_equal(remover.transform(shots[:2]), restored[:2])

@@ -63,6 +63,7 @@ def test_a_tilt_over_a_soft_subject_is_not_overstated_near_its_focus():
     assert gain(remover.transform(shots[:2]), shots[:2], sharp[:2]) > 1
 
 
+@pytest.mark.usefixtures("unshared")
 def test_a_faint_discs_one_ring_is_no_proof_on_a_subject_that_looks_softer(monkeypatch):
     """A plainly hard spot is proof enough by itself, so it is ruled out here."""
     monkeypatch.setattr("skndr._calibration.thresholds.PLAIN_HARDNESS", 1)

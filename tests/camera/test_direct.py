@@ -19,7 +19,6 @@ from skndr._numerics.banded import Banded, Factors, LeastSquares
 from skndr._numerics.sweep import Terms, new_table
 from skndr._numerics.vectors import LANES
 
-pytestmark = pytest.mark.usefixtures("shared_estimates")
 RNG = np.random.default_rng(0)
 
 

@@ -1,6 +1,3 @@
-import os
-import subprocess
-import sys
 from importlib import resources
 
 import numpy as np
@@ -260,18 +257,3 @@ def test_the_weights_are_small():
     ]
     assert len(files) == 3
     assert sum(len(file.read_bytes()) for file in files) < 5e6
-
-
-def test_the_runtime_loads_on_first_use_with_telemetry_off():
-    code = """
-import os, sys, numpy, skndr.cli
-class Watcher:
-    def find_spec(self, name, *_):
-        if name in ("onnxruntime", "torch"):
-            print(name, os.environ.get("ORT_DISABLE_TELEMETRY"))
-sys.meta_path.insert(0, Watcher())
-skndr.remove_defocus(numpy.eye(8), 0.5, 1, method="network")
-"""
-    environment = {k: v for k, v in os.environ.items() if k != "ORT_DISABLE_TELEMETRY"}
-    output = subprocess.check_output([sys.executable, "-c", code], env=environment, text=True)
-    assert output.split() == ["onnxruntime", "1"]

@@ -16,7 +16,7 @@ from ..remover.core import BatchRemover
 from ..storage import evident_camera
 from ..thresholds import FEW_IMAGES
 from ..verdict import Doubt
-from .comparison import Comparison
+from .comparison import explanation
 from .reading import check_counts, frames_format, in_one_size, own_format
 
 ADVICE = {
@@ -83,9 +83,8 @@ class Calibration:
         check_counts(len(frames), len(sharp), paired)
         warn_if_mosaic(theirs.images(frames), warn)
         with one_blas_thread():
-            sets = Comparison(theirs.images(frames), format.images(sharp), paired, classes)
-            found = sets.explained()
-        if paired and not sets.is_registered:
+            found = explanation(theirs.images(frames), format.images(sharp), paired, classes)
+        if not found.pairs_line_up:
             warn(CalibrationWarning(NO_MATCH))
         if found.obstructions:
             left_out = "The calibration leaves them out, and the twin does not draw them."

@@ -67,13 +67,19 @@ class Explanation:
     sharp: Images
     #: What was left out, in words.
     obstructions: list[str]
+    pairs_line_up: bool = True
 
 
-class Comparison:
+def explanation(frames: Images, sharp: Images, paired: bool, classes: Any) -> Explanation:
+    """``classes`` are the sharp images' as numbers, or None."""
+    return _Comparison(frames, sharp, paired, classes).explained()
+
+
+class _Comparison:
     def __init__(
         self, frames: Images, sharp: Images, is_paired: bool, classes: np.ndarray | None
     ) -> None:
-        self.is_paired, self.is_registered = is_paired, False
+        self.is_paired = is_paired
         self.channels = min(frames.shape[1], sharp.shape[1])
         self.is_grey_camera = frames.shape[1] != sharp.shape[1]
         if is_paired:
@@ -96,7 +102,7 @@ class Comparison:
 
     def explained(self) -> Explanation:
         if self.is_paired:
-            return self._behind(self._registered())
+            return self._registered()
         if self._is_unchanged():
             return self._unchanged()
         placement = plain = Placement(self.sharp.frame, self.frames.frame)
@@ -162,13 +168,13 @@ class Comparison:
         chosen = alike(theirs, sharp, self.classes, self._cameras)
         return self.sharp[chosen[at_random(len(chosen), MOST_IMAGES)]]
 
-    def _registered(self) -> FoundView:
+    def _registered(self) -> Explanation:
         sharp, frames = (grey_copies(x[:4], x.frame) for x in (self.sharp, self.frames))
         homography, correlation = register(sharp, frames, any_way_up=True)
-        self.is_registered = correlation > limit.LEAST_CORRELATION
-        if self.is_registered:
-            return FoundView(homography)
-        return FoundView(same_field(self.sharp.frame, self.frames.frame))
+        if correlation > limit.LEAST_CORRELATION:
+            return self._behind(FoundView(homography))
+        plain = self._behind(FoundView(same_field(self.sharp.frame, self.frames.frame)))
+        return replace(plain, pairs_line_up=False)
 
     def _parts(self, plain: Placement, placement: Placement) -> Explanation | None:
         """Register parts that lie in a fixed place. A slant can mislead the placement's search."""
