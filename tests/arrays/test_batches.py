@@ -2,9 +2,10 @@
 
 import os
 import signal
+import subprocess
+import sys
 import threading
 import tracemalloc
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -19,7 +20,6 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import scenes
 from scenes import psnr
 from skndr import DefocusRemover, TiltedDefocus, apply_defocus, remove_defocus
-from skndr._arrays.jobs import one_blas_thread
 from skndr._camera.operators import BOUNDARIES, tiles
 from skndr._numerics.threads import in_parts, spare_threads
 
@@ -189,20 +189,28 @@ def test_any_view_of_a_memmap_is_its_plain_array(
 
 
 def test_blas_is_limited_from_any_thread_and_freed_in_any_order():
-    def threads():
-        return max(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
+    code = """
+from concurrent.futures import ThreadPoolExecutor
+from threadpoolctl import threadpool_info
+from skndr._arrays.jobs import one_blas_thread
 
-    with threadpool_limits(2, "blas"), ThreadPoolExecutor(1) as one, ThreadPoolExecutor(1) as other:
-        with one_blas_thread():
-            assert threads() == 1
-        for step in (1, -1):
-            callers = [(one, one_blas_thread()), (other, one_blas_thread())]
-            for pool, limit in callers:
-                pool.submit(limit.__enter__).result()
-                assert threads() == 1
-            for pool, limit in callers[::step]:
-                pool.submit(limit.__exit__, None, None, None).result()
-            assert threads() == 2
+def threads():
+    return max(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
+
+before, pools = threads(), [ThreadPoolExecutor(1), ThreadPoolExecutor(1)]
+with one_blas_thread():
+    assert threads() == 1
+for order in ([0, 1], [1, 0]):
+    limits = [one_blas_thread(), one_blas_thread()]
+    for pool, limit in zip(pools, limits):
+        pool.submit(limit.__enter__).result()
+        assert threads() == 1
+    for k in order:
+        pools[k].submit(limits[k].__exit__, None, None, None).result()
+    assert threads() == before
+"""
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "2", "OMP_NUM_THREADS": "2"}
+    subprocess.run([sys.executable, "-c", code], env=environment, check=True)
 
 
 def test_spare_threads_share_a_job_hand_back_its_errors_and_end():
