@@ -109,6 +109,9 @@ class TiltedDefocus(DefocusTransformer[Twin]):
         The degrees by which the picture is turned clockwise.
     view_jitter : float, default=0.0
         Each image's corners move at random, by about this share of its side.
+    backdrop : float or tuple of float, default=None
+        What a wider view shows round the image: one level, or one for each channel, as fractions
+        of ``data_range``. None goes by ``boundary``.
     vignetting : float, default=0.0
         The share of the light that the corners lose.
     light_slope : (float, float), default=None
@@ -197,6 +200,7 @@ class TiltedDefocus(DefocusTransformer[Twin]):
         zoom: float | tuple[float, float] = 1.0,
         roll: float | tuple[float, float] = 0.0,
         view_jitter: float = 0.0,
+        backdrop: float | tuple[float, ...] | None = None,
         vignetting: float = 0.0,
         light_slope: tuple[float, float] | None = None,
         channel_gains: tuple[float, ...] | None = None,
@@ -240,6 +244,7 @@ class TiltedDefocus(DefocusTransformer[Twin]):
         self.zoom = zoom
         self.roll = roll
         self.view_jitter = view_jitter
+        self.backdrop = backdrop
         self.vignetting = vignetting
         self.light_slope = light_slope
         self.channel_gains = channel_gains

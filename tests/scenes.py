@@ -207,12 +207,11 @@ def pinhole(shape, frame, slant, towards=0, zoom=1, roll=0, field_of_view=30):
     return homography / homography[2, 2]
 
 
-def seen_by(images, homography, frame, light=1, radius=1.5):
+def seen_by(images, homography, frame, light=1, radius=1.5, backdrop=None):
     """Photograph (n, h, w) or (n, h, w, c) uint8 items from elsewhere, in another light."""
     back = transform.ProjectiveTransform(np.linalg.inv(homography))
-    views = [
-        transform.warp(x / 255, back, output_shape=frame, order=3, mode="symmetric") for x in images
-    ]
+    outside = {"mode": "symmetric"} if backdrop is None else {"mode": "constant", "cval": backdrop}
+    views = [transform.warp(x / 255, back, output_shape=frame, order=3, **outside) for x in images]
     lit = np.reshape(views, (len(images), *frame, -1)).clip(0) * np.asarray(light) ** (1 / 2.2)
     shots = lens_shots(255 * lit, radius, quality=None)
     return shots if images.ndim == 4 else shots[..., 0]

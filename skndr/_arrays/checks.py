@@ -40,6 +40,14 @@ def number(
     return float(value)
 
 
+def numbers(name: str, value: Any, **bound: Any) -> tuple[float, ...] | None:
+    if value is None:
+        return None
+    if np.ndim(value) != 1 or not len(value):
+        raise ValueError(f"{name} must be a sequence of numbers, or None, got {value!r}.")
+    return tuple(number(f"Each number in {name}", x, **bound) or 0.0 for x in value)
+
+
 def fraction(name: str, value: Any, also: tuple[str | None, ...] = ()) -> float | None:
     checked = number(name, value, least=0, also=also)
     if checked is not None and checked > 1:

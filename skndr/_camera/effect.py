@@ -152,5 +152,13 @@ def refuse_signed(format: Format, name: str) -> None:
         )
 
 
+def refuse_other_channels(format: Format, name: str, numbers: Sequence[float]) -> None:
+    """Each channel takes one of the numbers, but for any alpha. Grey images take any colour."""
+    channels = format.layout.channels
+    without_alpha = channels - 1 if channels in (2, 4) else channels
+    if channels > 1 and len(numbers) not in (channels, without_alpha):
+        raise ValueError(f"{name} has {len(numbers)} numbers, for {channels} channels.")
+
+
 def _differs(value: Any, default: Any) -> bool:
     return value is not None if default is None else value != default

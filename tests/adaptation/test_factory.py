@@ -184,19 +184,20 @@ def test_what_cannot_work_is_refused_before_any_work(
         DefocusAdapter(estimator, **params).fit(X, Y, frames=FRAMES, **given)
 
 
+def slopes(X):
+    return np.log([np.mean(np.diff(X / 1.0, axis=k) ** 2, axis=(1, 2)) for k in (1, 2)]).T
+
+
+BY_SLOPES = make_pipeline(FunctionTransformer(slopes), LinearDiscriminantAnalysis())
+
+
 def test_a_slanted_camera_of_another_size_is_rectified_served_and_watched(tmp_path):
     parts, y, frame = scenes.parts(230, 40), np.arange(230) % 3, (48, 64)
     frames = scenes.seen_by(
         parts[120:], scenes.pinhole((40, 40), frame, 35, 0, 1.2, 25), frame, radius=1
     )
 
-    def slopes(X):
-        return np.log([np.mean(np.diff(X / 1.0, axis=k) ** 2, axis=(1, 2)) for k in (1, 2)]).T
-
-    classifier = make_pipeline(FunctionTransformer(slopes), LinearDiscriminantAnalysis())
-    model = adapter(classifier, camera=None, n_shots=3).fit(
-        parts[:120], y[:120], frames=frames[:50]
-    )
+    model = adapter(BY_SLOPES, camera=None, n_shots=3).fit(parts[:120], y[:120], frames[:50])
     assert model.score(frames, y[120:]) > 0.8 and model.forecast_["as_shot"] < 0.7
     model.to_onnx(tmp_path / "m.onnx")
     [served] = quiet_runtime().InferenceSession(tmp_path / "m.onnx").run(None, {"frames": frames})
@@ -205,3 +206,12 @@ def test_a_slanted_camera_of_another_size_is_rectified_served_and_watched(tmp_pa
         parts[180:], scenes.pinhole((40, 40), frame, 35, 0, 1.2, 29), frame, radius=1
     )
     assert model.drifted(knocked) and not model.drifted(frames[60:])
+
+
+def test_a_backdrop_round_the_parts_does_not_spoil_the_forecast():
+    parts, y, frame = scenes.parts(300, 40), np.arange(300) % 3, (40, 56)
+    view = scenes.pinhole((40, 40), frame, 25, 90, 0.95, 0)
+    frames = scenes.seen_by(parts[120:], view, frame, radius=1, backdrop=0.1)
+    model = adapter(BY_SLOPES, camera=None, n_shots=3).fit(parts[:120], y[:120], frames[:50])
+    low, high = model.forecast_intervals_[model.strategy_]
+    assert not model.forecast_is_bound_ and 0.5 < low < model.score(frames, y[120:]) < high

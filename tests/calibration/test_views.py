@@ -35,15 +35,18 @@ def assert_is_the_plain_twin(twin):
     assert_allclose([np.mean(twin.exposure), np.mean(twin.gamma)], 1, atol=0.1)
 
 
-def test_parts_in_a_fixed_place_give_the_view_the_light_and_the_format():
+@pytest.mark.parametrize("backdrop", [None, 0.2])
+def test_parts_in_a_fixed_place_give_the_view_the_light_and_the_format(backdrop):
     frame = 60, 80
     homography = scenes.pinhole(SQUARE, frame, 35, 60, 1.3, 8)
     squares = np.add.outer(*(np.linspace(-1, 1, side) ** 2 for side in frame)) / 2
-    frames = scenes.seen_by(PARTS[40:], homography, frame, 0.6 ** squares[..., None])
+    light = 0.6 ** squares[..., None]
+    frames = scenes.seen_by(PARTS[40:], homography, frame, light, backdrop=backdrop)
     frames = frames[..., None].repeat(3, axis=3).astype(np.uint16) * 16
     twin = calibrate(frames, PARTS[:40])
     assert pixels_apart(twin.homography_, homography) < 0.5
     assert twin.vignetting == pytest.approx(0.4, abs=0.12)
+    assert twin.backdrop == (backdrop and pytest.approx((backdrop,), abs=0.02))
     shots = twin.transform(PARTS[40:])
     assert shots.shape == frames.shape and shots.mean() == pytest.approx(frames.mean(), rel=0.04)
     back = twin.make_rectifier().transform(frames)

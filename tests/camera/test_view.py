@@ -64,6 +64,18 @@ def test_the_light():
     assert_allclose(shot[[0, -1], 0, 0], 0.25 * 0.6 * np.sqrt([0.5, 2]), rtol=1e-6)
 
 
+@pytest.mark.parametrize("backdrop", [0.2, (0.1, 0.5, 0.9)])
+def test_a_wider_view_shows_the_backdrop(backdrop, tmp_path):
+    twin = TiltedDefocus(**IN_FOCUS, frame_shape=(60, 70), backdrop=backdrop).fit(X)
+    expected = np.full((3, 60, 70, 3), 255 * np.array(backdrop))
+    expected[:, 6:54, 11:59] = X
+    assert_allclose(twin.transform(X), expected, atol=1e-3)
+    assert_allclose(twin.fit_transform(X[..., 0])[:, 0], 255 * np.mean(backdrop), atol=1e-3)
+    save_camera(tmp_path / "camera.json", twin.fit(X))
+    for copy in (pickle.loads(pickle.dumps(twin)), load_camera(tmp_path / "camera.json").twin):
+        assert_allclose(copy.transform(X), expected, atol=1e-3)
+
+
 def test_jitter_gives_each_image_its_own_view_and_a_mask_follows():
     image = np.pad(np.full((10, 10), 255, np.uint8), 15)
     twin, centres = TiltedDefocus(**IN_FOCUS, view_jitter=0.1), []
@@ -143,6 +155,7 @@ def test_a_view_that_shrinks_one_axis_keeps_thin_scratches_and_the_other_axis():
     [
         *({"homography": np.ones((3, 3))}, {"homography": "eye"}, {"frame_shape": (0, 5)}),
         *({"slant": 75, "field_of_view": 90}, {"channel_gains": (1, 2)}, {"light_slope": 0.1}),
+        *({"backdrop": -1}, {"backdrop": (0, 1)}, {"backdrop": "grey"}),
         {"frame_channels": 2},
     ],
     ids=str,

@@ -23,6 +23,7 @@ from ..storage import evident_camera
 from ..thresholds import FEW_IMAGES, FEWEST_IMAGES, LEAST_SIDE
 from ..verdict import Doubt
 from . import thresholds as limit
+from .backdrop import with_backdrop
 from .descriptors import at_full_size, camera_covariance, described, small_copies
 from .lighting import blocks_of, lighting_values
 from .mix import alike, is_explained_by_a_mix
@@ -101,8 +102,11 @@ class _Comparison:
             self.hidden = found.text | found.still
 
     def explained(self) -> Explanation:
-        if self.is_paired:
-            return self._registered()
+        found = self._registered() if self.is_paired else self._unpaired()
+        sharp, frames = self._copies
+        return replace(found, camera=with_backdrop(found.camera, frames, sharp))
+
+    def _unpaired(self) -> Explanation:
         if self._is_unchanged():
             return self._unchanged()
         placement = plain = Placement(self.sharp.frame, self.frames.frame)

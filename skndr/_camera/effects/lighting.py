@@ -11,7 +11,7 @@ import numpy as np
 from ..._arrays import checks
 from ..._arrays.formats import Format
 from ..._arrays.messages import Warn
-from ..effect import Effect, Streams
+from ..effect import Effect, Streams, refuse_other_channels
 from ..parameters import parameter
 
 
@@ -28,10 +28,10 @@ class Lighting(Effect):
     @classmethod
     def of(cls, values: Mapping[str, Any], frame: tuple[int, int]) -> "Lighting":
         light = super().of(values, frame)
-        slope = _numbers("light_slope", light.light_slope, least=-3)
+        slope = checks.numbers("light_slope", light.light_slope, least=-3)
         if slope and (len(slope) != 2 or max(slope) > 3):
             raise ValueError(f"light_slope must be (down, across), from -3 to 3, got {slope}.")
-        gains = _numbers("channel_gains", light.channel_gains, above=0)
+        gains = checks.numbers("channel_gains", light.channel_gains, above=0)
         return replace(light, light_slope=slope, channel_gains=gains)
 
     @property
@@ -39,10 +39,8 @@ class Lighting(Effect):
         return bool(self.colour_jitter)
 
     def check(self, format: Format, warn: Warn) -> None:
-        gains, channels = self.channel_gains, format.layout.channels
-        without_alpha = channels - 1 if channels in (2, 4) else channels
-        if gains and channels > 1 and len(gains) not in (channels, without_alpha):
-            raise ValueError(f"channel_gains has {len(gains)} numbers, for {channels} channels.")
+        if self.channel_gains:
+            refuse_other_channels(format, "channel_gains", self.channel_gains)
 
     def drawn(self, rng: np.random.Generator) -> "Lighting":
         logs = self.colour_jitter * rng.standard_normal(len(self.channel_gains or (1, 1, 1)))
@@ -89,11 +87,3 @@ def _field(frame: tuple[int, int], vignetting: float, slope: tuple[float, float]
         for own, x in zip(slope, places, strict=True)
     )
     return np.outer(down, across)
-
-
-def _numbers(name: str, value: Any, **bound: Any) -> tuple[float, ...] | None:
-    if value is None:
-        return None
-    if np.ndim(value) != 1 or not len(value):
-        raise ValueError(f"{name} must be a sequence of numbers, or None, got {value!r}.")
-    return tuple(checks.number(f"Each number in {name}", x, **bound) or 0.0 for x in value)

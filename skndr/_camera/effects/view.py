@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 
 from ..._arrays import checks
+from ..._arrays.formats import Format
+from ..._arrays.messages import Warn
 from ..._numerics.resampling import OUTSIDE, is_inside, mapped, pixel_grid, warped
-from ..effect import ERRORS, Effect, Streams
+from ..effect import ERRORS, Effect, Streams, refuse_other_channels
 from ..optics.perspective import (
     Pose,
     about_middles,
@@ -39,6 +41,7 @@ class View(Effect):
     zoom: float = parameter(1.0, least=0.02, most=50, is_drawn=True)
     roll: float = parameter(0.0, is_drawn=True)
     view_jitter: float = parameter(0.0, least=0, most=0.15, advice="It is a share of the side.")
+    backdrop: Any = parameter(None, is_number=False)
     #: These two follow the blur's ``angle`` and ``boundary``.
     angle: float = 0.0
     outside: str = "edge"
@@ -55,6 +58,7 @@ class View(Effect):
             view,
             homography=_checked_matrix(view.homography),
             frame_shape=_checked_shape(view.frame_shape),
+            backdrop=_checked_levels(view.backdrop),
             angle=checks.number("angle", np.mean(values.get("angle", 0))) or 0.0,
             outside=checks.option("boundary", values.get("boundary", "edge"), OUTSIDE),
         )
@@ -122,8 +126,17 @@ class View(Effect):
         ranges |= {"roll": around(0, roll)} if roll else {}
         return replace(self, ranges=ranges, view_jitter=min(width * self.view_jitter, 0.15))
 
+    def check(self, format: Format, warn: Warn) -> None:
+        if self.backdrop and len(self.backdrop) > 1:
+            refuse_other_channels(format, "backdrop", self.backdrop)
+
     def apply(self, planes: np.ndarray, streams: Streams) -> np.ndarray:
-        return warped(planes, self.matrix, self.result_frame, self.outside)
+        if self.backdrop is None:
+            return warped(planes, self.matrix, self.result_frame, self.outside)
+        levels = np.array(self.backdrop, planes.dtype)[:, None, None]
+        if len(levels) != planes.shape[1]:  # a grey picture has no colour
+            levels = levels.mean()
+        return warped(planes - levels, self.matrix, self.result_frame, "zero") + levels
 
     def moved(self, planes: np.ndarray) -> np.ndarray:
         """Take the nearest pixel, so that labels stay labels. What is not seen gets 0."""
@@ -147,6 +160,8 @@ class View(Effect):
             words.append(f"shifted {shift:.0f} px")
         if self.result_frame != self.frame:
             words.append("in frames of {} x {}".format(*self.result_frame))
+        if self.backdrop:
+            words.append("backdrop " + " ".join(f"{level:.2f}" for level in self.backdrop))
         lines = {self.heading: ", ".join(words) or "unchanged"}
         if self.view_jitter:
             lines["draws"] = f"view_jitter {self.view_jitter:.2g}"
@@ -164,6 +179,10 @@ def _checked_matrix(value: Any) -> tuple[tuple[float, ...], ...] | None:
     if matrix.shape != (3, 3) or not np.isfinite(matrix).all() or np.linalg.cond(matrix) > 1e12:
         raise ValueError(f"{wanted}, got {value!r:.60}.")
     return tuple(map(tuple, matrix.tolist()))
+
+
+def _checked_levels(value: Any) -> tuple[float, ...] | None:
+    return checks.numbers("backdrop", [value] if np.isscalar(value) else value, least=0)
 
 
 def _checked_shape(value: Any) -> tuple[int, int] | None:
