@@ -16,20 +16,24 @@ from skndr._arrays.hidden import hidden_pixels
 
 LENS = {"radius": 3, "softness": 0.02, "srgb": True}
 SHOTS = scenes.lens_shots(scenes.crops(2, 48), 3, quality=None)
-RESTORED = DefocusRemover(**LENS).fit_transform(SHOTS)
+
+
+@pytest.fixture(scope="module")
+def restored():
+    return DefocusRemover(**LENS).fit_transform(SHOTS)
 
 
 @pytest.mark.parametrize("dtype", ["u2", "i4", "f4"])
 @pytest.mark.parametrize("white", [255, 1023, 4095, 16383])
-def test_fewer_bits_than_the_type_holds_restore_as_8_bits_do(white, dtype):
+def test_fewer_bits_than_the_type_holds_restore_as_8_bits_do(white, dtype, restored):
     remover = DefocusRemover(**LENS)
     result = remover.fit_transform(np.rint(SHOTS / 255 * white).astype(dtype))
-    assert remover.data_range_ == white and (result * 255 / white - RESTORED).std() < 1
+    assert remover.data_range_ == white and (result * 255 / white - restored).std() < 1
 
 
-def test_a_brighter_batch_raises_a_white_that_was_guessed():
+def test_a_brighter_batch_raises_a_white_that_was_guessed(restored):
     remover = DefocusRemover(**LENS).fit(SHOTS.astype("u2") * 4)
-    assert (remover.transform(SHOTS * np.uint16(257)) / 257 - RESTORED).std() < 1
+    assert (remover.transform(SHOTS * np.uint16(257)) / 257 - restored).std() < 1
 
 
 def test_a_twin_of_12_bits_is_that_of_8():
@@ -77,9 +81,9 @@ def test_per_image_restores_each_image_on_its_own_scale(dtype, whites):
     assert (large - small).std() < 0.5 and (small - shot).std() > 3
 
 
-def test_a_dark_picture_among_others_is_usual_in_8_bits():
+def test_a_dark_picture_among_others_is_usual_in_8_bits(restored):
     result = DefocusRemover(**LENS).fit(SHOTS).transform([SHOTS[0], SHOTS[1] // 16])
-    assert_allclose(result[0], RESTORED[0], atol=0.5)
+    assert_allclose(result[0], restored[0], atol=0.5)
 
 
 def test_frames_of_more_bits_than_the_sharp_images_are_not_taken_for_brighter():
@@ -125,12 +129,12 @@ def test_a_pil_image_is_read_by_its_mode(mode):
         ((30, 90, 200), ((12, 0), (9, 0))),
     ],
 )
-def test_bars_of_any_colour_stay_and_leave_no_streaks(colour, bars):
+def test_bars_of_any_colour_stay_and_leave_no_streaks(colour, bars, restored):
     scene = np.pad(np.ones((48, 48), bool), bars)
     boxed = np.where(scene[..., None], np.pad(SHOTS, [(0, 0), *bars, (0, 0)]), np.uint8(colour))
     result = DefocusRemover(**LENS).fit_transform(boxed)
     assert_allclose(result[:, ~scene], boxed[:, ~scene], atol=1e-3)
-    assert (result[:, scene].ravel() - RESTORED.ravel()).std() < 0.5 * (RESTORED - SHOTS).std()
+    assert (result[:, scene].ravel() - restored.ravel()).std() < 0.5 * (restored - SHOTS).std()
 
 
 @pytest.mark.parametrize("colour", [0, 255])
@@ -185,14 +189,14 @@ class Indexed:
 
 
 @pytest.mark.parametrize("kind", [UserList, deque, Indexed, lambda x: dict(enumerate(x)).values()])
-def test_any_sequence_is_a_list(kind):
-    assert_array_equal(DefocusRemover(**LENS).fit_transform(kind(list(SHOTS))), RESTORED)
+def test_any_sequence_is_a_list(kind, restored):
+    assert_array_equal(DefocusRemover(**LENS).fit_transform(kind(list(SHOTS))), restored)
 
 
-def test_a_bfloat16_tensor_that_needs_gradients():
+def test_a_bfloat16_tensor_that_needs_gradients(restored):
     torch = pytest.importorskip("torch")
     X = torch.tensor(SHOTS, dtype=torch.bfloat16, requires_grad=True)
-    assert_allclose(DefocusRemover(**LENS).fit_transform(X), RESTORED, atol=1e-3)
+    assert_allclose(DefocusRemover(**LENS).fit_transform(X), restored, atol=1e-3)
 
 
 @pytest.mark.parametrize(

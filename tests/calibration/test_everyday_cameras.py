@@ -59,16 +59,16 @@ def test_a_uniform_disc_is_found_and_removed(side, radius, camera):
 
 
 @pytest.mark.parametrize(
-    ("side", "largest", "focus"),
-    [(32, 4.5, 0.1), (64, 6, 1.2), pytest.param(128, 8, 0.2, marks=pytest.mark.slow)],
+    ("side", "count", "largest", "focus"),
+    [(32, 100, 4.5, 0.1), (64, 24, 6, 1.2), pytest.param(128, 30, 8, 0.2, marks=pytest.mark.slow)],
 )
-def test_a_tilted_disc_is_found_and_removed(side, largest, focus):
-    radii = tilt(side, largest, focus)
-    shots = scenes.lens_shots(sharp(side), radii)
+def test_a_tilted_disc_is_found_and_removed(side, count, largest, focus):
+    images, radii = scenes.crops(count, side), tilt(side, largest, focus)
+    shots = scenes.lens_shots(images, radii)
     remover = DefocusRemover().fit(shots)
     assert_allclose(radii_found(remover), radii, atol=0.05 * largest)
     assert (remover.srgb_, remover.method_, remover.radius_) == (True, "network", None)
-    assert gain(remover, shots, sharp(side)) > 1.5
+    assert gain(remover, shots, images) > 1.5
 
 
 @pytest.mark.parametrize("angle", [90, 35])
