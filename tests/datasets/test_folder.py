@@ -213,7 +213,9 @@ def test_links_and_names_in_latin_1():
 
 
 @pytest.mark.parametrize("place", [0, 2, 6])
-@pytest.mark.parametrize("odd", [np.dstack([PHOTO, MASK, PHOTO]), PHOTO[:9], PHOTO * np.uint16(16)])
+@pytest.mark.parametrize(
+    "odd", [np.dstack([PHOTO, MASK, PHOTO]), PHOTO[:9], PHOTO.astype("u2") * 16]
+)
 def test_one_image_of_another_kind(odd, place):
     images = [odd if k == place else PHOTO // (k + 1) for k in range(7)]
     for k, image in enumerate(images):
