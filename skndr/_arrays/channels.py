@@ -14,6 +14,8 @@ OPAQUE_SHARE = 0.3
 PROBES, PIXELS = 24, 2**16
 #: A relation holds exactly if it is off by less than this share of the values' range.
 ROUNDING = 2e-6
+#: The numbers of channels of grey and of RGB, with an alpha.
+WITH_ALPHA = 2, 4
 
 
 def mixture(channels: int) -> np.ndarray:
@@ -40,7 +42,7 @@ def has_alpha(images: Images, srgb: bool) -> bool:
 
     sRGB has no fourth colour. Other data has an alpha only if it looks like one.
     """
-    if images.shape[1] not in (2, 4):
+    if images.shape[1] not in WITH_ALPHA:
         return False
     sample = images.sample(values=2**21).values
     opaque = np.mean(sample == images.scale.white, axis=(0, 2, 3))

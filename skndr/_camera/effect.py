@@ -9,6 +9,7 @@ from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
+from .._arrays.channels import WITH_ALPHA
 from .._arrays.formats import Format
 from .._arrays.messages import Warn
 from .._arrays.pieces import Tile
@@ -155,9 +156,15 @@ def refuse_signed(format: Format, name: str) -> None:
 def refuse_other_channels(format: Format, name: str, numbers: Sequence[float]) -> None:
     """Each channel takes one of the numbers, but for any alpha. Grey images take any colour."""
     channels = format.layout.channels
-    without_alpha = channels - 1 if channels in (2, 4) else channels
+    without_alpha = channels - 1 if channels in WITH_ALPHA else channels
     if channels > 1 and len(numbers) not in (channels, without_alpha):
         raise ValueError(f"{name} has {len(numbers)} numbers, for {channels} channels.")
+
+
+def by_channel(numbers: Sequence[float], channels: int, neutral: float) -> np.ndarray:
+    """Return (channels, 1, 1). Alpha's number is left out, and a grey picture has no colour."""
+    own = [] if channels == 1 and len(numbers) > 2 else list(numbers)
+    return np.array([*own, *[neutral] * channels][:channels])[:, None, None]
 
 
 def _differs(value: Any, default: Any) -> bool:

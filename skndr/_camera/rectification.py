@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._arrays.channels import converted
+from .._arrays.channels import converted, has_alpha
 from .._arrays.fitted import Call, Fitted
 from .._arrays.formats import Format
 from .._arrays.images import Images
@@ -85,10 +85,24 @@ class Rectification(Fitted):
         first = np.minimum(points, np.maximum(np.array(self.format.layout.frame[::-1]) - 2, 0))
         return first.astype(np.uint32), (points - first.astype(int)).astype(np.float32)
 
+    @functools.cached_property
+    def for_alpha(self) -> "Rectification":
+        """The one that moves an alpha channel, on which the light and the tone do not act."""
+        effects = tuple(x for x in self.camera.effects if isinstance(x, View | Blur))
+        frames, sharp = (
+            replace(x, layout=x.layout.with_channels(1)) for x in (self.format, self.result)
+        )
+        return Rectification(replace(self.camera, effects=effects), frames, sharp)
+
     def prepare(self) -> None:
         _ = self.light
 
     def fill(self, images: Images, out: Images, call: Call) -> None:
+        self._fill(images, out, call)
+        if has_alpha(images, self.camera.srgb):
+            self.for_alpha.fill(images[:, -1:], out[:, -1:], call)
+
+    def _fill(self, images: Images, out: Images, call: Call) -> None:
         size = max(1, TASK_VALUES // images.image_size)
         if len(images) <= size:  # joblib's machinery takes longer than a frame
             self._rectified(images, out, 1)

@@ -97,7 +97,9 @@ def without_alpha(camera: Camera, images: Images, out: Images) -> tuple[Images, 
     """Carry any alpha channel over to the result, and return the other channels of both."""
     if not has_alpha(images, camera.srgb):
         return images, out
-    out.values[:, -1:] = camera.moved(images.values[:, -1:])
+    # A wider view is filled in with each image's least alpha, so that an opaque one stays opaque.
+    least = images.values[:, -1:].min(axis=(2, 3), keepdims=True)
+    out.values[:, -1:] = np.maximum(camera.moved(images.values[:, -1:]), least)
     return images[:, :-1], out[:, :-1]
 
 

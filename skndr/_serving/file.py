@@ -7,7 +7,7 @@ import numpy as np
 from onnx import TensorProto, ValueInfoProto, helper
 
 from .._arrays import checks
-from .._arrays.channels import LUMA
+from .._arrays.channels import LUMA, WITH_ALPHA
 from .._arrays.formats import Format
 from .._arrays.layout import Layout
 from .._arrays.scale import WHITES, Scale
@@ -99,6 +99,15 @@ def _planes(frames: Value, layout: Layout) -> Value:
 
 
 def _rectified(core: Rectification, planes: Value) -> Value:
+    """The graph cannot see what the frames look like, so only sRGB's last channel is alpha."""
+    result, channels = _resampled(core, planes), core.format.layout.channels
+    if not (core.camera.srgb and channels in WITH_ALPHA):
+        return result
+    alpha = _resampled(core.for_alpha, planes.channels(channels - 1, channels))
+    return joined(result.channels(0, channels - 1), alpha)
+
+
+def _resampled(core: Rectification, planes: Value) -> Value:
     channels, (height, width) = core.result.layout.channels, core.format.layout.frame
     if channels != core.format.layout.channels:
         planes = planes.mixed(LUMA[None]) if channels == 1 else joined(*[planes] * channels)

@@ -63,6 +63,14 @@ def test_textures_give_the_foreshortening_the_roll_and_the_colour():
     assert np.ptp(twin.zoom) > 0.05  # it is unsure, and so is drawn
 
 
+def test_alpha_is_no_colour():
+    items = PARTS[..., None].repeat(3, axis=3)
+    frames = scenes.seen_by(items[40:], np.eye(3), SQUARE, (1.15, 1, 0.7))
+    plain = calibrate(frames, items[:40])
+    with_alpha = calibrate(*(np.insert(x, 3, 255, axis=3) for x in (frames, items[:40])))
+    assert with_alpha.get_params() == plain.get_params() and len(plain.channel_gains) == 3
+
+
 def test_one_pair_gives_the_view_whatever_the_roll():
     sharp = scenes.eight_bit(scenes.photograph("camera")[None, 60:220, 150:310, 0])
     homography = scenes.pinhole((160, 160), (150, 200), 40, 120, 1.1, 100)

@@ -76,6 +76,15 @@ def test_a_wider_view_shows_the_backdrop(backdrop, tmp_path):
         assert_allclose(copy.transform(X), expected, atol=1e-3)
 
 
+@pytest.mark.parametrize("of_alpha", [(), (1,)])
+def test_an_opaque_alpha_changes_no_colour_and_stays_opaque(of_alpha):
+    colours = {"channel_gains": (1, 0.5, 2), "backdrop": (0.1, 0.5, 0.9)}
+    wider = TiltedDefocus(**IN_FOCUS, frame_shape=(60, 70), **colours)
+    expected = np.insert(wider.fit_transform(X), 3, 255, axis=3)
+    wider.set_params(**{name: numbers + of_alpha for name, numbers in colours.items()})
+    assert_allclose(wider.fit_transform(np.insert(X, 3, 255, axis=3)), expected, atol=1e-3)
+
+
 def test_jitter_gives_each_image_its_own_view_and_a_mask_follows():
     image = np.pad(np.full((10, 10), 255, np.uint8), 15)
     twin, centres = TiltedDefocus(**IN_FOCUS, view_jitter=0.1), []
@@ -110,6 +119,17 @@ def test_the_rectifier_undoes_all_but_the_blur_and_is_served(params, tmp_path):
     copies = pickle.loads(pickle.dumps(rectifier)), load_camera(tmp_path / "camera.json").rectifier
     for copy in (*copies, clone(make_pipeline(rectifier)).fit(frames)):
         assert_array_equal(copy.transform(frames), back)
+    rectifier.to_onnx(tmp_path / "m.onnx")
+    [served] = quiet_runtime().InferenceSession(tmp_path / "m.onnx").run(None, {"frames": frames})
+    assert_allclose(served, back, atol=0.01)
+
+
+def test_the_rectifier_moves_alpha_and_does_not_light_it(tmp_path):
+    sharp = np.insert(X, 3, np.linspace(100, 255, 48), axis=3)
+    twin = TiltedDefocus(**IN_FOCUS, **CAMERA | {"exposure": 1.3}).fit(sharp)
+    frames, rectifier = np.rint(twin.transform(sharp)).astype("u1"), twin.make_rectifier()
+    back = rectifier.transform(frames)
+    assert np.abs(back - sharp)[:, 1:-1, 1:-1, 3].max() < 4
     rectifier.to_onnx(tmp_path / "m.onnx")
     [served] = quiet_runtime().InferenceSession(tmp_path / "m.onnx").run(None, {"frames": frames})
     assert_allclose(served, back, atol=0.01)

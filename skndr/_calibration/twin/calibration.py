@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
+from ..._arrays.channels import has_alpha
 from ..._arrays.formats import Format, Reading
 from ..._arrays.input_warnings import warn_if_mosaic
 from ..._arrays.jobs import one_blas_thread
@@ -81,9 +82,12 @@ class Calibration:
         if theirs.dtype == format.dtype and format.scale.widens:  # dark images hide some bits
             format = replace(format, scale=format.scale.holding(frames))
         check_counts(len(frames), len(sharp), paired)
-        warn_if_mosaic(theirs.images(frames), warn)
+        shots, originals = theirs.images(frames), format.images(sharp)
+        warn_if_mosaic(shots, warn)
+        if has_alpha(originals, srgb=False):  # no camera acts on it
+            shots, originals = shots[:, :-1], originals[:, :-1]
         with one_blas_thread():
-            found = explanation(theirs.images(frames), format.images(sharp), paired, classes)
+            found = explanation(shots, originals, paired, classes)
         if not found.pairs_line_up:
             warn(CalibrationWarning(NO_MATCH))
         if found.obstructions:
@@ -102,7 +106,7 @@ class Calibration:
     def _blind(cls, frames: Any, reading: Reading, warn: Warn) -> "Calibration":
         format = own_format(frames, "frames", reading, warn)
         shots = format.images(frames)
-        evident = evident_camera(shots)
+        evident = evident_camera(shots[:, :-1] if has_alpha(shots, srgb=False) else shots)
         doubts: list[SkndrWarning] = []
         if len(shots) < FEW_IMAGES:
             doubts.append(CalibrationWarning(ADVICE[Doubt.FEW_IMAGES]))

@@ -11,7 +11,7 @@ import numpy as np
 from ..._arrays import checks
 from ..._arrays.formats import Format
 from ..._arrays.messages import Warn
-from ..effect import Effect, Streams, refuse_other_channels
+from ..effect import Effect, Streams, by_channel, refuse_other_channels
 from ..parameters import parameter
 
 
@@ -57,10 +57,8 @@ class Lighting(Effect):
         return planes / self._factors(planes.shape[1])
 
     def _factors(self, channels: int) -> np.ndarray:
-        """A grey picture has no colour to change."""
-        gains = self.channel_gains if len(self.channel_gains or ()) == channels else [1]
-        field = _field(self.frame, self.vignetting, self.light_slope or (0, 0))
-        return np.array(gains, np.float32)[:, None, None] * field
+        gains = by_channel(self.channel_gains or (), channels, 1).astype(np.float32)
+        return gains * _field(self.frame, self.vignetting, self.light_slope or (0, 0))
 
     def in_words(self, srgb: bool) -> dict[str, str]:
         words = []

@@ -12,7 +12,7 @@ from ..._arrays import checks
 from ..._arrays.formats import Format
 from ..._arrays.messages import Warn
 from ..._numerics.resampling import OUTSIDE, is_inside, mapped, pixel_grid, warped
-from ..effect import ERRORS, Effect, Streams, refuse_other_channels
+from ..effect import ERRORS, Effect, Streams, by_channel, refuse_other_channels
 from ..optics.perspective import (
     Pose,
     about_middles,
@@ -133,9 +133,8 @@ class View(Effect):
     def apply(self, planes: np.ndarray, streams: Streams) -> np.ndarray:
         if self.backdrop is None:
             return warped(planes, self.matrix, self.result_frame, self.outside)
-        levels = np.array(self.backdrop, planes.dtype)[:, None, None]
-        if len(levels) != planes.shape[1]:  # a grey picture has no colour
-            levels = levels.mean()
+        grey = float(np.mean(self.backdrop))
+        levels = by_channel(self.backdrop, planes.shape[1], grey).astype(planes.dtype)
         return warped(planes - levels, self.matrix, self.result_frame, "zero") + levels
 
     def moved(self, planes: np.ndarray) -> np.ndarray:
