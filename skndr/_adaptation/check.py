@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._arrays.channels import colours_of
 from .._arrays.fitted import Call
 from .._arrays.formats import Format
 from .._calibration.patches import Patches
@@ -96,8 +97,9 @@ def _samples(
 
 
 def _traits(format: Format, known: np.ndarray, frames: np.ndarray) -> list[np.ndarray]:
-    patches = Patches.of(format.images(known))
-    return [traits(format.images(batch), patches) for batch in (known, frames)]
+    colours = colours_of(format.images(known))
+    patches = Patches.of(colours)
+    return [traits(x, patches) for x in (colours, format.images(frames)[:, : colours.shape[1]])]
 
 
 def in_old_format(twin: Twin) -> Preparation:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays.channels import converted
+from .._arrays.channels import colours_of, converted
 from .._arrays.fitted import Call
 from .._arrays.formats import Format
 from .._arrays.images import Images
@@ -55,7 +55,7 @@ class Studio:
 
     @classmethod
     def of(cls, twin: Twin, frames: np.ndarray, width: float, call: Call) -> "Studio":
-        each = (light_of(twin.result.images(x[None]).read()) for x in frames)
+        each = (light_of(colours_of(twin.result.images(x[None])).read()) for x in frames)
         return cls(twin, np.concatenate(list(each)) if len(frames) else None, width, call)
 
     @property

@@ -49,6 +49,11 @@ def has_alpha(images: Images, srgb: bool) -> bool:
     return srgb or opaque[-1] >= OPAQUE_SHARE + opaque[:-1].max()
 
 
+def colours_of(images: Images) -> Images:
+    """Return all channels but any that looks like an alpha."""
+    return images[:, :-1] if has_alpha(images, srgb=False) else images
+
+
 def keep_relations(images: Images, out: Images) -> None:
     """Make what holds exactly among an image's channels hold among those of its result.
 

@@ -8,8 +8,9 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from .._arrays.channels import colours_of
 from .._arrays.images import Images
-from .._serving.graph import REPEATED, Graph, Value, floats
+from .._serving.graph import REPEATED, Graph, Value, floats, joined
 from .isolation import isolated
 from .layers import convolution
 from .students import Student, as_tensor
@@ -23,6 +24,7 @@ class Front(nn.Module):
     """Adds a correction to the frame, which it works out at a half and a quarter of the size.
 
     If it ``relights``, each frame first gets the mean colour and the contrast of the sharp images.
+    A channel beyond theirs is an alpha, and is passed through.
     """
 
     def __init__(self, sharp: Tensor, relights: bool) -> None:
@@ -43,6 +45,9 @@ class Front(nn.Module):
             nn.init.zeros_(parameter)
 
     def forward(self, planes: Tensor) -> Tensor:
+        colours = self.mean.shape[1]
+        if planes.shape[1] > colours:
+            return torch.cat([self(planes[:, :colours]), planes[:, colours:]], dim=1)
         if self.relights:
             centred = planes - planes.mean(dim=(2, 3), keepdim=True)
             variance = centred.square().mean(dim=(1, 2, 3), keepdim=True)
@@ -53,10 +58,11 @@ class Front(nn.Module):
         correction, (height, width) = functional.pixel_shuffle(correction, 2), planes.shape[2:]
         return (planes + self.contrast * correction[..., :height, :width]).clamp(0, 1)
 
-    def exported(self, frame: tuple[int, int]) -> bytes:
+    def exported(self, channels: int, frame: tuple[int, int]) -> bytes:
         """Return `forward` as an ONNX model. PyTorch's exporter would take seconds each time."""
         graph, mean = Graph(quantised=False), self.mean.numpy()
-        planes = Value(graph, "inputs")
+        inputs, colours = Value(graph, "inputs"), mean.shape[1]
+        planes = inputs.channels(0, colours) if channels > colours else inputs
         if self.relights:
             centred = planes - planes.reduced("Mean", 2, 3)
             variance = (centred * centred).reduced("Mean", 1, 2, 3)
@@ -68,7 +74,9 @@ class Front(nn.Module):
         correction = (fine + coarse).op("Conv", *weights, pads=[1] * 4, kernel_shape=[3, 3])
         correction = correction.op("DepthToSpace", blocksize=2, mode="CRD")
         result = (planes + correction.cropped(slice(0, frame[0]), slice(0, frame[1]))).clip(0, 1)
-        given, out = (floats(name, ["n", mean.shape[1], *frame]) for name in ("inputs", "outputs"))
+        if channels > colours:
+            result = joined(result, inputs.channels(colours, channels))
+        given, out = (floats(name, ["n", channels, *frame]) for name in ("inputs", "outputs"))
         return graph.model(given, result, out).SerializeToString()
 
 
@@ -79,16 +87,16 @@ class FrontStudent(Student):
     def __init__(
         self, classifier: Callable[[Tensor], Tensor], sharp: Images, relights: bool, seed: int
     ) -> None:
-        self.classifier, self.frame = classifier, sharp.frame
+        self.classifier, self.channels, self.frame = classifier, sharp.shape[1], sharp.frame
         with isolated(seed):
-            self.network = Front(as_tensor(sharp), relights).eval()
+            self.network = Front(as_tensor(colours_of(sharp)), relights).eval()
         self.network.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
 
     def logits(self, planes: Tensor) -> Tensor:
         return self.classifier(self.network(planes))
 
     def exported(self) -> bytes:
-        return self.network.exported(self.frame)
+        return self.network.exported(self.channels, self.frame)
 
     def _run(self, planes: Tensor) -> Tensor:
         return self.network(planes)

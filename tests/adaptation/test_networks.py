@@ -94,16 +94,17 @@ def test_a_seed_repeats_and_time_ends_training_only_if_asked():
 
 
 @pytest.mark.parametrize("relights", [True, False])
-@pytest.mark.parametrize("shape", [(3, 16, 16), (1, 13, 21)])
+@pytest.mark.parametrize("shape", [(3, 16, 16), (1, 13, 21), (4, 16, 16)])
 def test_the_front_ends_file_is_the_network(relights, shape):
     torch.manual_seed(0)
     planes = torch.rand(4, *shape)
-    front = Front(planes, relights)
+    front = Front(planes[:, :3], relights)
     nn.init.normal_(front.tail.weight, std=0.2)
     front(planes)  # moves the statistics of its BatchNorm layers
     expected = front.eval()(planes).detach()
     assert (expected - planes).abs().mean() > 0.01
-    assert_allclose(run(front.exported(shape[1:]), planes.numpy()), expected, atol=1e-5)
+    assert torch.equal(expected[:, 3:], planes[:, 3:])  # any alpha
+    assert_allclose(run(front.exported(shape[0], shape[1:]), planes.numpy()), expected, atol=1e-5)
 
 
 def test_a_module_and_its_front_end_are_one_file(behind_front_end, tmp_path):

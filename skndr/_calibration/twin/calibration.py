@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ..._arrays.channels import has_alpha
+from ..._arrays.channels import colours_of, has_alpha
 from ..._arrays.formats import Format, Reading
 from ..._arrays.input_warnings import warn_if_mosaic
 from ..._arrays.jobs import one_blas_thread
@@ -106,7 +106,7 @@ class Calibration:
     def _blind(cls, frames: Any, reading: Reading, warn: Warn) -> "Calibration":
         format = own_format(frames, "frames", reading, warn)
         shots = format.images(frames)
-        evident = evident_camera(shots[:, :-1] if has_alpha(shots, srgb=False) else shots)
+        evident = evident_camera(colours_of(shots))
         doubts: list[SkndrWarning] = []
         if len(shots) < FEW_IMAGES:
             doubts.append(CalibrationWarning(ADVICE[Doubt.FEW_IMAGES]))
