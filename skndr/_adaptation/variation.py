@@ -55,8 +55,15 @@ class Studio:
 
     @classmethod
     def of(cls, twin: Twin, frames: np.ndarray, width: float, call: Call) -> "Studio":
-        each = (light_of(colours_of(twin.result.images(x[None])).read()) for x in frames)
-        return cls(twin, np.concatenate(list(each)) if len(frames) else None, width, call)
+        if not len(frames):
+            return cls(twin, None, width, call)
+        images = twin.result.images(frames)
+        lights, of_colours = (
+            np.concatenate([light_of(planes) for planes in own.one_by_one()])
+            for own in (images, colours_of(images))
+        )
+        lights[:, 0] = of_colours[:, 0]  # an alpha would water the contrast down
+        return cls(twin, lights, width, call)
 
     @property
     def step(self) -> int:

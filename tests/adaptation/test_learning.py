@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from sklearn import clone
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import Ridge
@@ -13,6 +13,9 @@ from sklearn.svm import SVC
 from line import BALANCED, FRAMES, ITEMS, LABELS, TWIN, X, Y, adapter, shot
 from skndr import DefocusAdapter, TiltedDefocus, datasets
 from skndr._adaptation.check import TwinCheck
+from skndr._adaptation.variation import Studio
+from skndr._arrays.fitted import Call
+from skndr._base import core_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::skndr.SkndrWarning")
 PHONES = datasets.load_phones()
@@ -40,6 +43,14 @@ def test_the_frames_teach_what_a_wrong_twin_cannot_whatever_their_mix():
     twin_alone = on_phones(None)
     assert on_phones(PHONES.frames[:100]) > twin_alone + 0.2
     assert on_phones(PHONES.frames[PHONES.frame_target == 3]) > twin_alone + 0.05
+
+
+def test_relit_shots_get_the_contrast_of_the_frames_colours_whatever_their_alpha():
+    frames = np.insert(PHONES.frames[:4], 3, 255, axis=3)
+    frames[0, ..., :3] = 255  # so overexposed that its alpha does not look like one
+    twin = core_of(TiltedDefocus(0).fit(frames))
+    contrasts = Studio.of(twin, frames, 1.0, Call()).lights[:, 0]
+    assert_allclose(contrasts**2, (frames[..., :3] / 255).var(axis=(1, 2)).mean(axis=1), atol=1e-6)
 
 
 def test_labelled_frames_help_as_much_as_adding_them_by_hand():
