@@ -58,11 +58,8 @@ class Studio:
         if not len(frames):
             return cls(twin, None, width, call)
         images = twin.result.images(frames)
-        lights, of_colours = (
-            np.concatenate([light_of(planes) for planes in own.one_by_one()])
-            for own in (images, colours_of(images))
-        )
-        lights[:, 0] = of_colours[:, 0]  # an alpha would water the contrast down
+        colours = colours_of(images).shape[1]  # an alpha would water the contrast down
+        lights = np.concatenate([light_of(planes, colours) for planes in images.one_by_one()])
         return cls(twin, lights, width, call)
 
     @property
@@ -126,9 +123,10 @@ def shoot(twin: Twin, batch: np.ndarray, rng: np.random.Generator, call: Call) -
     return Studio(twin, None, 0.0, call).shots(batch, PLAIN, rng)
 
 
-def light_of(planes: np.ndarray) -> np.ndarray:
-    """Return (n, 1 + channels): each image's contrast, and its mean colour."""
-    return np.c_[np.sqrt(planes.var(axis=(2, 3)).mean(axis=1)), planes.mean(axis=(2, 3))]
+def light_of(planes: np.ndarray, colours: int | None = None) -> np.ndarray:
+    """Return (n, 1 + channels): the contrast in the first ``colours`` channels, and the means."""
+    contrast = np.sqrt(planes[:, :colours].var(axis=(2, 3)).mean(axis=1))
+    return np.c_[contrast, planes.mean(axis=(2, 3))]
 
 
 def _in_light(planes: np.ndarray, lights: np.ndarray) -> np.ndarray:

@@ -44,9 +44,11 @@ def has_alpha(images: Images, srgb: bool) -> bool:
     """
     if images.shape[1] not in WITH_ALPHA:
         return False
+    if srgb:
+        return True
     sample = images.sample(values=2**21).values
     opaque = np.mean(sample == images.scale.white, axis=(0, 2, 3))
-    return srgb or opaque[-1] >= OPAQUE_SHARE + opaque[:-1].max()
+    return opaque[-1] >= OPAQUE_SHARE + opaque[:-1].max()
 
 
 def colours_of(images: Images) -> Images:

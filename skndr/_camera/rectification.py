@@ -98,11 +98,9 @@ class Rectification(Fitted):
         _ = self.light
 
     def fill(self, images: Images, out: Images, call: Call) -> None:
-        self._fill(images, out, call)
         if has_alpha(images, self.camera.srgb):
             self.for_alpha.fill(images[:, -1:], out[:, -1:], call)
-
-    def _fill(self, images: Images, out: Images, call: Call) -> None:
+            images, out = images[:, :-1], out[:, :-1]
         size = max(1, TASK_VALUES // images.image_size)
         if len(images) <= size:  # joblib's machinery takes longer than a frame
             self._rectified(images, out, 1)

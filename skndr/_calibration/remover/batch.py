@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..._arrays import checks
-from ..._arrays.channels import has_alpha, keep_relations
+from ..._arrays.channels import WITH_ALPHA, has_alpha, keep_relations
 from ..._arrays.formats import Format
 from ..._arrays.hidden import filled, hidden_pixels
 from ..._arrays.images import Images
@@ -93,7 +93,7 @@ def told_batch(params: Params, format: Format, warn: Warn) -> BatchFit:
     complete, prior = parameters.completed(params, format.scale), params["prior"]
     optics = parameters.known_optics(complete, format.layout.frame)
     channels = format.layout.channels
-    alpha = len(prior.colours) < channels if prior else complete["srgb"] and channels in (2, 4)
+    alpha = len(prior.colours) < channels if prior else complete["srgb"] and channels in WITH_ALPHA
     colours = channels - 1 if alpha else channels
     parameters.check_prior(complete, optics, colours)
     prior = prior or typical_prior(optics.shape, colours, complete["srgb"])
